@@ -1,0 +1,1 @@
+"""Longitudinal microbiome differential abundance."""

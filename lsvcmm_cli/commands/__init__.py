@@ -1,0 +1,1 @@
+"""Flags in, messages out: one file per command."""

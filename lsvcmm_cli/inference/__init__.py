@@ -1,0 +1,1 @@
+"""Bands, tests and the bootstrap, on arrays."""

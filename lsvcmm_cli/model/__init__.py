@@ -1,0 +1,1 @@
+"""The locally sparse varying coefficient mixed model, on arrays."""

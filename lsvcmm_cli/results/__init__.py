@@ -1,0 +1,1 @@
+"""The output tables: their names and columns, writing, reading back and merging."""

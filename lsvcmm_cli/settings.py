@@ -1,0 +1,186 @@
+"""Every setting of an analysis, with its default and help stated once for the flags, the config and the API."""
+
+from collections.abc import Mapping
+from dataclasses import Field, dataclass, field, fields
+from typing import Any, Self
+
+from lsvcmm_cli import converters as to
+from lsvcmm_cli.errors import UsageError, suggestion
+
+DEFAULT_PREVALENCE = 0.05
+DEFAULT_DEPTH = 1.0
+DEFAULT_BOOTSTRAP_RESAMPLES = 1000
+COUNT_PSEUDOCOUNT = 0.5
+MOST_OBSERVED_GRID_TIMES = 20
+DEFAULT_GRID_SIZE = 12
+
+
+def _option(group: str, default: Any, convert: to.Converter, metavar: str, help: str) -> Any:
+    return field(default=default, metadata={"group": group, "convert": convert, "metavar": metavar, "help": help})
+
+
+def _choice(group: str, choices: str, help: str, *, optional: bool = False) -> Any:
+    """The first choice is the default, unless the option is optional."""
+    names = choices.split("|")
+    return _option(group, None if optional else names[0], to.one_of(*names), choices, help)
+
+
+def _switch(group: str, help: str) -> Any:
+    return _option(group, False, to.switch, "", help)
+
+
+_SHARE = to.number(0, 1)
+_OPEN_SHARE = to.number(0, 1, inclusive=False)
+_POSITIVE = to.number(0, inclusive=False)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Each field is a flag (`min_prevalence` is `--min-prevalence`), a config key and an API keyword."""
+
+    formula: str = _option(
+        "design", "", to.text, "FORMULA", "Terms whose effects vary with time, such as '~ genotype * diet + sex'."
+    )
+    subject: str | None = _option("design", None, to.text, "COL", "The subject column. Found if it has a usual name.")
+    time: str | None = _option("design", None, to.text, "COL", "The time column. Found if it has a usual name.")
+    time_origin: str = _choice("design", "zero|subject", "'subject' counts time from each subject's first sample.")
+    constant: str | None = _option("design", None, to.text, "FORMULA", "Terms with one effect for all times.")
+    reference: tuple[str, ...] = _option(
+        "design", (), to.assignments, "COL=LEVEL", "The level to compare with, else the first in sorted order."
+    )
+    keep: tuple[str, ...] = _option("design", (), to.assignments, "COL=V[,V]", "Use only these samples.")
+    drop: tuple[str, ...] = _option("design", (), to.assignments, "COL=V[,V]", "Leave out these samples.")
+    weights: str | None = _option("design", None, to.text, "COL", "Precision weights.")
+    offset: str | None = _option("design", None, to.text, "COL", "A known part of the mean.")
+    pairwise: tuple[str, ...] = _option("design", (), to.texts, "COL", "Also compare every pair of its levels.")
+    contrast: tuple[str, ...] = _option(
+        "design", (), to.assignments, "NAME=EXPR", "Also report a linear combination of terms."
+    )
+
+    id_column: str | None = _option("files", None, to.text, "COL", "The sample ID column, else found by overlap.")
+    orientation: str | None = _choice(
+        "files", "features-in-rows|samples-in-rows", "The table's layout, else found by overlap.", optional=True
+    )
+    label: str | None = _option("files", None, to.text, "LABEL", "Which label of a mothur file to use.")
+    sheet: str | None = _option("files", None, to.text, "NAME", "Which sheet of a metadata workbook to use.")
+    encoding: str | None = _option("files", None, to.text, "NAME", "The encoding of text that is not Unicode.")
+    decimal: str | None = _choice("files", "point|comma", "The decimal mark, where it is ambiguous.", optional=True)
+    date_format: str | None = _option("files", None, to.text, "FORMAT", "How dates are written, such as %d/%m/%Y.")
+
+    taxonomy: str | None = _option("table", None, to.text, "FILE", "Taxonomy, if the table has none.")
+    rank: str | None = _option("table", None, to.text, "NAME", "Sum the features to this rank, such as genus.")
+    min_prevalence: float | None = _option(
+        "table", None, _SHARE, "SHARE", f"Share of samples that must hold a feature: {DEFAULT_PREVALENCE} with the CLR."
+    )
+    min_depth: float | None = _option(
+        "table",
+        None,
+        to.number(0),
+        "READS",
+        f"Reads that a sample must have: {DEFAULT_DEPTH:g} with the CLR of counts.",
+    )
+    transform: str = _choice("table", "clr|none", "'none' takes the values as they are.")
+    pseudocount: float | None = _option(
+        "table", None, _POSITIVE, "X", f"{COUNT_PSEUDOCOUNT} for counts, else half the smallest positive value."
+    )
+    clr_over: str = _choice("table", "kept|all", "Take the CLR over the features past the filter, or over all.")
+    baseline: str = _choice("table", "mean|typical", "'typical' measures against the typical taxon, despite blooms.")
+
+    grid: int | str | tuple[str, ...] | None = _option(
+        "model",
+        None,
+        to.grid,
+        "N|observed|T1,T2",
+        f"Times to estimate at: those observed if at most {MOST_OBSERVED_GRID_TIMES}, else {DEFAULT_GRID_SIZE}.",
+    )
+    kernel: str = _choice("model", "gaussian|epanechnikov|triangular|triweight", "The smoothing kernel.")
+    bandwidth: tuple[float, ...] = _option(
+        "model", (), to.several(_POSITIVE), "H[,H]", "Share of the time range; else chosen per feature."
+    )
+    anchor: float | None = _option("model", None, _SHARE, "X", "Smoothing anchor, 0 to 1; else chosen per feature.")
+    penalty: str = _choice("model", "lasso|scad|mcp", "'lasso' is the adaptive sparse group lasso.")
+    alpha: float = _option("model", 0.5, _SHARE, "X", "1 selects single times, 0 whole curves.")
+    gamma: float = _option("model", 0.5, to.number(0, 10), "X", "Power of the adaptive weights.")
+    lambda_: tuple[float, ...] = _option(
+        "model", (), to.several(to.number(0)), "X[,X]", "Penalty strength; else chosen per feature along a path."
+    )
+    penalize_intercept: bool = _switch("model", "Penalise the intercept's curve too.")
+    criterion: str = _choice("model", "ebic|bic|aic", "What chooses lambda and the bandwidth.")
+    covariance: str = _choice("model", "compound-symmetry|ar1|independent", "The covariance within a subject.")
+    variance_ratio: float | None = _option(
+        "model", None, to.number(0, 1e6), "X", "Hold the ratio of subject to noise variance fixed."
+    )
+    rho: float | None = _option("model", None, _SHARE, "X", "Hold the AR(1) correlation over the time range fixed.")
+    refit_covariance: bool = _switch("model", "Alternate between the fit and the covariance until they settle.")
+
+    inference: str = _choice("inference", "calibrated|bootstrap|none", "'bootstrap' is the paper's own.")
+    resamples: int | None = _option(
+        "inference",
+        None,
+        to.whole(19, 1e7),
+        "N",
+        f"Most permutations (else as needed), or bootstrap samples (else {DEFAULT_BOOTSTRAP_RESAMPLES}).",
+    )
+    level: float = _option("inference", 0.95, to.number(0.5, 0.999), "SHARE", "Simultaneous level of the bands.")
+    fdr: float = _option("inference", 0.05, _OPEN_SHARE, "SHARE", "The q-value that a finding must pass.")
+    seed: int = _option("inference", 0, to.whole(0, 2**32), "N", "Seed of the resampling.")
+
+    outdir: str = _option("run", "lsvcmm_results", to.text, "DIR", "Where the results go.")
+    prefix: str = _option("run", "", to.prefix, "TEXT", "Start of each result's file name.")
+    report: bool = _switch("run", "Write the HTML report too.")
+    threads: int = _option("run", 1, to.whole(0), "N", "CPUs to use; 0 is all that the process may use.")
+    shard: tuple[int, int] | None = _option("run", None, to.shard, "I/N", "Fit slice I of N, for 'lsvcmm merge'.")
+    quiet: bool = _switch("run", "Print only warnings and errors.")
+    debug: bool = _switch("run", "Show tracebacks.")
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value = getattr(self, option.name)
+            object.__setattr__(self, option.name, option.default if value is None else checked(option, value))
+        self._refuse_conflicts()
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> Self:
+        """Settings from keys spelt with hyphens or underscores."""
+        return cls(**{option_named(key).name: value for key, value in values.items()})
+
+    def _refuse_conflicts(self) -> None:
+        as_is = self.transform == "none"
+        conflicts = {
+            "--rho needs --covariance ar1": self.rho is not None and self.covariance != "ar1",
+            "--variance-ratio does not apply to --covariance independent": (
+                self.variance_ratio is not None and self.covariance == "independent"
+            ),
+            "--baseline typical needs --transform clr": as_is and self.baseline == "typical",
+            "--pseudocount needs --transform clr": as_is and self.pseudocount is not None,
+            "--clr-over all needs --transform clr and --baseline mean": (
+                self.clr_over == "all" and (as_is or self.baseline == "typical")
+            ),
+            "--report needs all the features: give it to 'lsvcmm merge', not to a shard": (
+                self.report and self.shard is not None
+            ),
+        }
+        for message, holds in conflicts.items():
+            if holds:
+                raise UsageError(message + ".")
+
+
+def key_of(option: Field[Any]) -> str:
+    """The flag without its dashes, which is also the config key."""
+    return option.name.rstrip("_").replace("_", "-")
+
+
+def option_named(key: str) -> Field[Any]:
+    options = {key_of(option): option for option in fields(Settings)}
+    spelt = key.rstrip("_").replace("_", "-")
+    if spelt not in options:
+        raise UsageError(f"There is no setting {key!r}. {suggestion(spelt, options)}")
+    return options[spelt]
+
+
+def checked(option: Field[Any], value: Any) -> Any:
+    try:
+        return option.metadata["convert"](value)
+    except ValueError as error:
+        message = f"--{key_of(option)} cannot be {value!r}: {error}"
+        raise UsageError(message if message.endswith("?") else message + ".") from None

@@ -1,0 +1,5 @@
+"""Files or data frames to a feature table and its metadata."""
+
+from lsvcmm_cli.readers.read import read_inputs
+
+__all__ = ["read_inputs"]

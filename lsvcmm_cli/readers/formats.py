@@ -1,0 +1,39 @@
+"""Tell an input's format from its content."""
+
+import os
+import re
+
+from lsvcmm_cli.errors import DataError
+from lsvcmm_cli.inputs import FeatureTable, Log
+from lsvcmm_cli.readers import biom
+from lsvcmm_cli.readers.delimited import read_delimited
+from lsvcmm_cli.readers.qza import archive_content
+from lsvcmm_cli.readers.sheet import Sheet
+from lsvcmm_cli.readers.source import load, zip_members
+from lsvcmm_cli.readers.text import decode
+from lsvcmm_cli.readers.xlsx import read_xlsx
+
+_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{])')
+
+
+def read_file(
+    path: str | os.PathLike[str], encoding: str | None, log: Log, sheet_name: str | None = None
+) -> tuple[FeatureTable | Sheet, str]:
+    """A BIOM table or a sheet of cells, and the file's checksum."""
+    source = load(path)
+    members = zip_members(source) if source.is_zip else None
+    content: FeatureTable | Sheet
+    if members and "xl/workbook.xml" in members:
+        content = read_xlsx(source, sheet_name, log)
+    else:
+        if members is not None:
+            source = archive_content(source, members)
+        if sheet_name is not None:
+            log.warnings.append(f"--sheet does not apply: {source.name} is not a workbook.")
+        if source.data.startswith(biom.HDF5_SIGNATURE):
+            return biom.read_hdf5(source), source.checksum
+        text = decode(source, encoding, log)
+        content = biom.read_json(text, source.name) if _JSON.match(text) else read_delimited(text, source.name)
+    if isinstance(content, Sheet) and not content.rows:
+        raise DataError(f"{source.name} is empty. Check the step that wrote it.")
+    return content, source.checksum

@@ -1,0 +1,45 @@
+"""Checks of IDs, and hints for two sets of IDs that nearly match."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+
+from lsvcmm_cli.errors import DataError, listing
+
+
+def _without_punctuation(text: str) -> str:
+    return re.sub(r"^X(?=[\d.])", "", re.sub(r"[\W_]", ".", text))
+
+
+_NEAR_MISSES: dict[str, Callable[[str], str]] = {
+    "in upper and lower case": str.casefold,
+    "in leading or trailing zeros, which are lost when IDs are read as numbers": lambda text: re.sub(
+        r"(?<![\d.])0+(?=\d)", "", text.rstrip("0").rstrip(".") if re.fullmatch(r"\d+\.\d+", text) else text
+    ),
+    "in punctuation or a leading X, which R's make.names adds unless check.names = FALSE": _without_punctuation,
+}
+
+
+def require_unique(ids: Sequence[str], kind: str, source: str) -> None:
+    if "" in ids:
+        position = ids.index("")
+        place = f"after {ids[position - 1]!r}" if position else "the first"
+        raise DataError(f"A {kind} in {source} has no ID ({place}). Give it one, or remove it.")
+    if repeated := [name for name, count in Counter(ids).items() if count > 1]:
+        raise DataError(f"{source} has duplicate {kind} IDs: {listing(repeated)}. Rename, merge or remove the repeats.")
+
+
+def near_miss(ours: Collection[str], theirs: Collection[str], *, affixes: bool = True) -> str:
+    """A sentence on how IDs that do not match nearly do, or ''."""
+    for difference, simplified in _NEAR_MISSES.items():
+        originals = {simplified(name): name for name in theirs}
+        for name in ours:
+            if match := originals.get(simplified(name)):
+                return f"{name!r} and {match!r} differ only {difference}."
+    for longer, shorter in ((ours, set(theirs)), (theirs, set(ours))) if affixes else ():
+        for name in list(longer)[:200]:
+            for mark in re.finditer(r"[\W_]", name[:200]):
+                for part, affix in ((name[: mark.start()], "suffix"), (name[mark.end() :], "prefix")):
+                    if part in shorter:
+                        return f"{name!r} is {part!r} with a {affix}."
+    return ""

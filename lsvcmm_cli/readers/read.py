@@ -1,0 +1,179 @@
+"""Read the table and the metadata together, since each shows where the other's sample IDs are."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from lsvcmm_cli.errors import DataError, UsageError, counted, listing
+from lsvcmm_cli.inputs import FeatureTable, Inputs, Log, Metadata, Taxonomy
+from lsvcmm_cli.readers import biom, mothur
+from lsvcmm_cli.readers.cells import is_number
+from lsvcmm_cli.readers.formats import read_file
+from lsvcmm_cli.readers.frames import FrameGrid, checksum_of
+from lsvcmm_cli.readers.grid import SheetGrid
+from lsvcmm_cli.readers.ids import near_miss
+from lsvcmm_cli.readers.layout import SAMPLES_IN_ROWS, Expected, NoOverlapError, table_of_grid
+from lsvcmm_cli.readers.metadata import metadata_of
+from lsvcmm_cli.readers.names import ANNOTATION, FEATURE_ID, SAMPLE_ID, key
+from lsvcmm_cli.readers.records import Records, records_of_frame, records_of_sheet
+from lsvcmm_cli.readers.sheet import Sheet
+from lsvcmm_cli.readers.table import finished
+from lsvcmm_cli.readers.taxonomy import taxonomy_of, with_header
+from lsvcmm_cli.settings import Settings
+
+_ORDER = "Give the feature table first and the metadata second."
+
+
+def read_inputs(
+    table: Any, metadata: Any, settings: Settings, log: Log, taxonomy: pd.DataFrame | pd.Series | None = None
+) -> Inputs:
+    """Every sample of each input, in file order. Each is a path or a data frame; the table may be a biom.Table."""
+    checksums = {}
+    content, checksums["table"] = _table_content(table, settings, log)
+    records, checksums["metadata"] = _metadata_records(metadata, settings, log)
+    stated = records.position_of(settings.id_column) if settings.id_column else None
+    id_sets = list(records.id_candidates.values()) if stated is None else [set(records.column(stated)) - {""}]
+    expected = Expected(id_sets, frozenset(filter(None, records.names)))
+
+    try:
+        features = _feature_table(content, expected, settings, log)
+    except NoOverlapError as error:
+        raise _no_overlap(content.source, error.axes, records, stated) from None
+    except DataError:
+        if not isinstance(content, FeatureTable) and _are_swapped(content, records):
+            raise _swapped(records) from None
+        raise
+    if not isinstance(content, FeatureTable) and _are_swapped(content, records):
+        raise _swapped(records)
+    samples = set(features.samples)
+    id_column = records.id_column(samples, log) if stated is None else stated
+    if id_column is None or not samples & set(records.column(id_column)):
+        raise _no_overlap(features.source, {"samples": features.samples}, records, stated)
+    sample_sheet = metadata_of(records, id_column, samples, settings.decimal, log)
+    _warn_of_near_misses(features, sample_sheet, log)
+
+    if taxonomy is not None or settings.taxonomy:
+        lineages, checksums["taxonomy"] = _taxonomy(taxonomy, features, settings, log)
+        features = replace(features, taxonomy=lineages)
+    if not checksums["table"]:
+        values = features.values
+        parts = (values.data, values.indices.astype("int64"), values.indptr.astype("int64"))
+        checksums["table"] = checksum_of(features.features, features.samples, *parts)
+    return Inputs(features, sample_sheet, checksums)
+
+
+def _table_content(table: Any, settings: Settings, log: Log) -> tuple[FeatureTable | Sheet | FrameGrid, str]:
+    if isinstance(table, str | os.PathLike):
+        return read_file(table, settings.encoding, log)
+    if isinstance(table, pd.DataFrame):
+        return FrameGrid(table, "the table"), ""
+    if hasattr(table, "matrix_data"):
+        return biom.from_object(table, "the table"), ""
+    raise UsageError(f"The table must be a path, a DataFrame or a biom.Table, not {type(table).__name__}.")
+
+
+def _metadata_records(metadata: Any, settings: Settings, log: Log) -> tuple[Records, str]:
+    if isinstance(metadata, pd.DataFrame):
+        records = records_of_frame(metadata, "the metadata")
+        return records, checksum_of(records.names, records.rows)
+    if not isinstance(metadata, str | os.PathLike):
+        raise UsageError(f"The metadata must be a path or a DataFrame, not {type(metadata).__name__}. {_ORDER}")
+    content, checksum = read_file(metadata, settings.encoding, log, settings.sheet)
+    if isinstance(content, FeatureTable) or mothur.is_shared(content):
+        raise DataError(f"{content.source} is a feature table, not metadata: the arguments look swapped. {_ORDER}")
+    return records_of_sheet(content, log), checksum
+
+
+def _feature_table(
+    content: FeatureTable | Sheet | FrameGrid, expected: Expected, settings: Settings, log: Log
+) -> FeatureTable:
+    is_shared = isinstance(content, Sheet) and mothur.is_shared(content)
+    if settings.label and not is_shared:
+        log.warnings.append(f"--label does not apply: {content.source} is not a mothur shared file.")
+    if isinstance(content, FeatureTable):
+        table, form = _oriented(content, expected, settings.orientation, log), "BIOM"
+    elif isinstance(content, FrameGrid):
+        table, form = table_of_grid(content, expected, settings.orientation, log), "a data frame"
+    else:
+        sheet = mothur.one_label(content, settings.label) if is_shared else content
+        orientation = SAMPLES_IN_ROWS if is_shared else settings.orientation
+        table, form = table_of_grid(SheetGrid(sheet, settings.decimal, log), expected, orientation, log), sheet.format
+    table = finished(table, settings, log)
+    log.notes.append(
+        f"Read {table.source} as {form}: {counted(len(table.features), 'feature')} in "
+        f"{counted(len(table.samples), 'sample')}{', with taxonomy' if table.taxonomy else ''}."
+    )
+    return table
+
+
+def _oriented(table: FeatureTable, expected: Expected, orientation: str | None, log: Log) -> FeatureTable:
+    """BIOM states its axes, but a table converted from samples in rows has them the wrong way round."""
+    is_turned = not expected.overlap(table.samples) and expected.overlap(table.features) > 0.5
+    if not is_turned or orientation not in (None, SAMPLES_IN_ROWS):
+        return table
+    log.warnings.append(f"The observations of {table.source} are the metadata's samples, so it was transposed.")
+    return FeatureTable(table.values.T.tocsr(), table.samples, table.features, table.source)
+
+
+def _taxonomy(given: Any, table: FeatureTable, settings: Settings, log: Log) -> tuple[Taxonomy, str]:
+    if given is None or isinstance(given, str | os.PathLike):
+        content, checksum = read_file(given or settings.taxonomy or "", settings.encoding, log)
+        if isinstance(content, Sheet):
+            return taxonomy_of(records_of_sheet(with_header(content, table.features), log), table, log), checksum
+        if content.taxonomy is None:
+            raise DataError(f"{content.source} is a table with no taxonomy. Give a taxonomy file to --taxonomy.")
+        given = pd.Series(content.taxonomy.lineages)
+        return taxonomy_of(records_of_frame(_lineage_frame(given), content.source), table, log), checksum
+    records = records_of_frame(_lineage_frame(given) if isinstance(given, pd.Series) else given, "the taxonomy")
+    return taxonomy_of(records, table, log), checksum_of(records.names, records.rows)
+
+
+def _lineage_frame(lineages: pd.Series) -> pd.DataFrame:
+    return lineages.map(biom.joined_lineage, na_action="ignore").to_frame("taxonomy")
+
+
+def _are_swapped(content: Sheet | FrameGrid, records: Records) -> bool:
+    """The metadata is all numbers, while the table has columns of words that are no usual annotation."""
+    if not _is_numeric(records):
+        return False
+    if isinstance(content, FrameGrid):
+        columns = [(name, content.texts(at)) for at, name in enumerate(content.names[:50])]
+    else:
+        rows = [row.cells() for row in content.rows[:50] if not row.is_comment]
+        columns = [(cells[0], list(cells[1:])) for cells in zip(*rows, strict=False)]
+    worded = [name for name, cells in columns[1:] if any(cells) and not any(map(is_number, cells))]
+    return any(key(name) not in ANNOTATION | FEATURE_ID | SAMPLE_ID for name in worded)
+
+
+def _is_numeric(records: Records) -> bool:
+    positions = [at for at, name in enumerate(records.names) if at and name and key(name) not in ANNOTATION]
+    rows = [row for at, row in enumerate(records.rows[:50]) if at not in records.commented]
+    return len(positions) > 1 and all(is_number(row[at]) for row in rows for at in positions)
+
+
+def _swapped(records: Records) -> DataError:
+    return DataError(f"{records.source} holds only numbers, like a feature table: the arguments look swapped. {_ORDER}")
+
+
+def _no_overlap(table: str, axes: dict[str, list[str]], records: Records, stated: int | None) -> DataError:
+    if any(set(ids) & set(records.names[1:]) for ids in axes.values()) and _is_numeric(records):
+        return _swapped(records)
+    position = next(iter(records.id_candidates)) if stated is None else stated
+    ids = [row[position] for at, row in enumerate(records.rows) if at not in records.commented]
+    hint = next(filter(None, (near_miss(found, ids) for found in axes.values())), "")
+    shown = "; ".join(f"its {axis} are {listing(found, 3)}" for axis, found in axes.items() if found)
+    return DataError(
+        f"{table} and {records.source} have no sample IDs in common. In the table, {shown}. Column "
+        f"{records.label(position)} of the metadata has {listing(ids, 3) or 'none'}. {hint}{' ' if hint else ''}"
+        "Make the IDs the same in both, or name the metadata's ID column with --id-column."
+    )
+
+
+def _warn_of_near_misses(table: FeatureTable, metadata: Metadata, log: Log) -> None:
+    ours, theirs = set(table.samples), set(metadata.cells.index)
+    if hint := near_miss(sorted(ours - theirs), sorted(theirs - ours), affixes=False):
+        log.warnings.append(
+            f"Some sample IDs in {table.source} nearly match one in {metadata.source}, and were not joined: {hint}"
+        )

@@ -1,0 +1,130 @@
+"""A small table of text with one record per ID, as metadata and taxonomy are, before its ID column is known."""
+
+from collections import Counter
+from collections.abc import Collection, Set
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from lsvcmm_cli.errors import DataError, suggestion
+from lsvcmm_cli.inputs import Log
+from lsvcmm_cli.readers.frames import frame_columns, texts_of
+from lsvcmm_cli.readers.names import SAMPLE_ID, key
+from lsvcmm_cli.readers.sheet import Sheet, split_header
+
+
+@dataclass(frozen=True)
+class Records:
+    """Every row has one cell per name. `commented` holds the positions of the rows that start with '#'."""
+
+    names: list[str]
+    rows: list[list[str]]
+    source: str
+    format: str
+    commented: frozenset[int] = frozenset()
+    categorical: frozenset[int] = frozenset()
+    typed: bool = False
+    short_header: bool = False
+    id_names: frozenset[str] = SAMPLE_ID
+
+    def column(self, position: int) -> list[str]:
+        return [row[position] for row in self.rows]
+
+    def position_of(self, name: str) -> int:
+        for spelling in (name, "#" + name):
+            if spelling in self.names:
+                return self.names.index(spelling)
+        raise DataError(f"{self.source} has no column {name!r}. {suggestion(name, filter(None, self.names))}")
+
+    @cached_property
+    def named_id_columns(self) -> list[int]:
+        return [position for position, name in enumerate(self.names) if key(name) in self.id_names]
+
+    @cached_property
+    def id_candidates(self) -> dict[int, set[str]]:
+        """The values of each column that could hold the IDs: by its name, its place, or having few repeats."""
+        candidates = {}
+        for position in dict.fromkeys([*self.named_id_columns, *range(len(self.names))]):
+            cells = [cell for cell in self.column(position) if cell]
+            if position in (0, *self.named_id_columns) or len(set(cells)) > 0.6 * len(cells):
+                candidates[position] = set(cells)
+        return candidates
+
+    def id_column(self, ids: Set[str], log: Log) -> int | None:
+        """The column that holds most of these IDs."""
+        shared = {position: len(ids & cells) for position, cells in self.id_candidates.items()}
+        most = max(shared.values())
+        if not most:
+            return None
+        best = [position for position, count in shared.items() if count == most]
+        # A column of row numbers can match numeric IDs better than the true IDs do.
+        named = [at for at in self.named_id_columns if 2 * shared[at] > most and self._tells_apart(at, ids)]
+        if named and not set(named) & set(best):
+            chosen = max(named, key=shared.__getitem__)
+            log.warnings.append(
+                f"Took the IDs in {self.source} from column {self.names[chosen]!r}, although column "
+                f"{self.label(best[0])} matches more of them. --id-column chooses the metadata's."
+            )
+            return chosen
+        best = [at for at in best if at in named] or [at for at in best if self._tells_apart(at, ids)] or best
+        for rival in best[1:]:
+            if any(row[best[0]] != row[rival] and row[rival] in ids for row in self.rows):
+                raise DataError(
+                    f"Columns {self.label(best[0])} and {self.label(rival)} of {self.source} both match the table's "
+                    "IDs, in different rows. Remove one, or name the metadata's with --id-column."
+                )
+        return best[0]
+
+    def label(self, position: int) -> str:
+        return repr(self.names[position]) if self.names[position] else str(position + 1)
+
+    def _tells_apart(self, position: int, ids: Collection[str]) -> bool:
+        return max(Counter(cell for cell in self.column(position) if cell in ids).values()) == 1
+
+
+def records_of_sheet(sheet: Sheet, log: Log) -> Records:
+    headed = split_header(sheet, log)
+    width = len(headed.names)
+    rows: list[list[str]] = []
+    commented, categorical = set(), set()
+    for row in headed.rows:
+        cells = row.cells()
+        if directive := next((cell for cell in (cells[0], cells[-1]) if cell.lower().startswith("#q2:")), None):
+            if directive.lower() == "#q2:types":
+                categorical = {position for position, kind in enumerate(cells) if kind.lower() == "categorical"}
+            continue
+        if row.is_comment:
+            commented.add(len(rows))
+        elif any(cells[width:]):
+            raise DataError(
+                f"Line {row.line:,} of {sheet.source} has {len(cells)} cells, but its header has {width}. "
+                "Name every column, and put quotes around cells that hold the separator."
+            )
+        rows.append(cells[:width] + [""] * (width - len(cells)))
+
+    *others, last = headed.rows
+    if sheet.ends_abruptly and not last.is_comment and last.width < width:
+        widths = [row.width for row in others if not row.is_comment]
+        if widths and min(widths) >= width:
+            raise DataError(
+                f"{sheet.source} looks truncated: its last line has {last.width} of {width} cells. "
+                "Copy it again or, if it is whole, end that line with a line break."
+            )
+    return Records(
+        headed.names,
+        rows,
+        sheet.source,
+        sheet.format,
+        frozenset(commented),
+        frozenset(categorical),
+        sheet.typed,
+        headed.short_header,
+    )
+
+
+def records_of_frame(frame: pd.DataFrame, source: str) -> Records:
+    columns = frame_columns(frame, source)
+    rows = [list(row) for row in zip(*(texts_of(column) for _, column in columns), strict=True)]
+    categorical = frozenset(at for at, (_, column) in enumerate(columns) if column.dtype == "category")
+    return Records([name for name, _ in columns], rows, source, "a data frame", categorical=categorical, typed=True)

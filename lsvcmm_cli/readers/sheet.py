@@ -1,0 +1,119 @@
+"""Rows of cells from delimited text or a workbook, and the header among them."""
+
+from dataclasses import dataclass
+from statistics import median_high
+from typing import NamedTuple
+
+from lsvcmm_cli.errors import DataError, counted, listing
+from lsvcmm_cli.inputs import Log
+from lsvcmm_cli.readers import names
+from lsvcmm_cli.readers.text import trimmed
+
+# A row stays one string, its cells joined by a character that no text holds: millions of cells would be slow.
+BREAK = "\1"
+PROBED_ROWS = 60
+_ID_NAMES = names.SAMPLE_ID | names.FEATURE_ID
+
+
+class Row(NamedTuple):
+    line: int
+    packed: str
+
+    @property
+    def width(self) -> int:
+        return self.packed.count(BREAK) + 1
+
+    @property
+    def is_blank(self) -> bool:
+        return not self.packed.strip(BREAK + " \t\r\n\xa0\u3000\ufeff")
+
+    @property
+    def is_comment(self) -> bool:
+        return self.packed.lstrip().startswith("#")
+
+    def cells(self) -> list[str]:
+        return [trimmed(cell) for cell in self.packed.split(BREAK)]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows that are not blank. In a typed sheet, such as a workbook's, a point is always the decimal mark."""
+
+    rows: list[Row]
+    source: str
+    format: str
+    typed: bool = False
+    ends_abruptly: bool = False
+
+
+@dataclass(frozen=True)
+class Headed:
+    """A sheet's column names and the rows below them. `short_header`: a blank name was added for R's row names."""
+
+    names: list[str]
+    rows: list[Row]
+    short_header: bool
+
+
+def split_header(sheet: Sheet, log: Log) -> Headed:
+    position = _header_position(sheet.rows[:PROBED_ROWS])
+    header, rows = sheet.rows[position].cells(), sheet.rows[position + 1 :]
+    data = [row for row in rows if not row.is_comment] or rows
+    if not data:
+        raise DataError(f"{sheet.source} has a header and no rows of data. Check the step that wrote it.")
+    if titles := [" ".join(filter(None, row.cells())) for row in sheet.rows[:position] if not row.is_comment]:
+        log.notes.append(
+            f"Skipped {counted(len(titles), 'row')} above the header of {sheet.source}: {listing(titles)}."
+        )
+
+    named = _extent(header)
+    probes = [row.cells() for row in data[:PROBED_ROWS]]
+    short = all(len(cells) == len(header) + 1 for cells in probes) and any(_extent(c) == named + 1 for c in probes)
+    if short:
+        log.notes.append(f"The header of {sheet.source} has no name for the first column, as R writes it.")
+        return Headed(["", *header], rows, True)
+    if all(_extent(cells) == named + 1 for cells in probes) and header[0] and names.key(header[0]) not in _ID_NAMES:
+        raise DataError(
+            f"The last column of {sheet.source} has no name. If the names are one column too far left, as when a "
+            "spreadsheet saves a file from R, insert a cell at the start of the header; else name the column."
+        )
+    return Headed(header, rows, False)
+
+
+def _extent(cells: list[str]) -> int:
+    """The number of cells up to the last that is filled."""
+    extent = len(cells)
+    while extent and not cells[extent - 1]:
+        extent -= 1
+    return extent
+
+
+def _header_position(rows: list[Row]) -> int:
+    """The first row that is as full as the data; titles, export details and group labels leave gaps."""
+    cells = [row.cells() for row in rows]
+    filled = [len(row) - row.count("") for row in cells]
+    usual = median_high([count for count, row in zip(filled, rows, strict=True) if not row.is_comment] or filled)
+
+    def names_ids(position: int) -> bool:
+        return filled[position] >= usual - 1 and any(names.key(cell) in _ID_NAMES for cell in cells[position])
+
+    def could_be_header(position: int) -> bool:
+        first = cells[position][0]
+        if first.startswith(("# ", "##", "#q2:")):
+            return filled[position] >= max(usual, 2) and names.key(first) in _ID_NAMES
+        if filled[position] >= usual:
+            return True
+        full_below = filled[position + 1 : position + 2] >= [usual]
+        return filled[position] == usual - 1 and full_below and (not first or (usual > 2 and first[0] != "#"))
+
+    candidates = [position for position in range(len(rows)) if could_be_header(position)]
+    if not candidates:
+        return 0
+    first = candidates[0]
+    if not names_ids(first):
+        for later in candidates[1:4]:
+            outranks = filled[later] > filled[first] + (not cells[first][0]) or rows[first].is_comment
+            names_first = names.key(cells[later][0]) in _ID_NAMES and not rows[later].is_comment
+            if names_first and (outranks or not cells[first][0] or len(set(cells[first])) < filled[first]):
+                return later
+    return first

@@ -1,0 +1,91 @@
+"""Sum features to a taxonomic rank."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from lsvcmm_cli.errors import DataError, UsageError, counted, suggestion
+from lsvcmm_cli.inputs import FeatureTable, Log, Taxonomy
+
+Lineage = tuple[str, ...]
+
+UNASSIGNED = "unclassified"
+_RANKS = ("kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
+_TOP_RANKS = ("kingdom", "domain", "superkingdom")
+_PREFIX_LEVELS = {"sk": -1, "d": -1} | {letter: level for level, letter in enumerate("kpcofgst")}
+_PREFIX = re.compile(r"(sk|[dkpcofgst])(?:__|:)")
+_NO_NAME = re.compile(r"(?i)(\w{0,4}__|[a-z]:)?(na|nan|unassigned|unclassified|unknown|unidentified)?")
+
+
+def sum_to_rank(table: FeatureTable, rank: str, log: Log) -> FeatureTable:
+    """One feature per lineage down to `rank`. Those with no name there are pooled under their last named parent."""
+    taxonomy = table.taxonomy
+    if taxonomy is None:
+        raise DataError(f"--rank {rank} needs a taxonomy, and {table.source} has none. Give one with --taxonomy FILE.")
+    cut = _cutter(taxonomy, rank.casefold(), log)
+
+    members: dict[Lineage, list[int]] = defaultdict(list)
+    unassigned = 0
+    # Adding in the order of the IDs makes each sum independent of the order of the rows.
+    for row in sorted(range(len(table.features)), key=table.features.__getitem__):
+        lineage, reaches_rank = cut(taxonomy.lineages.get(table.features[row], ()))
+        if not reaches_rank or _NO_NAME.fullmatch(lineage[-1]):
+            while lineage and _NO_NAME.fullmatch(lineage[-1]):
+                lineage = lineage[:-1]
+            lineage = (*lineage, UNASSIGNED)
+            unassigned += 1
+        members[lineage].append(row)
+    if unassigned == len(table.features):
+        raise DataError(f"No feature has a name at rank {rank!r} in {taxonomy.source}. Give a higher --rank.")
+
+    lineages = {";".join(lineage): lineage for lineage in sorted(members)}
+    if len(lineages) < len(members):
+        raise DataError(f"Names in {taxonomy.source} hold ';', which separates ranks. Remove it from the names.")
+    groups = [members[lineage] for lineage in lineages.values()]
+    rows = np.concatenate(groups)
+    starts = np.cumsum([0, *map(len, groups)])
+    adder = sparse.csr_array((np.ones(len(rows)), np.arange(len(rows)), starts), shape=(len(groups), len(rows)))
+    sums = sparse.csr_array(adder @ table.values[rows])
+    sums.eliminate_zeros()
+    sums.sort_indices()
+    pooled = f"; {unassigned:,} with no name there were pooled by parent, as '{UNASSIGNED}'" if unassigned else ""
+    log.notes.append(f"Summed {counted(len(rows), 'feature')} into {len(groups):,} at rank {rank}{pooled}.")
+    return FeatureTable(
+        sums, list(lineages), table.samples, table.source, Taxonomy(lineages, taxonomy.source, taxonomy.ranks)
+    )
+
+
+def _cutter(taxonomy: Taxonomy, rank: str, log: Log) -> Callable[[Lineage], tuple[Lineage, bool]]:
+    """A function from a lineage to its part down to the rank, and whether it gets that far."""
+    names = tuple(name.casefold() for name in taxonomy.ranks) or _RANKS
+    asked = rank
+    if rank in _TOP_RANKS and rank not in names:
+        rank = next((name for name in names if name in _TOP_RANKS), rank)
+    if rank not in names:
+        raise UsageError(f"There is no rank {rank!r} in {taxonomy.source}. {suggestion(rank, names)}")
+    depth = names.index(rank) + 1
+
+    if not taxonomy.ranks:
+        lineages = [lineage for lineage in taxonomy.lineages.values() if lineage]
+        prefixes = [{match[1] for name in lineage if (match := _PREFIX.match(name))} for lineage in lineages]
+        if 2 * sum(map(bool, prefixes)) > len(lineages):
+            used = set().union(*prefixes)
+            is_domain = depth == 1 and bool(used & {"d", "sk"}) and (asked != "kingdom" or "k" not in used)
+            return lambda lineage: _cut_at_prefix(lineage, -1 if is_domain else depth - 1)
+        depth += all(lineage[0].casefold() == "root" for lineage in lineages)
+        deepest = max(map(len, lineages), default=0)
+        (log.warnings if deepest > len(_RANKS) else log.notes).append(
+            f"The lineages in {taxonomy.source} have up to {counted(deepest, 'level')} and do not name their ranks; "
+            f"level {depth} was taken as the {rank}."
+        )
+    return lambda lineage: (lineage[:depth], len(lineage) >= depth)
+
+
+def _cut_at_prefix(lineage: Lineage, wanted: int) -> tuple[Lineage, bool]:
+    for position, name in enumerate(lineage):
+        if (match := _PREFIX.match(name)) and (level := _PREFIX_LEVELS[match[1]]) >= wanted:
+            return lineage[: position + (level == wanted)], level == wanted
+    return lineage, False

@@ -1,0 +1,226 @@
+"""The time column as numbers, whether it holds numbers, labels such as 'Day 7', or dates."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from lsvcmm_cli.errors import DataError, UsageError, listing
+from lsvcmm_cli.inputs import Log, Metadata
+from lsvcmm_cli.study.values import cells_by_sample, numbers, plain_text
+
+_UNIT_SPELLINGS = {
+    "minute": "min mins minute minutes",
+    "hour": "h hr hrs hour hours",
+    "day": "d day days",
+    "week": "w wk wks week weeks",
+    "month": "mo mos mon mth month months",
+    "year": "y yr yrs year years",
+}
+_UNITS = {spelling: unit for unit, spellings in _UNIT_SPELLINGS.items() for spelling in spellings.split()}
+_WORDS = r"[^\W\d_]+(?:[ _][^\W\d_]+)*"
+_LABEL = re.compile(rf"(?:({_WORDS})[ _.:]*)?([+-]?) ?(\d+(?:[.,]\d+)?)(?:[ _-]?({_WORDS})\.?)?")
+_MONTH = re.compile(
+    r"jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|(nov|dec)(ember)?"
+)
+_DATE = re.compile(r"\d{1,4}[-/. ]+\w+[-/., ]+\d{2,4}|\d{4}[-/.]\d\d?[-/.]\d|[A-Za-z]{3,9}[-/. ]+\d\d?[-/., ]+\d\d")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d|(19|20)\d{6}$")
+_CLOCK = re.compile(r"[ T]\d\d?:\d\d(:\d\d)?( ?[AaPp][Mm])?$")
+_DATE_FORMATS = [
+    *(mark.join(order) for mark in "/-." for order in (("%Y", "%m", "%d"), ("%Y", "%b", "%d"))),
+    *(
+        mark.join((*order, year))
+        for mark in ("/", "-", ".", " ", ". ")
+        for order in (("%d", "%m"), ("%m", "%d"), ("%d", "%b"), ("%d", "%B"), ("%b", "%d"), ("%B", "%d"))
+        for year in ("%Y", "%y")
+    ),
+    *("%b %d, %Y", "%B %d, %Y", "%d%b%Y", "%d%b%y"),
+]
+_SHORT_YEAR_FIRST = [mark.join(("%y", "%m", "%d")) for mark in "/-."]
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_SERIALS_1995_TO_2050 = (34_700, 54_800)
+
+Moments = dict[str, datetime]
+
+
+@dataclass(frozen=True)
+class Times:
+    """Dates are days since 1970-01-01. `unit` is '' when the cells do not state one."""
+
+    values: np.ndarray
+    are_dates: bool
+    unit: str
+
+
+def parse_times(cells: pd.Series, metadata: Metadata, date_format: str | None, log: Log) -> Times:
+    """The times of cells that are not missing. All must be written the same way."""
+    texts = pd.Series([plain_text(cell) for cell in cells], index=cells.index, name=cells.name, dtype=object)
+    where = f"column {cells.name!r} of {metadata.source}"
+    if texts.empty:
+        return Times(np.empty(0), False, "")
+    if date_format:
+        return _as_days(texts, _stated_dates(texts, date_format, where), where)
+    if len(moments := _parsed(texts, _iso)) == texts.nunique():
+        if texts.iloc[0].isdigit():
+            log.notes.append(f"Read {where} as dates written year, month, day, such as {texts.iloc[0]}.")
+        return _as_days(texts, moments, where)
+
+    values = numbers(texts, metadata)
+    if np.isfinite(values).all():
+        _warn_of_disguised_dates(texts, values, where, log)
+        return Times(values, False, "")
+    if 2 * sum(bool(_DATE.match(text) or re.match(r"\d\d?[A-Za-z]{3}\d\d", text)) for text in texts) >= len(texts):
+        return _as_days(texts, _detected_dates(texts, where, log), where)
+    return _labels(texts, metadata, where, log)
+
+
+def _labels(texts: pd.Series, metadata: Metadata, where: str, log: Log) -> Times:
+    matches = [_LABEL.fullmatch(text) for text in texts]
+    labels = [match for match in matches if match]
+    if len(labels) < len(texts):
+        raise DataError(
+            f"These times in {where} are not numbers, dates or labels such as 'Day 7': "
+            f"{cells_by_sample(texts[[match is None for match in matches]])}. Write each as a number "
+            "(a baseline as 0), leave them out with --drop, or choose another column with --time."
+        )
+    digits = pd.Series([label[3] for label in labels], index=texts.index, name=texts.name)
+    sizes = numbers(digits, metadata)
+    # A bare 0 is the same time in every unit.
+    examples = {_wording(label): label[0] for label in labels if label[0] != "0"}
+    if len(examples) > 1 or np.isnan(sizes).any():
+        raise DataError(
+            f"The times in {where} mix units or labels: {listing(examples.values())}. Write them all in one unit."
+        )
+    (wording,) = examples
+    if any(_MONTH.fullmatch(word) for word in wording):
+        raise DataError(
+            f"The times in {where}, such as {texts.iloc[0]!r}, are incomplete dates. Write them as 2024-01-31, "
+            "or state their form with --date-format."
+        )
+
+    negative = np.array([label[2] == "-" for label in labels])
+    if all(label[1] and label[2] == "-" for label in labels) and len(set(sizes)) > 1:
+        negative[:] = False
+        log.warnings.append(
+            f"Every time in {where} has a hyphen, as in {texts.iloc[0]!r}; it was not read as a minus sign. "
+            "Write negative times as plain numbers."
+        )
+    elif (negative & (sizes == 0)).any():
+        raise DataError(
+            f"A hyphen in {where} may or may not be a minus sign: {cells_by_sample(texts[negative])}. "
+            "Write the times as plain numbers."
+        )
+    values = np.where(negative, -sizes, sizes)
+    unit = next((word for word in wording if word in _UNIT_SPELLINGS), "")
+    log.notes.append(
+        f"Read the labels in {where} as numbers, from {texts.iloc[values.argmin()]!r} = {values.min():g} "
+        f"to {texts.iloc[values.argmax()]!r} = {values.max():g}."
+    )
+    return Times(values, False, unit)
+
+
+def _wording(label: re.Match[str]) -> tuple[str, ...]:
+    words = f"{label[1] or ''} {label[4] or ''}".replace("_", " ").casefold().split()
+    return tuple(_UNITS.get(word, word) for word in words)
+
+
+def _warn_of_disguised_dates(texts: pd.Series, values: np.ndarray, where: str, log: Log) -> None:
+    low, high = _SERIALS_1995_TO_2050
+    if low < values.min() and values.max() < high:
+        log.warnings.append(f"The times in {where} look like a spreadsheet's date serials; they were read as numbers.")
+    elif all(text.isdigit() and len(text) in (6, 8) for text in texts):
+        log.warnings.append(
+            f"The times in {where}, such as {texts.iloc[0]}, were read as numbers. If they are dates, "
+            "give --date-format, such as %y%m%d."
+        )
+
+
+def _stated_dates(texts: pd.Series, date_format: str, where: str) -> Moments:
+    if "%y" not in date_format.lower():
+        raise UsageError(f"--date-format cannot be {date_format!r}: it needs a year, as in %d/%m/%Y.")
+    stated = _parsed(texts, lambda text: datetime.strptime(text, date_format)) | _written_as(texts, date_format)
+    # A workbook's date cells arrive as ISO dates, however it shows them.
+    moments = stated or _parsed(texts, _iso)
+    if len(moments) < texts.nunique():
+        raise DataError(
+            f"These dates in {where} do not fit --date-format {date_format!r}: "
+            f"{cells_by_sample(texts[~texts.isin(list(moments))])}. Correct the cells or the format."
+        )
+    return moments
+
+
+def _detected_dates(texts: pd.Series, where: str, log: Log) -> Moments:
+    probes = texts.drop_duplicates().iloc[:5]
+    readings = {form: _written_as(texts, form) for form in _DATE_FORMATS if _written_as(probes, form)}
+    complete = {form: moments for form, moments in readings.items() if len(moments) == texts.nunique()}
+    if not complete:
+        best = max([_parsed(texts, _iso), *readings.values()], key=len)
+        raise DataError(
+            f"These times in {where} are not valid dates{' written like ' + repr(next(iter(best))) if best else ''}: "
+            f"{cells_by_sample(texts[~texts.isin(list(best))])}. Write every date one way, such as 2024-01-31, "
+            "or state the form with --date-format."
+        )
+    form, moments = next(iter(complete.items()))
+    # Most 31/01/24 dates can also be read year first; that is a real rival only if it makes the study shorter.
+    for rival in _SHORT_YEAR_FIRST:
+        other = _written_as(texts, rival)
+        if len(other) == len(moments) and _span(other) < _span(moments):
+            complete[rival] = other
+    if any(other != moments for other in complete.values()):
+        example = next(text for text in moments if any(other[text] != moments[text] for other in complete.values()))
+        choices = " or ".join(f"--date-format '{form}' for {read[example]:%d %B %Y}" for form, read in complete.items())
+        raise DataError(f"The order of day and month in {where} is ambiguous, as in {example!r}. Give {choices}.")
+    log.notes.append(
+        f"Read {where} as dates of the form {form}, from {min(moments.values()):%Y-%m-%d} "
+        f"to {max(moments.values()):%Y-%m-%d}."
+    )
+    return moments
+
+
+def _written_as(texts: pd.Series, form: str) -> Moments:
+    """The texts that are a date in this form, with or without a time of day."""
+
+    def parse(text: str) -> datetime:
+        clock = _CLOCK.search(text)
+        if not clock:
+            return datetime.strptime(re.sub(r"(?i)\bsept\b", "Sep", text), form)
+        clock_form = ("%I" if clock[2] else "%H") + (":%M:%S" if clock[1] else ":%M") + ("%p" if clock[2] else "")
+        return datetime.strptime(f"{text[: clock.start()]} {clock[0][1:].replace(' ', '')}", f"{form} {clock_form}")
+
+    return _parsed(texts, parse)
+
+
+def _iso(text: str) -> datetime:
+    if not _ISO_DATE.match(text):
+        raise ValueError(text)
+    return datetime.fromisoformat(text)
+
+
+def _parsed(texts: pd.Series, parse: Callable[[str], datetime]) -> Moments:
+    moments = {}
+    for text in dict.fromkeys(texts):
+        try:
+            moments[text] = parse(text)
+        except (ValueError, re.error):
+            continue
+    return moments
+
+
+def _span(moments: Moments) -> timedelta:
+    return max(moments.values()) - min(moments.values())
+
+
+def _as_days(texts: pd.Series, moments: Moments, where: str) -> Times:
+    examples = {moment.tzinfo is None: text for text, moment in moments.items()}
+    if len(examples) > 1:
+        raise DataError(
+            f"Only some dates in {where} have a time zone: {listing(examples.values())}. Give it for all or for none."
+        )
+    days = {
+        text: (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) / timedelta(days=1)
+        for text, moment in moments.items()
+    }
+    return Times(np.array([days[text] for text in texts]), True, "day")

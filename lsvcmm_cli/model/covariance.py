@@ -1,0 +1,169 @@
+"""Working covariances σ²V of a block of F features, and their estimation. P is the inverse of V."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from lsvcmm_cli.model import ar1
+from lsvcmm_cli.model.layout import Array, Layout
+from lsvcmm_cli.settings import Settings
+
+LARGEST_RATIO = 1e4
+_FASTEST_DECAY = 200.0
+
+
+class Covariance(ABC):
+    """`ratio` and `rho` hold one value per feature."""
+
+    def __init__(self, layout: Layout, ratio: Array, rho: Array) -> None:
+        self.layout, self.ratio, self.rho = layout, ratio, rho
+
+    def __getitem__(self, features: Array | slice) -> "Covariance":
+        return type(self)(self.layout, self.ratio[features], self.rho[features])
+
+    @abstractmethod
+    def solve_columns(self, columns: Array) -> Array:
+        """P times the columns of an F x n x k array."""
+
+    @abstractmethod
+    def diagonal(self) -> Array:
+        """The diagonal of P, F x n."""
+
+    @abstractmethod
+    def log_det(self) -> Array:
+        """log det V."""
+
+    def solve(self, values: Array) -> Array:
+        """P times each feature's row of values."""
+        return self.solve_columns(values[:, :, None])[:, :, 0]
+
+    def squared_norms(self, values: Array) -> Array:
+        """e'Pe for each feature's row e."""
+        return np.vecdot(values, self.solve(values))
+
+
+class CompoundSymmetry(Covariance):
+    """V = I + r·11' within a subject; r = 0 is independence."""
+
+    def shrinkage(self, sizes: Array) -> Array:
+        """P = I - shrinkage·11' for a subject with that many samples."""
+        return self.ratio[:, None] / (1 + sizes * self.ratio[:, None])
+
+    @cached_property
+    def _subject_shrinkage(self) -> Array:
+        return self.shrinkage(self.layout.sizes)
+
+    def solve_columns(self, columns: Array) -> Array:
+        shared = self.layout.subject_sums(columns, axis=1) * self._subject_shrinkage[:, :, None]
+        return columns - np.take(shared, self.layout.subject, axis=1)
+
+    def squared_norms(self, values: Array) -> Array:
+        return np.vecdot(values, values) - np.vecdot(self.layout.subject_sums(values) ** 2, self._subject_shrinkage)
+
+    def diagonal(self) -> Array:
+        return 1 - self._subject_shrinkage[:, self.layout.subject]
+
+    def log_det(self) -> Array:
+        return np.log1p(self.layout.sizes * self.ratio[:, None]).sum(axis=1)
+
+
+class Autoregressive(Covariance):
+    """V = I + r·ρ^|t - t'| within a subject."""
+
+    @cached_property
+    def _recursion(self) -> tuple[Array, Array, Array]:
+        carry = ar1.carries(_gaps(self.layout), self.rho)
+        gains, diagonal = np.empty_like(carry), np.empty_like(carry)
+        ar1.filter_gains(carry, self.ratio.copy(), gains, diagonal)
+        return carry, gains, diagonal
+
+    def solve_columns(self, columns: Array) -> Array:
+        result = columns.copy(order="C")
+        ar1.apply_precision(*self._recursion[:2], result)
+        return result
+
+    def diagonal(self) -> Array:
+        return self._recursion[2]
+
+    def log_det(self) -> Array:
+        return -np.log1p(-self._recursion[1]).sum(axis=1)
+
+
+def covariance_of(layout: Layout, settings: Settings, ratio: Array, rho: Array) -> Covariance:
+    return (Autoregressive if settings.covariance == "ar1" else CompoundSymmetry)(layout, ratio, rho)
+
+
+def estimate_covariance(layout: Layout, settings: Settings, residuals: Array) -> Covariance:
+    """Maximise the Gaussian likelihood of the residuals (F x n), with σ² profiled out."""
+    count = len(residuals)
+    fixed_ratio = settings.variance_ratio
+    if settings.covariance == "independent" or (fixed_ratio is None and layout.sizes.max() == 1):
+        fixed_ratio = 0.0
+
+    def best_ratio(deviances: Callable[[Array], Array], points: int, rounds: int) -> Array:
+        if fixed_ratio is not None:
+            return np.full(count, fixed_ratio)
+        return _minimise(deviances, count, LARGEST_RATIO, points, rounds)
+
+    if settings.covariance != "ar1":
+        return CompoundSymmetry(layout, best_ratio(_exchangeable_deviances(layout, residuals), 33, 3), np.ones(count))
+
+    def profile(rates: Array) -> Array:
+        rows = [_ar1_deviances(layout, residuals, np.exp(-rate)) for rate in rates.T]
+        return np.hstack([deviances(best_ratio(deviances, 7, 3)[:, None]) for deviances in rows])
+
+    if settings.rho is None:
+        rho = np.exp(-_minimise(profile, count, _FASTEST_DECAY, 7, 3))
+    else:
+        rho = np.full(count, settings.rho)
+    return Autoregressive(layout, best_ratio(_ar1_deviances(layout, residuals, rho), 7, 7), rho)
+
+
+def _gaps(layout: Layout) -> Array:
+    gaps = np.diff(layout.time, prepend=0.0)
+    gaps[layout.starts[:-1]] = -1
+    return gaps
+
+
+def _exchangeable_deviances(layout: Layout, residuals: Array) -> Callable[[Array], Array]:
+    """Under compound symmetry the residuals matter through one sum per distinct number of visits."""
+    sizes, subjects = np.unique(layout.sizes, return_counts=True)
+    between = (layout.subject_sums(residuals) ** 2 @ (layout.sizes[:, None] == sizes))[:, None, :]
+    total = np.vecdot(residuals, residuals)[:, None]
+
+    def deviances(ratios: Array) -> Array:
+        spread = 1 + ratios[:, :, None] * sizes
+        squares = np.maximum(total - ratios * np.vecdot(between, 1 / spread), 1e-300)
+        return layout.samples * np.log(squares) + np.log(spread) @ subjects
+
+    return deviances
+
+
+def _ar1_deviances(layout: Layout, residuals: Array, rho: Array) -> Callable[[Array], Array]:
+    carry = ar1.carries(_gaps(layout), rho)
+
+    def deviances(ratios: Array) -> Array:
+        out = np.empty(ratios.shape)
+        ar1.deviances(np.ascontiguousarray(residuals), carry, np.ascontiguousarray(ratios), out)
+        return out
+
+    return deviances
+
+
+def _minimise(objective: Callable[[Array], Array], count: int, largest: float, points: int, rounds: int) -> Array:
+    """Each feature's minimiser in [0, largest], from ever finer grids and a last parabola.
+
+    The objective takes and gives features x points. Grids are even in log(1 + 20x), which holds the boundary 0.
+    """
+    rows = np.arange(count)
+    low, width = np.zeros(count), np.log1p(20 * largest)
+    for _ in range(rounds):
+        spacing = width / (points - 1)
+        values = objective(np.expm1(low[:, None] + spacing * np.arange(points)) / 20)
+        middle = values.argmin(axis=1).clip(1, points - 2)
+        low, width = low + spacing * (middle - 1), 2 * spacing
+    left, centre, right = (values[rows, middle + side] for side in (-1, 0, 1))
+    curvature = np.maximum(left - 2 * centre + right, 1e-12)
+    return np.expm1(low + spacing * (1 + ((left - right) / (2 * curvature)).clip(-1, 1))) / 20

@@ -1,0 +1,87 @@
+"""The design as arrays: n samples of N subjects, p varying and q constant columns, S grid times, d = pS + q."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+Array = np.ndarray
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Samples are sorted by subject, then time. Times and the grid are scaled to [0, 1].
+
+    Precision weights enter by scaling rows: whatever `weighted` has touched has covariance σ²V.
+    """
+
+    time: Array
+    subject: Array
+    varying: Array
+    constant: Array
+    grid: Array
+    weights: Array
+
+    @property
+    def samples(self) -> int:
+        return len(self.time)
+
+    @property
+    def subjects(self) -> int:
+        return len(self.sizes)
+
+    @property
+    def curve_entries(self) -> int:
+        return int(self.varying.shape[1]) * len(self.grid)
+
+    @property
+    def size(self) -> int:
+        return self.curve_entries + int(self.constant.shape[1])
+
+    @cached_property
+    def sizes(self) -> Array:
+        return np.bincount(self.subject)
+
+    @cached_property
+    def starts(self) -> Array:
+        """Where each subject's samples start, then n."""
+        return np.concatenate([[0], np.cumsum(self.sizes)])
+
+    @cached_property
+    def term_bounds(self) -> Array:
+        """Where each term's coefficients start, then d."""
+        return np.concatenate(
+            [np.arange(0, self.curve_entries, len(self.grid)), np.arange(self.curve_entries, self.size + 1)]
+        )
+
+    @cached_property
+    def interpolation(self) -> Array:
+        """n x S weights that interpolate a curve from the grid to the samples' times."""
+        return np.column_stack([np.interp(self.time, self.grid, unit) for unit in np.eye(len(self.grid))])
+
+    @cached_property
+    def design(self) -> Array:
+        """Z, n x d: the weighted mean is Zb."""
+        return self.expanded(self.interpolation, 1.0)
+
+    @cached_property
+    def roughness(self) -> Array:
+        """d x d penalty on the steps of the fitted curves, the same whichever level is the reference.
+
+        A trace of it makes a curve run straight through times that no sample informs.
+        """
+        steps = np.diff(np.eye(len(self.grid)), axis=0)
+        along_time = steps.T @ steps + 1e-6 * np.eye(len(self.grid))
+        curves = np.kron(self.varying.T @ self.varying / self.samples, along_time)
+        return np.pad(curves, (0, self.size - self.curve_entries))
+
+    def expanded(self, time_weights: Array, constant_weight: float) -> Array:
+        """Weighted rows x ⊗ (a sample's time weights), then the constant columns."""
+        curves = (self.varying[:, :, None] * time_weights[:, None, :]).reshape(self.samples, -1)
+        return np.hstack([curves, self.constant * constant_weight]) * np.sqrt(self.weights)[:, None]
+
+    def weighted(self, values: Array) -> Array:
+        return values * np.sqrt(self.weights)
+
+    def subject_sums(self, values: Array, axis: int = -1) -> Array:
+        return np.add.reduceat(values, self.starts[:-1], axis=axis)

@@ -1,0 +1,83 @@
+"""Sparse group penalties: Σ_j row_j·‖B_j‖ + Σ_k entry_k·|b_k|, with weights set by λ and the pilot."""
+
+import math
+
+import numpy as np
+
+from lsvcmm_cli.model.compiled import subroutine
+from lsvcmm_cli.model.layout import Array, Layout
+from lsvcmm_cli.settings import Settings
+
+PENALTIES = ("lasso", "scad", "mcp")
+_LASSO, _SCAD = 0, 1
+_CONCAVITY = 3.7
+_UNPENALISED = -1.0
+
+
+def pilot_sizes(layout: Layout, settings: Settings, pilots: Array) -> Array:
+    """What the weights need of the pilots: per feature, one value for each entry, then one for each term.
+
+    That is the size v for SCAD and MCP, v^-γ for the lasso, and -1 for what is not penalised.
+    """
+    bounds = layout.term_bounds
+    sizes = np.hstack([np.abs(pilots), np.sqrt(np.add.reduceat(pilots**2, bounds[:-1], axis=1))])
+    if settings.penalty == "lasso":
+        with np.errstate(divide="ignore", over="ignore"):
+            sizes = np.minimum(sizes**-settings.gamma, 1e100)
+    free = bounds[:-1] >= layout.curve_entries
+    free[0] = not settings.penalize_intercept
+    sizes[:, np.concatenate([np.repeat(free, np.diff(bounds)), free])] = _UNPENALISED
+    return sizes
+
+
+@subroutine
+def set_weights(penalty: int, alpha: float, strength: float, sizes: Array, bounds: Array, weights: Array) -> None:
+    """The weights at λ = strength, laid out as `pilot_sizes`."""
+    entries = bounds[-1]
+    row_strength = strength * math.sqrt(bounds[1])
+    for k in range(len(sizes)):
+        level, share = (strength, alpha) if k < entries else (row_strength, 1 - alpha)
+        if sizes[k] < 0:
+            weight = 0.0
+        elif penalty == _LASSO:
+            weight = level * sizes[k]
+        elif penalty == _SCAD:
+            weight = level if sizes[k] < level else (_CONCAVITY * level - sizes[k]) / (_CONCAVITY - 1)
+        else:
+            weight = level - sizes[k] / _CONCAVITY
+        weights[k] = share * weight if weight > 0 else 0.0
+
+
+@subroutine
+def proximal_map(point: Array, steps: Array, weights: Array, bounds: Array, out: Array) -> None:
+    """Soft-threshold each entry, then shrink each term's norm. A term's entries share one step."""
+    for term in range(len(bounds) - 1):
+        squares = 0.0
+        for k in range(bounds[term], bounds[term + 1]):
+            excess = abs(point[k]) - steps[k] * weights[k]
+            out[k] = math.copysign(excess, point[k]) if excess > 0 else 0.0
+            squares += out[k] ** 2
+        threshold = steps[bounds[term]] * weights[bounds[-1] + term]
+        if threshold > 0:
+            kept = 1 - threshold / math.sqrt(squares) if squares > threshold**2 else 0.0
+            for k in range(bounds[term], bounds[term + 1]):
+                out[k] *= kept
+
+
+@subroutine
+def zeroing_strength(penalty: int, alpha: float, sizes: Array, bounds: Array, gradient: Array) -> float:
+    """The smallest λ at which zero solves for every penalised entry, given the gradient there."""
+    weights, steps, moved = np.empty(len(sizes)), np.empty(len(gradient)), np.empty(len(gradient))
+    for k in range(len(steps)):
+        steps[k] = 1.0
+    low, high = -100.0, 100.0
+    for _ in range(40):
+        middle = (low + high) / 2
+        set_weights(penalty, alpha, math.exp(middle), sizes, bounds, weights)
+        proximal_map(gradient, steps, weights, bounds, moved)
+        zeroes = True
+        for k in range(len(moved)):
+            zeroes &= sizes[k] < 0 or moved[k] == 0
+        low, high = (low, middle) if zeroes else (middle, high)
+    # The margin keeps rounding from letting a speck through at the start of the path.
+    return math.exp(high + 1e-6)

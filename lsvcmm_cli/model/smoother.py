@@ -1,0 +1,62 @@
+"""The estimating equation Ab = c at one bandwidth, with A = K'PZ + κ(L - K'diag(P)Z) and c = K'Py."""
+
+import numpy as np
+
+from lsvcmm_cli.model.covariance import Covariance
+from lsvcmm_cli.model.kernels import freedom_per_entry, kernel_values, local_sample_sizes
+from lsvcmm_cli.model.layout import Array, Layout
+from lsvcmm_cli.model.products import PrecisionProduct
+
+ANCHORS = (0.01, 0.03, 0.1, 0.3)
+# Keeps A invertible where a kernel sees no sample of a group; it moves other estimates by about this share.
+_STABILISER = 1e-10
+
+
+class Smoother:
+    """Everything at one bandwidth that depends on the design alone."""
+
+    def __init__(self, layout: Layout, kernel: str, bandwidth: float, anchors: tuple[float, ...]) -> None:
+        self.layout, self.bandwidth, self.anchors = layout, bandwidth, np.array(anchors)
+        values = kernel_values(kernel, bandwidth, layout.time, layout.grid)
+        self.time_weights = values / np.maximum(values.sum(axis=0), 1e-300)
+        self.instruments = layout.expanded(self.time_weights, 1 / layout.samples)
+        self.local_sizes = local_sample_sizes(kernel, bandwidth, layout.time, layout.grid)
+        self.freedom_per_entry = freedom_per_entry(kernel, bandwidth, len(layout.grid))
+        self.stabiliser = _STABILISER * layout.roughness
+        self._weighted_varying = layout.weighted(layout.varying.T).T
+        self.parts = PrecisionProduct(layout, self._share)
+        self._pilot_inverses = np.linalg.inv(self.matrices(self.parts.independent[None], self.anchors))
+
+    def _share(self, rows: Array | slice, precise_design: Array, diagonal: Array) -> Array:
+        """K'PZ and the anchor's L - K'diag(P)Z, stacked."""
+        entries, times = self.layout.curve_entries, len(self.layout.grid)
+        instruments = self.instruments[rows]
+        parts = np.zeros((2, self.layout.size, self.layout.size))
+        parts[0] = instruments.T @ precise_design
+        own = instruments[:, :entries].T * diagonal
+        parts[1, :entries, :entries] = -own @ self.layout.design[rows, :entries]
+        entry = np.arange(entries)[:, None]
+        parts[1, entry, entry % times + np.arange(0, entries, times)] += own @ self._weighted_varying[rows]
+        return parts
+
+    def matrices(self, parts: Array, anchors: Array) -> Array:
+        """A, for each of the stacked parts and anchors."""
+        return parts[:, 0] + anchors[:, None, None] * parts[:, 1] + self.stabiliser
+
+    def pilots(self, values: Array, anchor_index: Array) -> Array:
+        """The solutions under independence, F x d."""
+        targets = values @ self.instruments
+        return (targets @ self._pilot_inverses.mT)[anchor_index, np.arange(len(values))]
+
+    def choose_anchors(self, values: Array, covariance: Covariance) -> Array:
+        """Each feature's index into `anchors`, by a BIC of the unpenalised fit."""
+        parts, samples = self.parts(covariance), self.layout.samples
+        targets = covariance.solve(values) @ self.instruments
+        right_sides = np.concatenate([parts[:, 0], targets[:, :, None]], axis=2)
+        criteria = []
+        for anchor in self.anchors:
+            solved = np.linalg.solve(self.matrices(parts, anchor[None]), right_sides)
+            squares = covariance.squared_norms(values - solved[:, :, -1] @ self.layout.design.T)
+            freedom = np.trace(solved[:, :, :-1], axis1=1, axis2=2)
+            criteria.append(samples * np.log(np.maximum(squares, 1e-300)) + np.log(samples) * freedom)
+        return np.argmin(criteria, axis=0)

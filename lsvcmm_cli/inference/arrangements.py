@@ -1,0 +1,151 @@
+"""The rearrangements behind a test: permutations of subjects, or flips of their signs. All features share them."""
+
+import math
+import threading
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from lsvcmm_cli.model.layout import Array
+
+BATCH = 1000
+_MOST_ENUMERATED = 30_000
+
+
+class Allowance:
+    """Bytes that the tests of one run may spend on keeping batches instead of drawing them again."""
+
+    def __init__(self, size: int = 400_000_000) -> None:
+        self._left, self._lock = size, threading.Lock()
+
+    def take(self, size: int) -> bool:
+        with self._lock:
+            self._left -= size
+            return self._left >= 0
+
+
+class Arrangements(ABC):
+    """A fixed sequence that starts with the observed arrangement.
+
+    Few distinct ones are listed in random order, so that any first part is a fair sample and the whole is exact.
+    """
+
+    def __init__(self, distinct: int, seed: int, allowance: Allowance) -> None:
+        self.distinct, self._seed, self._allowance = distinct, seed, allowance
+        self.enumerated = distinct <= _MOST_ENUMERATED
+        self._kept: dict[int, Array] = {}
+
+    def batch(self, index: int) -> Array:
+        """Weights of the subjects in up to BATCH arrangements: subjects x columns x arrangements, float32."""
+        if index in self._kept:
+            return self._kept[index]
+        if self.enumerated:
+            labels = self._shuffled[index * BATCH : (index + 1) * BATCH]
+        else:
+            labels = self._draw(np.random.default_rng([self._seed, 2, index]))
+            if index == 0:
+                labels[0] = self._observed()
+        weights = np.ascontiguousarray(self._weights(labels), np.float32)
+        if index == 0 or self._allowance.take(weights.nbytes):
+            self._kept[index] = weights
+        return weights
+
+    @cached_property
+    def _shuffled(self) -> Array:
+        every = np.random.default_rng([self._seed, 3]).permutation(self._enumerate())
+        return np.vstack([self._observed(), every[(every != self._observed()).any(axis=1)]])
+
+    @property
+    @abstractmethod
+    def smallest_pvalue(self) -> float: ...
+
+    @abstractmethod
+    def _observed(self) -> Array: ...
+
+    @abstractmethod
+    def _draw(self, rng: np.random.Generator) -> Array: ...
+
+    @abstractmethod
+    def _enumerate(self) -> Array: ...
+
+    @abstractmethod
+    def _weights(self, labels: Array) -> Array: ...
+
+
+class SignFlips(Arrangements):
+    """The first subject keeps its sign, since flipping all of them changes no statistic."""
+
+    def __init__(self, subjects: int, seed: int, allowance: Allowance) -> None:
+        super().__init__(2 ** (subjects - 1), seed, allowance)
+        self._subjects = subjects
+
+    @property
+    def smallest_pvalue(self) -> float:
+        return 1 / self.distinct
+
+    def _observed(self) -> Array:
+        return np.zeros(self._subjects, int)
+
+    def _draw(self, rng: np.random.Generator) -> Array:
+        return rng.integers(0, 2, (BATCH, self._subjects))
+
+    def _enumerate(self) -> Array:
+        return (np.arange(self.distinct)[:, None] >> np.arange(self._subjects)) & 1
+
+    def _weights(self, labels: Array) -> Array:
+        return 1 - 2 * labels.T[:, None, :]
+
+
+class Permutations(Arrangements):
+    """Rows of `tested` move among the subjects of a stratum, and are then made orthogonal to `nuisance` again.
+
+    Without that last step, permuted statistics run smaller than the observed one by the share of nuisance columns.
+    """
+
+    def __init__(self, tested: Array, nuisance: Array, strata: Array, seed: int, allowance: Allowance) -> None:
+        rows = np.column_stack([strata, np.round(tested / np.abs(tested).max(), 7) + 0.0])
+        _, firsts, inverse = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+        # Kinds are numbered by first appearance, which no choice of reference level can change.
+        examples, self._labels = np.unique(firsts[inverse.ravel()], return_inverse=True)
+        self._rows, self._row_strata = tested[examples], strata[examples]
+        self._nuisance, self._strata = nuisance, strata
+        self._counts = np.bincount(self._labels)
+        orders = math.prod(map(math.factorial, np.bincount(strata)))
+        super().__init__(orders // math.prod(map(math.factorial, self._counts)), seed, allowance)
+
+    @property
+    def smallest_pvalue(self) -> float:
+        """Equal groups can swap labels whole without changing a statistic."""
+        if not self.enumerated:
+            return 1 / self.distinct
+        batches = map(self.batch, range(math.ceil(self.distinct / BATCH)))
+        observed = self.batch(0)[:, :, 0]
+        overlap = np.concatenate(
+            [(np.tensordot(observed, weights, (0, 0)) ** 2).sum(axis=(0, 1)) for weights in batches]
+        )
+        return float(np.mean(overlap > overlap[0] * (1 - 1e-5)))
+
+    def _observed(self) -> Array:
+        return self._labels
+
+    def _draw(self, rng: np.random.Generator) -> Array:
+        labels = np.tile(self._labels, (BATCH, 1))
+        for stratum in np.unique(self._strata):
+            members = self._strata == stratum
+            labels[:, members] = rng.permuted(labels[:, members], axis=1)
+        return labels
+
+    def _enumerate(self) -> Array:
+        labels, left = np.zeros((1, 0), np.int16), self._counts[None].astype(np.int32)
+        for stratum in self._strata:
+            parent, kind = np.nonzero((left > 0) & (self._row_strata == stratum))
+            labels, left = np.column_stack([labels[parent], kind.astype(np.int16)]), left[parent]
+            left[np.arange(len(kind)), kind] -= 1
+        return labels
+
+    def _weights(self, labels: Array) -> Array:
+        weights = self._rows[labels.T].transpose(0, 2, 1).reshape(labels.shape[1], -1)
+        weights = weights - self._nuisance @ (self._nuisance.T @ weights)
+        weights[np.abs(weights) < 1e-10] = 0
+        return weights.reshape(labels.shape[1], -1, len(labels))

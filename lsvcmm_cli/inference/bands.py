@@ -1,0 +1,72 @@
+"""Calibrated bands: simultaneous over time, around the unsmoothed fit."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from lsvcmm_cli.inference.jackknife import Jackknife
+from lsvcmm_cli.inference.unsmoothed import Unsmoothed
+from lsvcmm_cli.model.layout import Array
+from lsvcmm_cli.settings import Settings
+
+# Draws beyond the quantile, which set the multiplier's Monte Carlo error at about 1%.
+_TAIL_DRAWS = 100
+
+
+class Band(NamedTuple):
+    """Each part is features x times."""
+
+    center: Array
+    se: Array
+    lower: Array
+    upper: Array
+
+
+class CalibratedBands:
+    def __init__(self, unsmoothed: Unsmoothed, settings: Settings, subject_freedom: float) -> None:
+        self._unsmoothed, self._level, self._freedom = unsmoothed, settings.level, subject_freedom
+        self._jackknife = Jackknife(unsmoothed.layout)
+        draws = min(round(_TAIL_DRAWS / (1 - settings.level)), 20_000)
+        shape = len(unsmoothed.layout.grid), draws
+        self._normals = np.random.default_rng([settings.seed, 1]).standard_normal(shape, np.float32)
+
+    def __call__(self, values: Array, readers: list[Array]) -> list[Band]:
+        """A band for each reader, the matrix that reads a curve from the coefficients."""
+        fit = self._unsmoothed.fit(values)
+        inverse = np.linalg.inv(fit.information)
+        influences = self._jackknife.influences(inverse, fit.residuals, fit.covariance)
+        influences -= influences.mean(axis=1, keepdims=True)
+        subjects = influences.shape[1]
+        jackknife = influences.mT @ influences * ((subjects - 1) / subjects)
+        sigma2 = fit.covariance.squared_norms(fit.residuals) / self._unsmoothed.residual_freedom
+        model = sigma2[:, None, None] * inverse
+        return [
+            self._band(fit.solution @ reader.T, reader @ jackknife @ reader.T, reader @ model @ reader.T)
+            for reader in readers
+        ]
+
+    def _band(self, center: Array, jackknife: Array, model: Array) -> Band:
+        # The jackknife alone fails when a small group is all zeros; the model alone, when groups differ in spread.
+        se = np.sqrt(np.maximum(_variances(jackknife), _variances(model)))
+        tail = special.ndtr(-self._normal_multiplier(jackknife + model))
+        margin = -special.stdtrit(self._freedom, tail)[:, None] * se
+        return Band(center, se, center - margin, center + margin)
+
+    def _normal_multiplier(self, covariance: Array) -> Array:
+        """The quantile of the largest standardised deviation of a normal curve with that covariance."""
+        times = covariance.shape[1]
+        pointwise = np.full(len(covariance), special.ndtri((1 + self._level) / 2))
+        if times == 1:
+            return pointwise
+        scale = np.sqrt(_variances(covariance))
+        correlation = covariance / (scale[:, :, None] * scale[:, None, :])
+        roots = np.linalg.cholesky(correlation + 1e-6 * np.eye(times)).astype(np.float32)
+        deviations = roots @ self._normals[:times]
+        largest = np.abs(deviations, out=deviations).max(axis=1)
+        rank = int(self._level * largest.shape[1])
+        return np.maximum(np.partition(largest, rank, axis=1)[:, rank], pointwise)
+
+
+def _variances(covariance: Array) -> Array:
+    return np.diagonal(covariance, axis1=1, axis2=2)

@@ -1,0 +1,86 @@
+"""What is estimated and tested: a term, a contrast, or a factor as a whole; and the times at which data inform it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsvcmm_cli.model.layout import Array, Layout
+
+# Shares of the time range. A thinly sampled grid time may borrow samples from this near...
+_BORROWING_REACH = 0.05
+# ...and one between visits may be this far from the nearest.
+_INTERPOLATION_REACH = 0.15
+
+
+@dataclass(frozen=True)
+class Effect:
+    """`contrast` has a row of weights on the varying columns, or else on the constant ones; a joint test has several.
+
+    `compared` marks the samples that the effect is about: for two levels of a factor, those two levels' samples.
+    """
+
+    name: str
+    contrast: Array
+    is_constant: bool
+    within_subjects: bool
+    compared: Array
+
+    @property
+    def is_joint(self) -> bool:
+        return len(self.contrast) > 1
+
+    @property
+    def is_testable(self) -> bool:
+        """A curve that includes the intercept is a level, not a difference."""
+        return self.is_constant or not self.contrast[:, 0].any()
+
+    def reader(self, layout: Layout) -> Array:
+        """The matrix that reads the effect from the coefficients: a row per grid time, or one if constant."""
+        if self.is_constant:
+            return np.pad(self.contrast, ((0, 0), (layout.curve_entries, 0)))
+        return np.pad(np.kron(self.contrast, np.eye(len(layout.grid))), ((0, 0), (0, layout.constant.shape[1])))
+
+    def estimable(self, layout: Layout, near: Array) -> Array:
+        """Whether the samples near each grid time (n x S, boolean) identify the effect there."""
+        if self.is_constant:
+            return np.ones(1, bool)
+        scale = np.linalg.norm(layout.varying, axis=0)
+        contrast = self.contrast / scale
+        contrast /= np.linalg.norm(contrast)
+        spans = (orthonormal_basis((layout.varying[rows] / scale).T) for rows in near.T)
+        return np.array([np.linalg.norm(contrast - contrast @ span @ span.T) < 1e-6 for span in spans])
+
+
+def orthonormal_basis(columns: Array) -> Array:
+    """A basis of the columns' span, whatever their units."""
+    norms = np.linalg.norm(columns, axis=0)
+    vectors, sizes, _ = np.linalg.svd(columns[:, norms > 0] / norms[norms > 0], full_matrices=False)
+    return vectors[:, sizes > 1e-9 * sizes.max(initial=0)]
+
+
+def split_columns(columns: Array, contrast: Array) -> tuple[Array, Array]:
+    """The columns of the model in which the contrast is zero, and what the full model adds, orthonormal to them."""
+    scale = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+    directions = np.linalg.svd(contrast / scale)[2]
+    rest = columns / scale @ directions[len(contrast) :].T
+    tested = columns / scale @ directions[: len(contrast)].T
+    basis = orthonormal_basis(rest)
+    return rest * np.sqrt(len(columns)), orthonormal_basis(tested - basis @ (basis.T @ tested))
+
+
+def nearest_grid_time(layout: Layout) -> Array:
+    return np.abs(layout.time[:, None] - layout.grid).argmin(axis=1)
+
+
+def neighbourhoods(layout: Layout) -> Array:
+    """n x S: the samples that speak for each grid time.
+
+    A well-attended visit speaks for itself, so a group that missed it is not filled in from other visits.
+    """
+    distance = np.abs(layout.time[:, None] - layout.grid)
+    ordered = np.sort(distance, axis=0)
+    near = distance <= np.minimum(ordered[layout.subjects // 3], _BORROWING_REACH) + 1e-9
+    near[np.arange(layout.samples), nearest_grid_time(layout)] = True
+    for index in np.flatnonzero(~near.any(axis=0) & (ordered[0] <= _INTERPOLATION_REACH)):
+        near[:, index] = distance[:, index] <= ordered[0, index] + _BORROWING_REACH
+    return near

@@ -1,0 +1,167 @@
+"""The test of "no effect at any time", from subjects' scores under the model without the effect."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from lsvcmm_cli.inference.arrangements import BATCH, Allowance, Arrangements, Permutations, SignFlips
+from lsvcmm_cli.inference.effect import Effect, orthonormal_basis, split_columns
+from lsvcmm_cli.inference.statistics import STATISTICS, add_statistics, count_extreme, time_windows
+from lsvcmm_cli.inference.unsmoothed import Unsmoothed, UnsmoothedFit
+from lsvcmm_cli.model.layout import Array, Layout
+from lsvcmm_cli.settings import Settings
+
+# With this many arrangements as extreme as the observed, the p-value is known to about 14%.
+_ENOUGH_EXTREMES = 50
+_GROWTH = 4
+
+
+class Scores(NamedTuple):
+    """The left factors of `add_statistics`. The observed arrangement may have variances of its own."""
+
+    scores: Array
+    squares: Array
+    observed_squares: Array | None = None
+
+
+class PermutationTest(ABC):
+    arrangements: Arrangements
+
+    def __init__(self, layout: Layout, settings: Settings, effect: Effect) -> None:
+        rest, self._tested = split_columns(layout.constant if effect.is_constant else layout.varying, effect.contrast)
+        null_layout = replace(layout, constant=rest) if effect.is_constant else replace(layout, varying=rest)
+        self._null = Unsmoothed(null_layout, settings)
+        self._windows, self._scales = time_windows(layout.time, constant_only=effect.is_constant)
+
+    def __call__(self, values: Array, most: int) -> tuple[Array, Array]:
+        """Each feature's p-value, and how many arrangements besides the observed it took: at most `most`."""
+        limit = min(most + 1, self.arrangements.distinct)
+        scores = self._scores(self._null.fit(values))
+        first = self._statistics(scores, slice(None), 0)[:, :, :limit]
+        if scores.observed_squares is not None:
+            first[:, :, 0] = self._statistics(scores._replace(squares=scores.observed_squares), slice(None), 0, 1)[
+                ..., 0
+            ]
+        extremes, used = count_extreme(first), np.full(len(values), first.shape[2])
+        for feature in range(len(values)):
+            own = slice(feature, feature + 1)
+            batches = [first[own]]
+            while extremes[feature] < _ENOUGH_EXTREMES and used[feature] < limit:
+                used[feature] = min(used[feature] * _GROWTH, limit)
+                more = range(len(batches), math.ceil(used[feature] / BATCH))
+                batches += [self._statistics(scores, own, index) for index in more]
+                extremes[own] = count_extreme(np.concatenate(batches, axis=2)[:, :, : used[feature]])
+        return extremes / used, used - 1
+
+    def _statistics(self, scores: Scores, features: slice, batch: int, count: int = BATCH) -> Array:
+        weights = np.ascontiguousarray(self.arrangements.batch(batch)[:, :, :count])
+        out = np.zeros((len(scores.scores[features]), STATISTICS, weights.shape[2]), np.float32)
+        add_statistics(
+            scores.scores[features],
+            weights.reshape(len(weights), -1),
+            scores.squares[features],
+            self._weight_squares(weights),
+            self._scales,
+            out,
+        )
+        return out
+
+    def _subject_summer(self, windows: Array, subjects: Array) -> sparse.csr_array:
+        """The matrix that sums samples by window, then by subject, for the chosen subjects."""
+        membership = sparse.csr_array(self._null.layout.subject == subjects[:, None])
+        return sparse.vstack([membership * window for window in windows], format="csr")
+
+    @abstractmethod
+    def _scores(self, null: UnsmoothedFit) -> Scores: ...
+
+    @abstractmethod
+    def _weight_squares(self, weights: Array) -> Array: ...
+
+
+class BetweenSubjects(PermutationTest):
+    """Permutes the tested column among the compared subjects, so that other groups' spread cannot distort it."""
+
+    def __init__(self, layout: Layout, settings: Settings, effect: Effect, fixed: Array, allowance: Allowance) -> None:
+        super().__init__(layout, settings, effect)
+        firsts = layout.starts[:-1]
+        contrast = np.zeros((len(effect.contrast), len(fixed)))
+        contrast[:, slice(layout.varying.shape[1], None) if effect.is_constant else slice(layout.varying.shape[1])] = (
+            effect.contrast
+        )
+        columns = np.hstack([layout.varying, layout.constant])[firsts][:, fixed]
+        rest, tested = split_columns(columns, contrast[:, fixed])
+        compared = effect.compared[firsts]
+        others_matter = np.abs(tested[~compared]).max(initial=0) > 1e-9
+        subjects = np.flatnonzero(compared | others_matter)
+        self._nuisance = orthonormal_basis(np.where(np.abs(rest) < 1e-12, 0, rest)[subjects])
+        strata = compared[subjects].astype(int)
+        self.arrangements = Permutations(tested[subjects], self._nuisance, strata, settings.seed, allowance)
+        self._summer = self._subject_summer(layout.weighted(self._windows), subjects)
+
+    def _scores(self, null: UnsmoothedFit) -> Scores:
+        precise = null.covariance.solve(null.residuals)
+        scores = (self._summer @ precise.T).T.reshape(len(precise), len(self._scales), -1)
+        scores = _single(scores - scores @ self._nuisance @ self._nuisance.T, _spread(precise))
+        return Scores(scores, scores**2)
+
+    def _weight_squares(self, weights: Array) -> Array:
+        return np.einsum("ikb,ikb->ib", weights, weights)
+
+
+class WithinSubjects(PermutationTest):
+    """Flips subjects' signs, with the tested column inside their scores.
+
+    A rare exposure whose samples all lack a rare taxon gives scores of one sign by chance alone. So the observed
+    statistic is divided by no less than the working model's variance, as the bands are.
+    """
+
+    def __init__(self, layout: Layout, settings: Settings, effect: Effect, allowance: Allowance) -> None:
+        super().__init__(layout, settings, effect)
+        tested = layout.weighted(self._tested.T)
+        others = orthonormal_basis(self._null.layout.design)
+        tested = orthonormal_basis((tested - tested @ others @ others.T).T).T
+        tested[np.abs(tested) < 1e-10] = 0
+        subjects = np.flatnonzero(layout.subject_sums(np.abs(tested).sum(axis=0)))
+        self.arrangements = SignFlips(len(subjects), settings.seed, allowance)
+        self._probes = (self._windows[:, None, :] * tested).reshape(-1, layout.samples)
+        self._summer = self._subject_summer(self._probes, subjects)
+
+    def _scores(self, null: UnsmoothedFit) -> Scores:
+        precise = null.covariance.solve(null.residuals)
+        count, spread = len(precise), _spread(precise)
+        scores = _single((self._summer @ precise.T).T.reshape(count, len(self._probes), -1), spread)
+        squares = (scores**2).reshape(count, len(self._scales), -1).sum(axis=2, keepdims=True)
+        sigma2 = np.vecdot(null.residuals, precise) / self._null.layout.samples
+        variances = np.array([self._probe_variances(null, feature) for feature in range(count)])
+        floor = _single(sigma2[:, None, None] * variances.reshape(count, len(self._scales), -1), spread**2)
+        return Scores(scores, squares, np.maximum(squares, floor.sum(axis=2, keepdims=True)))
+
+    def _probe_variances(self, null: UnsmoothedFit, feature: int) -> Array:
+        return null.covariance[np.full(len(self._probes), feature)].squared_norms(self._probes)
+
+    def _weight_squares(self, weights: Array) -> Array:
+        return np.ones((1, weights.shape[2]), np.float32)
+
+
+def permutation_test(
+    layout: Layout, settings: Settings, effect: Effect, fixed: Array, allowance: Allowance
+) -> PermutationTest:
+    """`fixed` marks the varying and then the constant columns that never change within a subject."""
+    if effect.within_subjects:
+        return WithinSubjects(layout, settings, effect, allowance)
+    return BetweenSubjects(layout, settings, effect, fixed, allowance)
+
+
+def _spread(precise: Array) -> Array:
+    return np.maximum(precise.std(axis=1), 1e-150)[:, None, None]
+
+
+def _single(values: Array, scale: Array) -> Array:
+    """Single precision on a common scale, with rounding noise set to zero."""
+    scaled = np.ascontiguousarray(values / scale, np.float32)
+    scaled[np.abs(scaled) < 1e-9] = 0
+    return scaled

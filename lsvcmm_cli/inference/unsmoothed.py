@@ -1,0 +1,41 @@
+"""Generalised least squares with no smoothing and no penalty, which therefore bias neither bands nor tests."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lsvcmm_cli.model.covariance import Covariance, estimate_covariance
+from lsvcmm_cli.model.layout import Array, Layout
+from lsvcmm_cli.model.products import gram_product
+from lsvcmm_cli.settings import Settings
+
+# In units of one sample's information: it decides only what the samples leave open.
+_ROUGHNESS = 1e-4
+
+
+class UnsmoothedFit(NamedTuple):
+    solution: Array
+    residuals: Array
+    covariance: Covariance
+    information: Array
+
+
+class Unsmoothed:
+    def __init__(self, layout: Layout, settings: Settings) -> None:
+        self.layout, self._settings = layout, settings
+        self._gram = gram_product(layout)
+        self._roughness = _ROUGHNESS * layout.roughness
+        self.independent_inverse = np.linalg.inv(self._gram.independent + self._roughness)
+        self.residual_freedom = layout.samples - float(np.sum(self.independent_inverse * self._gram.independent))
+
+    def least_squares(self, values: Array) -> tuple[Array, Array]:
+        """The solutions under independence, and their residuals."""
+        solutions = values @ self.layout.design @ self.independent_inverse
+        return solutions, values - solutions @ self.layout.design.T
+
+    def fit(self, values: Array) -> UnsmoothedFit:
+        design = self.layout.design
+        covariance = estimate_covariance(self.layout, self._settings, self.least_squares(values)[1])
+        information = self._gram(covariance) + self._roughness
+        solutions = np.linalg.solve(information, (covariance.solve(values) @ design)[:, :, None])[:, :, 0]
+        return UnsmoothedFit(solutions, values - solutions @ design.T, covariance, information)

@@ -61,10 +61,12 @@ def decimal_mark(lines: Sequence[str], stated: str | None, source: str, log: Log
     sure = [mark for mark in used if any(map(_SURELY_DECIMAL[mark].search, lines))]
     if sure or not used:
         mark = sure[0] if sure else "."
-        if len(used) > 1 and not stated and (len(sure) > 1 or not _has_both_marks(lines)):
+        confirmed = stated == ("comma" if mark == "," else "point")
+        if len(used) > 1 and (len(sure) > 1 or not (confirmed or _has_both_marks(lines))):
             raise DataError(
                 f"{source} has numbers with points and with commas, such as {_example(lines, '.')!r} and "
-                f"{_example(lines, ',')!r}. Use one decimal mark and no thousands separators, or give --decimal."
+                f"{_example(lines, ',')!r}. Use one decimal mark throughout; if the other marks thousands, "
+                "remove it or give --decimal."
             )
     elif stated:
         mark = "," if stated == "comma" else "."
@@ -96,7 +98,7 @@ def parse_numbers(
 
 
 def _sparse(dense: np.ndarray) -> sparse.csr_array:
-    """Twice as fast as scipy's own conversion, which goes through coordinates."""
+    """Faster than scipy's own conversion, which goes through coordinates."""
     filled = dense != 0
     places = np.flatnonzero(filled).astype(np.int32)
     starts = np.concatenate([[0], np.count_nonzero(filled, axis=1).cumsum()]).astype(np.int32)
@@ -113,10 +115,10 @@ def _plain_numbers(lines: Sequence[str], mark: str) -> np.ndarray | None:
     # Integers parse several times faster than floats, and 'biom convert' writes counts as 12.0.
     if all(line.count(".") == (line + BREAK).count(".0" + BREAK) for line in lines if "." in line):
         whole = [re.sub(r"^\.0", "0", line).replace(".0", "") if "." in line else line for line in lines]
-        if not any("e" in line or "E" in line for line in whole):
+        if not any(letter in line for line in whole for letter in "eEnN"):  # older NumPy would truncate these
             try:
                 return np.loadtxt(whole, dtype=np.int64, delimiter=BREAK, comments=None, ndmin=2)
-            except (ValueError, DeprecationWarning):
+            except ValueError:
                 pass
     try:
         return np.loadtxt(lines, delimiter=BREAK, comments=None, ndmin=2)

@@ -10,7 +10,7 @@ from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.readers.sheet import BREAK, PROBED_ROWS, Row, Sheet
 
 _SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", " ": "space"}
-_QUOTED = re.compile(r'"[^"]*"')
+_QUOTED = re.compile(r'(?<![^\t\n,; ])"[^"]*(?:""[^"]*)*"')
 
 
 def read_delimited(text: str, source: str) -> Sheet:
@@ -30,18 +30,17 @@ def read_delimited(text: str, source: str) -> Sheet:
 def _separator(lines: list[str]) -> str:
     """The one on most lines, since decimal commas and the semicolons of lineages are absent from the header."""
     content = (line for line in lines if line.strip() and not line.lstrip(' "').startswith("# "))
-    probes = [_QUOTED.sub("", line) for line in islice(content, PROBED_ROWS)]
+    probes = _QUOTED.sub("", "\n".join(islice(content, PROBED_ROWS))).split("\n")
     counts = {mark: [count for line in probes if (count := line.count(mark))] for mark in _SEPARATORS}
 
-    def evidence(mark: str) -> int:
-        return len(counts[mark]) + max(Counter(counts[mark]).values(), default=0)
+    def evidence(mark: str) -> tuple[int, int]:
+        usual, agreeing = max(Counter(counts[mark]).items(), key=lambda item: item[::-1], default=(0, 0))
+        return len(counts[mark]) + agreeing, usual
 
     if 2 * len(counts["\t"]) >= len(probes):
         return "\t"
     best = max("\t;,", key=evidence)
-    if len(counts[" "]) == len(probes) > len(counts[best]) and evidence(" ") >= 2 * len(probes) - 1:
-        return " "
-    return best if counts[best] or 2 * len(counts[" "]) <= len(probes) else " "
+    return " " if 2 * len(counts[" "]) > len(probes) > 2 * len(counts[best]) else best
 
 
 def _rows(lines: list[str], separator: str, source: str) -> Iterator[Row]:

@@ -21,10 +21,9 @@ def frame_columns(frame: pd.DataFrame, source: str) -> list[tuple[str, pd.Series
         raise DataError(f"{source} has several levels of column names. Keep one, as with droplevel(axis=1).")
     columns = [(as_text(name), column) for name, column in frame.items()]
     index = frame.index
-    if index.name is None and pd.api.types.is_integer_dtype(index.dtype):
-        has_ids = any(key(name) in SAMPLE_ID | FEATURE_ID for name, _ in columns)
-        if has_ids:
-            return columns
+    has_ids = any(key(name) in SAMPLE_ID | FEATURE_ID for name, _ in columns)
+    if has_ids and index.name is None and index.equals(pd.RangeIndex(len(index))):
+        return columns
     levels = [index.get_level_values(level) for level in range(index.nlevels)]
     return [(as_text(level.name), pd.Series(level)) for level in levels] + columns
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.inputs import Log
 from lsvcmm_cli.readers.cells import decimal_mark, is_number, parse_numbers
-from lsvcmm_cli.readers.names import LINEAGE, key
+from lsvcmm_cli.readers.names import FEATURE_ID, LINEAGE, SAMPLE_ID, key
 from lsvcmm_cli.readers.sheet import BREAK, PROBED_ROWS, Row, Sheet, split_header
 from lsvcmm_cli.readers.text import trimmed
 
@@ -45,6 +45,11 @@ class SheetGrid:
             self.names.pop()
         self._lines = [self._fitted(row, row is rows[-1]) for row in rows]
         self._probes = [line.split(BREAK) for line in self._lines[:: len(rows) // PROBED_ROWS + 1]]
+        if headed.short_header and key(self.names[1]) in SAMPLE_ID | FEATURE_ID and self.is_text(0) > self.is_text(1):
+            raise DataError(
+                f"The rows of {self.source} have one cell more than its header, which puts {self.names[1]!r} over "
+                "numbers rather than IDs. Name every column."
+            )
 
     def texts(self, position: int) -> list[str]:
         from_end = len(self.names) - position

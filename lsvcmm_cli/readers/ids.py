@@ -29,6 +29,11 @@ def require_unique(ids: Sequence[str], kind: str, source: str) -> None:
         raise DataError(f"{source} has duplicate {kind} IDs: {listing(repeated)}. Rename, merge or remove the repeats.")
 
 
+def is_counter(cells: Sequence[str]) -> bool:
+    """Whether the cells only number the rows, from 0 or 1."""
+    return any(all(cell == str(number) for number, cell in enumerate(cells, start)) for start in (0, 1))
+
+
 def near_miss(ours: Collection[str], theirs: Collection[str], *, affixes: bool = True) -> str:
     """A sentence on how IDs that do not match nearly do, or ''."""
     for difference, simplified in _NEAR_MISSES.items():

@@ -7,6 +7,7 @@ from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.inputs import FeatureTable, Log
 from lsvcmm_cli.readers import bracken, names
 from lsvcmm_cli.readers.grid import Grid
+from lsvcmm_cli.readers.ids import is_counter
 from lsvcmm_cli.readers.lineages import lineage_columns, looks_like_lineages, taxonomy_from_columns
 
 FEATURES_IN_ROWS, SAMPLES_IN_ROWS = "features-in-rows", "samples-in-rows"
@@ -14,10 +15,11 @@ FEATURES_IN_ROWS, SAMPLES_IN_ROWS = "features-in-rows", "samples-in-rows"
 
 @dataclass(frozen=True)
 class Expected:
-    """What the metadata says of the table: each set that may be the sample IDs, and its own column names."""
+    """What the metadata says of the table: each set that may be the sample IDs, and its own column names, folded."""
 
     id_sets: list[set[str]]
     columns: frozenset[str]
+    is_numeric: bool
 
     def overlap(self, ids: Collection[str]) -> float:
         """The best Jaccard index, so that thousands of numbered features cannot outweigh the samples."""
@@ -27,6 +29,10 @@ class Expected:
     def samples_among(self, ids: Collection[str]) -> set[str]:
         found = set(ids)
         return max((found & known for known in self.id_sets), key=len)
+
+
+class SwappedError(Exception):
+    """The table looks like metadata, and the metadata like a table."""
 
 
 class NoOverlapError(Exception):
@@ -40,14 +46,15 @@ def table_of_grid(grid: Grid, expected: Expected, orientation: str | None, log: 
     keys = [names.key(name) for name in grid.names]
     text = [position for position in range(len(keys)) if grid.is_text(position)]
     named = [position for position, key in enumerate(keys) if key in names.SAMPLE_ID]
-    row_overlaps = {position: expected.overlap(grid.texts(position)) for position in [*named, 0, *text[:20]]}
-    id_column = max(row_overlaps, key=row_overlaps.__getitem__)
+    mothur_groups = [position for position, key in enumerate(keys) if key == "group"]
+    candidates = [*named, 0, *text[:20], *mothur_groups]
+    id_column = max(candidates, key=lambda position: len(expected.samples_among(grid.texts(position))))
     columns = dict(enumerate(grid.names))
     if paired := bracken.read_columns(grid.names):
         columns = paired
         log.notes.append(f"{grid.source} has Bracken's paired columns; used the reads (_num), not the fractions.")
 
-    across, down = expected.overlap(columns.values()), row_overlaps[id_column]
+    across, down = expected.overlap(columns.values()), expected.overlap(grid.texts(id_column))
     if not across and not down:
         raise NoOverlapError([name for at, name in columns.items() if at and at not in text], grid.texts(id_column))
     if orientation is None:
@@ -72,12 +79,21 @@ def table_of_grid(grid: Grid, expected: Expected, orientation: str | None, log: 
 
 
 def _samples_in_rows(grid: Grid, id_column: int, text: list[int], expected: Expected, log: Log) -> FeatureTable:
+    worded = [at for at in text if at != id_column and names.key(grid.names[at]) not in names.SAMPLE_ID]
+    if (
+        expected.is_numeric
+        and worded
+        and (len(expected.columns) > len(grid.names) or 4 * len(worded) >= len(grid.names))
+    ):
+        raise SwappedError
     described = names.ANNOTATION | names.SAMPLE_ID | {"numotus", "label"}
     aside = set(text) | {
         position
         for position, name in enumerate(grid.names)
-        if name in expected.columns or names.key(name) in described or not (position or name)
+        if name.casefold() in expected.columns or names.key(name) in described
     }
+    if names.key(grid.names[0]) in names.ROW_NUMBER:
+        aside.add(0)
     positions = [position for position in range(len(grid.names)) if position not in aside and position != id_column]
     _require_abundances(grid, positions)
     if labels := [grid.names[position] for position in sorted(aside - {id_column}) if grid.names[position]]:
@@ -138,8 +154,7 @@ def _feature_id_column(grid: Grid, others: list[int], text: list[int], lineage: 
 
 def _numbers_the_rows(grid: Grid) -> bool:
     """Whether the first column is the unnamed counter that pandas and R write."""
-    cells = grid.texts(0)
-    return not grid.names[0] and any(cells == list(map(str, range(start, start + len(cells)))) for start in (0, 1))
+    return names.key(grid.names[0]) in names.ROW_NUMBER and is_counter(grid.texts(0))
 
 
 def _require_abundances(grid: Grid, positions: list[int]) -> None:

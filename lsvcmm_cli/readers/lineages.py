@@ -7,6 +7,8 @@ from lsvcmm_cli.inputs import Taxonomy
 from lsvcmm_cli.readers import names
 
 _CONFIDENCE = re.compile(r"\(\d+(\.\d+)?\)$")
+# MetaPhlAn's bar, the dot that R makes of it, and SINTAX's comma.
+_RANK_BREAK = re.compile(r"\||\.(?=[a-z]__)|, ?(?=[a-z](?::|__))")
 _NUMBERED_RANK = re.compile(r"(?:rank|level|taxonomy|ta)(\d+)")
 _PREFIXED = re.compile(r"[a-z]{1,2}__|[dk]:")
 _NO_NAME = frozenset({"NA", "N/A", "#N/A", "nan", "NaN", "None", "<NA>"})
@@ -15,7 +17,7 @@ _NO_NAME = frozenset({"NA", "N/A", "#N/A", "nan", "NaN", "None", "<NA>"})
 def split_lineage(text: str) -> tuple[str, ...]:
     if ";" in text:
         return _cleaned(text.split(";"))
-    return _cleaned(re.split(r"\||, ?(?=[a-z](?::|__))", text))
+    return _cleaned(_RANK_BREAK.split(text))
 
 
 def looks_like_lineages(texts: Sequence[str]) -> bool:

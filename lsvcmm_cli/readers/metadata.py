@@ -11,6 +11,7 @@ from lsvcmm_cli.readers.ids import require_unique
 from lsvcmm_cli.readers.records import Records
 
 _DECIMAL_COMMA = re.compile(r"[+-]?(\d+,(\d{1,2}|\d{4,})|0,\d+|\d{1,3}(\.\d{3})+,\d+)")
+_COMMA_NUMBER = re.compile(r"^([+-]?\d+),(\d+)$")
 _THOUSANDS_COMMAS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
@@ -20,15 +21,23 @@ def metadata_of(records: Records, id_column: int, samples: set[str], decimal: st
     rows = _sample_rows(records, id_column, samples, log)
     ids = [row[id_column] for row in rows]
     require_unique(ids, "sample", records.source)
+    if records.names[id_column] in samples.difference(ids):
+        raise DataError(
+            f"{records.source} has no full header above sample {records.names[id_column]!r}. "
+            "Start it with a row that names every column and does not begin with '# '."
+        )
     log.notes.append(
         f"Read {records.source} as {records.format}: {counted(len(ids), 'sample')}, "
-        f"with their IDs in column {records.label(id_column)}."
+        f"with IDs in column {records.label(id_column)}."
     )
 
     names = _column_names(records, rows, id_column, log)
     columns = {name: [row[position] for row in rows] for position, name in names.items()}
     if decimal == "point":
         columns = {name: list(map(_without_thousands, cells)) for name, cells in columns.items()}
+    elif decimal == "comma" and records.typed:
+        decimal = "point"  # its true numbers were written out with points
+        columns = {name: [_COMMA_NUMBER.sub(r"\1.\2", cell) for cell in cells] for name, cells in columns.items()}
     cells = pd.DataFrame(columns, index=pd.Index(ids, dtype=object), dtype=object)
     categorical = frozenset(name for position, name in names.items() if position in records.categorical)
     return Metadata(cells, records.source, categorical, _has_decimal_commas(records, columns, decimal, log))

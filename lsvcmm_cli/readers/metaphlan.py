@@ -19,9 +19,7 @@ _ROUNDING = 0.01
 
 def one_rank(table: FeatureTable, rank: str | None, log: Log) -> FeatureTable:
     """The table itself, unless some of its rows are sums of others."""
-    if not any("|" in feature or ";" in feature for feature in table.features):
-        return table
-    lineages = [split_lineage(feature) for feature in table.features]
+    lineages = [split_lineage(feature) or (feature,) for feature in table.features]
     rows = {lineage: row for row, lineage in enumerate(lineages)}
     parents = {}
     for row, lineage in enumerate(lineages):
@@ -29,6 +27,7 @@ def one_rank(table: FeatureTable, rank: str | None, log: Log) -> FeatureTable:
         if (parent := next(above, None)) is not None:
             parents[row] = parent
     if not parents:
+        _warn_of_bare_ranks(table, lineages, log)
         return table
     if all(_STRATUM.search(table.features[row]) for row in parents):
         log.warnings.append(
@@ -36,8 +35,9 @@ def one_rank(table: FeatureTable, rank: str | None, log: Log) -> FeatureTable:
             f"such as {table.features[next(iter(parents))]!r}, and kept the totals."
         )
         return _only(table, [row for row in range(len(lineages)) if row not in parents])
-    has_bars = any("|" in table.features[row] and _PREFIX.match(table.features[row]) for row in parents)
-    if not has_bars and not _parents_cover_children(table.values, parents):
+    is_metaphlan = any(";" not in table.features[row] and _PREFIX.match(table.features[row]) for row in parents)
+    is_tree = all(lineage[:-1] in rows for lineage in lineages if len(lineage) > 1)
+    if not is_metaphlan and not (is_tree and _parents_cover_children(table.values, parents)):
         return table  # such a parent is the remainder with no name below it
 
     rank = (rank or "").casefold()
@@ -62,9 +62,18 @@ def one_rank(table: FeatureTable, rank: str | None, log: Log) -> FeatureTable:
     return replace(_only(table, kept), taxonomy=table.taxonomy or taxonomy)
 
 
+def _warn_of_bare_ranks(table: FeatureTable, lineages: list[tuple[str, ...]], log: Log) -> None:
+    examples = {_level(lineage): lineage[0] for lineage in lineages if len(lineage) == 1 and _PREFIX.match(lineage[0])}
+    if len(examples) > 1:
+        log.warnings.append(
+            f"{table.source} has features of several ranks, such as {listing(examples.values(), 3)}. "
+            "If the higher ones include the lower, reads count more than once: keep one rank."
+        )
+
+
 def _level(lineage: tuple[str, ...]) -> int:
-    prefix = _PREFIX.match(lineage[-1]) if lineage else None
-    return _PREFIX_LEVELS[prefix[1]] if prefix else max(len(lineage) - 1, 0)
+    prefix = _PREFIX.match(lineage[-1])
+    return _PREFIX_LEVELS[prefix[1]] if prefix else len(lineage) - 1
 
 
 def _wanted_level(rank: str, levels: list[int], source: str) -> int:

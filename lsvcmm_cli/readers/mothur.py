@@ -19,7 +19,7 @@ def one_label(sheet: Sheet, label: str | None) -> Sheet:
     for row in sheet.rows:
         if _is_header(row):
             header = row
-        elif header and not row.is_comment:
+        elif header and not (row.is_comment and row.width < 4):
             name = row.packed.partition(BREAK)[0].strip()
             by_label.setdefault(name, []).append(row)
             headers.setdefault(name, header)

@@ -13,6 +13,7 @@ RANKS = (
     *("subphylum", "class", "subclass", "order", "suborder", "family", "subfamily", "tribe", "genus", "species"),
     *("subspecies", "strain"),
 )
+ROW_NUMBER = frozenset({"", "x", "unnamed0", "index", "row", "no"})
 TOTAL = frozenset({"total", "totals", "sum", "grandtotal", "totalreads", "rowsums", "colsums"})
 ANNOTATION = frozenset(
     {*LINEAGE, *RANKS, *TOTAL, "sequence", "confidence", "size", "length", "depth", "reads", "librarysize"}

@@ -9,14 +9,12 @@ import pandas as pd
 from lsvcmm_cli.errors import DataError, UsageError, counted, listing
 from lsvcmm_cli.inputs import FeatureTable, Inputs, Log, Metadata, Taxonomy
 from lsvcmm_cli.readers import biom, mothur
-from lsvcmm_cli.readers.cells import is_number
 from lsvcmm_cli.readers.formats import read_file
 from lsvcmm_cli.readers.frames import FrameGrid, checksum_of
 from lsvcmm_cli.readers.grid import SheetGrid
 from lsvcmm_cli.readers.ids import near_miss
-from lsvcmm_cli.readers.layout import SAMPLES_IN_ROWS, Expected, NoOverlapError, table_of_grid
+from lsvcmm_cli.readers.layout import SAMPLES_IN_ROWS, Expected, NoOverlapError, SwappedError, table_of_grid
 from lsvcmm_cli.readers.metadata import metadata_of
-from lsvcmm_cli.readers.names import ANNOTATION, FEATURE_ID, SAMPLE_ID, key
 from lsvcmm_cli.readers.records import Records, records_of_frame, records_of_sheet
 from lsvcmm_cli.readers.sheet import Sheet
 from lsvcmm_cli.readers.table import finished
@@ -35,24 +33,25 @@ def read_inputs(
     records, checksums["metadata"] = _metadata_records(metadata, settings, log)
     stated = records.position_of(settings.id_column) if settings.id_column else None
     id_sets = list(records.id_candidates.values()) if stated is None else [set(records.column(stated)) - {""}]
-    expected = Expected(id_sets, frozenset(filter(None, records.names)))
+    expected = Expected(id_sets, frozenset(name.casefold() for name in records.names if name), records.is_numeric)
 
     try:
         features = _feature_table(content, expected, settings, log)
     except NoOverlapError as error:
         raise _no_overlap(content.source, error.axes, records, stated) from None
-    except DataError:
-        if not isinstance(content, FeatureTable) and _are_swapped(content, records):
-            raise _swapped(records) from None
-        raise
-    if not isinstance(content, FeatureTable) and _are_swapped(content, records):
-        raise _swapped(records)
+    except SwappedError:
+        raise _swapped(records) from None
     samples = set(features.samples)
     id_column = records.id_column(samples, log) if stated is None else stated
     if id_column is None or not samples & set(records.column(id_column)):
         raise _no_overlap(features.source, {"samples": features.samples}, records, stated)
     sample_sheet = metadata_of(records, id_column, samples, settings.decimal, log)
     _warn_of_near_misses(features, sample_sheet, log)
+    if strays := [feature for feature in features.features if feature.casefold() in expected.columns]:
+        log.warnings.append(
+            f"The features {listing(strays)} of {features.source} are named like columns of the metadata. "
+            "Remove them if they are not features."
+        )
 
     if taxonomy is not None or settings.taxonomy:
         lineages, checksums["taxonomy"] = _taxonomy(taxonomy, features, settings, log)
@@ -134,31 +133,12 @@ def _lineage_frame(lineages: pd.Series) -> pd.DataFrame:
     return lineages.map(biom.joined_lineage, na_action="ignore").to_frame("taxonomy")
 
 
-def _are_swapped(content: Sheet | FrameGrid, records: Records) -> bool:
-    """The metadata is all numbers, while the table has columns of words that are no usual annotation."""
-    if not _is_numeric(records):
-        return False
-    if isinstance(content, FrameGrid):
-        columns = [(name, content.texts(at)) for at, name in enumerate(content.names[:50])]
-    else:
-        rows = [row.cells() for row in content.rows[:50] if not row.is_comment]
-        columns = [(cells[0], list(cells[1:])) for cells in zip(*rows, strict=False)]
-    worded = [name for name, cells in columns[1:] if any(cells) and not any(map(is_number, cells))]
-    return any(key(name) not in ANNOTATION | FEATURE_ID | SAMPLE_ID for name in worded)
-
-
-def _is_numeric(records: Records) -> bool:
-    positions = [at for at, name in enumerate(records.names) if at and name and key(name) not in ANNOTATION]
-    rows = [row for at, row in enumerate(records.rows[:50]) if at not in records.commented]
-    return len(positions) > 1 and all(is_number(row[at]) for row in rows for at in positions)
-
-
 def _swapped(records: Records) -> DataError:
     return DataError(f"{records.source} holds only numbers, like a feature table: the arguments look swapped. {_ORDER}")
 
 
 def _no_overlap(table: str, axes: dict[str, list[str]], records: Records, stated: int | None) -> DataError:
-    if any(set(ids) & set(records.names[1:]) for ids in axes.values()) and _is_numeric(records):
+    if any(set(ids) & set(records.names[1:]) for ids in axes.values()) and records.is_numeric:
         return _swapped(records)
     position = next(iter(records.id_candidates)) if stated is None else stated
     ids = [row[position] for at, row in enumerate(records.rows) if at not in records.commented]
@@ -166,8 +146,8 @@ def _no_overlap(table: str, axes: dict[str, list[str]], records: Records, stated
     shown = "; ".join(f"its {axis} are {listing(found, 3)}" for axis, found in axes.items() if found)
     return DataError(
         f"{table} and {records.source} have no sample IDs in common. In the table, {shown}. Column "
-        f"{records.label(position)} of the metadata has {listing(ids, 3) or 'none'}. {hint}{' ' if hint else ''}"
-        "Make the IDs the same in both, or name the metadata's ID column with --id-column."
+        f"{records.label(position)} of the metadata ({records.format}) has {listing(ids, 3) or 'none'}. "
+        f"{hint}{' ' if hint else ''}Make the IDs the same in both, or name the metadata's ID column with --id-column."
     )
 
 

@@ -9,9 +9,11 @@ import pandas as pd
 
 from lsvcmm_cli.errors import DataError, suggestion
 from lsvcmm_cli.inputs import Log
+from lsvcmm_cli.readers.cells import is_number
 from lsvcmm_cli.readers.frames import frame_columns, texts_of
-from lsvcmm_cli.readers.names import SAMPLE_ID, key
-from lsvcmm_cli.readers.sheet import Sheet, split_header
+from lsvcmm_cli.readers.ids import is_counter
+from lsvcmm_cli.readers.names import ANNOTATION, SAMPLE_ID, key
+from lsvcmm_cli.readers.sheet import PROBED_ROWS, Sheet, split_header
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,19 @@ class Records:
                     f"Columns {self.label(best[0])} and {self.label(rival)} of {self.source} both match the table's "
                     "IDs, in different rows. Remove one, or name the metadata's with --id-column."
                 )
+        if best[0] not in named and is_counter(self.column(best[0])):
+            log.warnings.append(
+                f"Took the IDs in {self.source} from column {self.label(best[0])}, which may only number its rows. "
+                "--id-column chooses the metadata's."
+            )
         return best[0]
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        """Whether it starts like a feature table, with nothing but numbers beside the IDs and annotation."""
+        positions = [at for at, name in enumerate(self.names) if at and name and key(name) not in ANNOTATION]
+        rows = [row for at, row in enumerate(self.rows[:PROBED_ROWS]) if at not in self.commented]
+        return len(positions) > 1 and all(is_number(row[at]) for row in rows for at in positions)
 
     def label(self, position: int) -> str:
         return repr(self.names[position]) if self.names[position] else str(position + 1)

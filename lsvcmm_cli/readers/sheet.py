@@ -104,7 +104,8 @@ def _header_position(rows: list[Row]) -> int:
         if filled[position] >= usual:
             return True
         full_below = filled[position + 1 : position + 2] >= [usual]
-        return filled[position] == usual - 1 and full_below and (not first or (usual > 2 and first[0] != "#"))
+        is_prose = first.startswith("#") and names.key(first) not in _ID_NAMES
+        return filled[position] == usual - 1 and full_below and (not first or (usual > 2 and not is_prose))
 
     candidates = [position for position in range(len(rows)) if could_be_header(position)]
     if not candidates:
@@ -114,6 +115,8 @@ def _header_position(rows: list[Row]) -> int:
         for later in candidates[1:4]:
             outranks = filled[later] > filled[first] + (not cells[first][0]) or rows[first].is_comment
             names_first = names.key(cells[later][0]) in _ID_NAMES and not rows[later].is_comment
+            if filled[later] >= 2 * filled[first] + 1 and filled[later] == max(filled):
+                return later
             if names_first and (outranks or not cells[first][0] or len(set(cells[first])) < filled[first]):
                 return later
     return first

@@ -11,6 +11,8 @@ from lsvcmm_cli.readers.sheet import BREAK, Row, Sheet
 from lsvcmm_cli.readers.source import Source, damaged, zip_member
 from lsvcmm_cli.readers.text import as_text
 
+# A number stored as text, such as 1.200, is as ambiguous as in a text file.
+_GROUPED = re.compile(r"\s*-?[1-9]\d{0,2}([.,]\d{3})+\s*")
 _MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _UNCALCULATED = re.compile(rb'<c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
 
@@ -23,7 +25,12 @@ def read_xlsx(source: Source, sheet_name: str | None, log: Log) -> Sheet:
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
             book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True, keep_links=False)
             sheet = _chosen(book.worksheets, sheet_name, source.name, log)
-            cells = [[_shown(cell) for cell in row] for row in sheet.iter_rows()]
+            cells, typed = [], True
+            for row in sheet.iter_rows():
+                cells.append([_shown(cell) for cell in row])
+                typed = typed and not any(
+                    cell.data_type == "s" and _GROUPED.fullmatch(cell.value or "") for cell in row
+                )
             # The streaming reader tells nothing of merged cells or formulas, so look in the sheet's XML.
             markup = zip_member(source, sheet._worksheet_path).data
     except (DataError, MemoryError):
@@ -42,7 +49,7 @@ def read_xlsx(source: Source, sheet_name: str | None, log: Log) -> Sheet:
             row.pop()
     width = max(map(len, cells), default=0)
     rows = [Row(line, BREAK.join(row) + BREAK * (width - len(row))) for line, row in enumerate(cells, 1) if row]
-    return Sheet(rows, source.name, f"an Excel workbook, sheet {sheet.title!r}", typed=True)
+    return Sheet(rows, source.name, f"an Excel workbook, sheet {sheet.title!r}", typed=typed)
 
 
 def _chosen(sheets: list[Any], name: str | None, source: str, log: Log) -> Any:
@@ -53,13 +60,18 @@ def _chosen(sheets: list[Any], name: str | None, source: str, log: Log) -> Any:
         if name not in by_title:
             raise DataError(f"{source} has no sheet {name!r}. {suggestion(name, by_title)}")
         return by_title[name]
-    used = [sheet for sheet in sheets if sheet.sheet_state == "visible" and any(map(any, sheet.values))]
+    used = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _has_columns(sheet)]
     if len(used) > 1:
         log.warnings.append(
             f"{source} has several sheets; read {used[0].title!r} and not {listing(s.title for s in used[1:])}. "
             "--sheet chooses the metadata's."
         )
     return (used or sheets)[0]
+
+
+def _has_columns(sheet: Any) -> bool:
+    """False for an empty sheet, and for a cover with only lines of text."""
+    return any(len(row) - row.count(None) > 1 for row in sheet.values)
 
 
 def _shown(cell: Any) -> str:

@@ -77,7 +77,7 @@ def _cutter(taxonomy: Taxonomy, rank: str, log: Log) -> Callable[[Lineage], tupl
             return lambda lineage: _cut_at_prefix(lineage, -1 if is_domain else depth - 1)
         depth += all(lineage[0].casefold() == "root" for lineage in lineages)
         deepest = max(map(len, lineages), default=0)
-        (log.warnings if deepest > len(_RANKS) else log.notes).append(
+        (log.warnings if deepest > _RANKS.index("species") + 1 else log.notes).append(
             f"The lineages in {taxonomy.source} have up to {counted(deepest, 'level')} and do not name their ranks; "
             f"level {depth} was taken as the {rank}."
         )

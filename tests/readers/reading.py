@@ -1,0 +1,41 @@
+"""A small study, and shorthands for reading it in other forms."""
+
+from pathlib import Path
+
+import pytest
+
+from lsvcmm_cli.inputs import Log
+from lsvcmm_cli.readers import read_inputs
+from lsvcmm_cli.settings import Settings
+
+SHARED = Path(__file__).resolve().parents[3] / "shared"
+needs_shared = pytest.mark.skipif(not (SHARED / "formats").is_dir(), reason="../shared is absent")
+
+TABLE = "id\ts1\ts2\ts3\nA\t1\t0\t1200\nB\t4\t5\t6\n"
+COUNTS = {"A": {"s1": 1, "s2": 0, "s3": 1200}, "B": {"s1": 4, "s2": 5, "s3": 6}}
+METADATA = "sample\tgroup\tweek\ns1\tWT\t0\ns2\tKO\t4\ns3\tKO\t8\n"
+CELLS = {"group": {"s1": "WT", "s2": "KO", "s3": "KO"}, "week": {"s1": "0", "s2": "4", "s3": "8"}}
+
+
+def read(folder, table=TABLE, metadata=METADATA, taxonomy=None, **settings):
+    """The inputs and the log. Text and bytes are first written to files with no extension."""
+
+    def given(name, content):
+        if not isinstance(content, str | bytes):
+            return content
+        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return folder / name
+
+    taxonomy, log = given("lineages", taxonomy), Log()
+    if isinstance(taxonomy, Path):
+        settings["taxonomy"], taxonomy = taxonomy, None
+    return read_inputs(given("counts", table), given("sheet", metadata), Settings(**settings), log, taxonomy), log
+
+
+def counts(table):
+    rows = zip(table.features, table.values.toarray().tolist(), strict=True)
+    return {feature: dict(zip(table.samples, row, strict=True)) for feature, row in rows}
+
+
+def cells(inputs):
+    return inputs.metadata.cells[["group", "week"]].to_dict()

@@ -1,0 +1,70 @@
+"""A study's design as plain data, for the run record, the summary and the report."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lsvcmm_cli.inference.effect import Effect, nearest_grid_time
+from lsvcmm_cli.study.diagnostics import groups_of
+from lsvcmm_cli.study.effects import symbols_of
+from lsvcmm_cli.study.study import Study
+
+
+class Groups(NamedTuple):
+    """The groups that an effect compares: each sample's index into `names`, or -1. `among` says where it holds."""
+
+    codes: np.ndarray
+    names: list[str]
+    among: str
+
+
+def effect_groups(study: Study, effect: Effect) -> Groups:
+    design, compared = study.design, effect.compared
+    own = symbols_of(design, effect)
+    splitting, among = [], []
+    for symbol, variable in design.variables.items():
+        codes, names = variable.groups()
+        if np.ptp(codes[compared]) == 0:
+            among.append(f"{variable.name} = " * bool(variable.levels) + names[codes[compared][0]])
+        elif symbol in own:
+            splitting.append((codes[compared], names))
+    cells, position = np.unique(
+        [codes for codes, _ in splitting] or [0 * study.layout.subject[compared]], axis=1, return_inverse=True
+    )
+    labels = [", ".join(names[code] for (_, names), code in zip(splitting, cell, strict=False)) for cell in cells.T]
+    codes = np.full(len(compared), -1)
+    codes[compared] = position.ravel()
+    return Groups(codes, [label or "all" for label in labels], ", ".join(among))
+
+
+def describe_design(study: Study) -> dict[str, Any]:
+    timeline, layout = study.timeline, study.layout
+    nearest = nearest_grid_time(layout)
+    return {
+        "samples": layout.samples,
+        "subjects": layout.subjects,
+        "dates": timeline.are_dates,
+        "unit": timeline.unit,
+        "range": timeline.shown(np.array([timeline.times.min(), timeline.times.max()])).tolist(),
+        "grid": timeline.shown(timeline.grid).tolist(),
+        "references": {v.name: v.levels[v.reference] for v in study.design.variables.values() if v.levels},
+        "groups": [
+            {
+                "name": name,
+                "subjects": len(np.unique(layout.subject[members])),
+                "samples": np.bincount(nearest[members], minlength=len(layout.grid)).tolist(),
+            }
+            for name, members in groups_of(study.design)
+        ],
+        "effects": [
+            {
+                "name": effect.name,
+                "joint": effect.is_joint,
+                "constant": effect.is_constant,
+                "tested": effect.is_testable,
+                "groups": groups.names,
+                "among": groups.among,
+            }
+            for effect, groups in ((effect, effect_groups(study, effect)) for effect in study.effects)
+        ],
+    }

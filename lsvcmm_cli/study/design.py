@@ -1,0 +1,152 @@
+"""Code the terms as columns, and refuse a design that the data cannot identify."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import formulaic
+import numpy as np
+import pandas as pd
+
+from lsvcmm_cli.errors import DataError, listing
+from lsvcmm_cli.inference.effect import orthonormal_basis
+from lsvcmm_cli.model.layout import Layout
+from lsvcmm_cli.study.formula import Symbol, Term
+from lsvcmm_cli.study.variables import Variable
+
+INTERCEPT = "Intercept"
+MOST_COEFFICIENTS = 1500
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of the design. `levels` gives the level that it marks of each factor in its term."""
+
+    name: str
+    term: Term
+    levels: dict[Symbol, int]
+    values: np.ndarray
+
+
+@dataclass(frozen=True)
+class Design:
+    variables: dict[Symbol, Variable]
+    varying_terms: list[Term]
+    constant_terms: list[Term]
+    subject: np.ndarray
+
+    @cached_property
+    def varying(self) -> list[Column]:
+        return [Column(INTERCEPT, (), {}, np.ones(len(self.subject))), *self._code(self.varying_terms)]
+
+    @cached_property
+    def constant(self) -> list[Column]:
+        """Coded next to the varying terms, whose margins they may need."""
+        if not self.constant_terms:
+            return []
+        together = self._code(self.varying_terms + self.constant_terms)
+        return [column for column in together if column.term in self.constant_terms]
+
+    @cached_property
+    def changing(self) -> set[Symbol]:
+        """The variables that change within some subject."""
+        same_subject = np.diff(self.subject) == 0
+        return {symbol for symbol, variable in self.variables.items() if np.diff(variable.values)[same_subject].any()}
+
+    @cached_property
+    def fixed(self) -> np.ndarray:
+        """Which of the varying and then the constant columns describe subjects rather than samples."""
+        return np.array([self.changing.isdisjoint(column.term) for column in self.varying + self.constant])
+
+    def matrix(self, columns: list[Column]) -> np.ndarray:
+        return np.array([column.values for column in columns]).reshape(len(columns), len(self.subject)).T.copy()
+
+    def with_default_references(self) -> "Design":
+        return replace(self, variables={symbol: replace(v, reference=0) for symbol, v in self.variables.items()})
+
+    def _code(self, terms: list[Term]) -> list[Column]:
+        """formulaic codes placeholder names and level numbers, so no text of the user's can confuse it."""
+        symbols, data = list(self.variables), {}
+        for index, variable in enumerate(self.variables.values()):
+            order = sorted(range(len(variable.levels)), key=lambda level: level != variable.reference)
+            data[f"v{index}"] = pd.Categorical(variable.values, order) if order else variable.values
+        spelt = {":".join(f"v{symbols.index(symbol)}" for symbol in term): term for term in terms}
+        matrix = formulaic.model_matrix(" + ".join(["1", *spelt]), pd.DataFrame(data), context={}) if terms else None
+        columns = []
+        for key, term in spelt.items():
+            assert matrix is not None
+            for position in matrix.model_spec.term_indices[formulaic.Formula(f"0 + {key}")[0]]:
+                names, levels = [], {}
+                for index, treated, level in re.findall(r"v(\d+)(?:\[(T\.)?(\d+)\])?", matrix.columns[position]):
+                    symbol = symbols[int(index)]
+                    if level:
+                        levels[symbol] = int(level)
+                    names.append(symbol.name + (level and f"[{treated}{self.variables[symbol].levels[int(level)]}]"))
+                columns.append(Column(":".join(names), term, levels, matrix.iloc[:, position].to_numpy(float)))
+        return columns
+
+
+def refuse_oversize(design: Design, grid_size: int) -> None:
+    """Counted from the levels, before anything large is built."""
+
+    def width(terms: list[Term]) -> int:
+        return sum(math.prod(max(len(design.variables[symbol].levels) - 1, 1) for symbol in term) for term in terms)
+
+    curves = 1 + width(design.varying_terms)
+    size = curves * grid_size + width(design.constant_terms)
+    if size <= MOST_COEFFICIENTS:
+        curves = len(design.varying)
+        size = curves * grid_size + len(design.constant)
+    if size > MOST_COEFFICIENTS:
+        raise DataError(
+            f"The model has {size:,} coefficients ({curves:,} terms × {grid_size:,} grid times), past the limit of "
+            f"{MOST_COEFFICIENTS:,}. Use a smaller --grid, merge levels, or move terms to --constant."
+        )
+
+
+def refuse_aliases(design: Design, layout: Layout, source: str) -> None:
+    columns = design.varying + design.constant
+    matrix = design.matrix(columns)
+    matrix /= np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
+    leftovers = np.zeros(len(columns))
+    leftovers[: min(matrix.shape)] = np.abs(np.diagonal(np.linalg.qr(matrix, mode="r")))
+    for index in np.flatnonzero(leftovers < 1e-7)[:1]:
+        if not matrix[:, index].any():
+            raise DataError(
+                f"No sample used from {source} has the combination {columns[index].name!r}. "
+                "Take that interaction out of the formula, or merge levels."
+            )
+        weights = np.linalg.lstsq(matrix[:, :index], matrix[:, index])[0]
+        others = [column.name for column, weight in zip(columns, weights, strict=False) if abs(weight) > 1e-6]
+        raise DataError(
+            f"In {source}, {columns[index].name!r} is aliased with {listing(others)}: they determine it exactly, "
+            "so their effects cannot be told apart. Take one of them out of the formula."
+        )
+    if design.subject.max() + 1 <= design.fixed.sum():
+        raise DataError(
+            f"{source} leaves {layout.subjects} subjects for {design.fixed.sum()} subject-level terms, the intercept "
+            "included, so chance differences between subjects cannot be measured. Check --subject, or use fewer terms."
+        )
+    _refuse_functions_of_time(design, layout, source)
+
+
+def aliased_with_time(name: str, source: str) -> DataError:
+    return DataError(
+        f"In {source}, {name!r} is aliased with time: at no time do the samples allow that comparison, so its effect "
+        "cannot be told from change over time. Take it out of the formula, or choose another --reference."
+    )
+
+
+def _refuse_functions_of_time(design: Design, layout: Layout, source: str) -> None:
+    span = orthonormal_basis(layout.design[:, : layout.curve_entries])
+    if span.shape[1] + len(design.constant) >= layout.samples:
+        raise DataError(
+            f"The model fits the {layout.samples} samples of {source} exactly, leaving nothing to measure noise with. "
+            "Use a smaller --grid or fewer terms."
+        )
+    for column, values in zip(design.constant, layout.design[:, layout.curve_entries :].T, strict=True):
+        leftover = values - span @ (span.T @ values)
+        if np.linalg.norm(leftover) < 1e-7 * np.linalg.norm(values):
+            raise aliased_with_time(column.name, source)
+        span = np.column_stack([span, leftover / np.linalg.norm(leftover)])

@@ -1,0 +1,117 @@
+"""List what a run reports: each term, each factor as a whole, pairs of levels, and contrasts."""
+
+import itertools
+import re
+from collections import Counter
+
+import numpy as np
+
+from lsvcmm_cli.errors import DataError, UsageError, listing, suggestion
+from lsvcmm_cli.inference.effect import Effect, split_columns
+from lsvcmm_cli.settings import Settings
+from lsvcmm_cli.study.design import Column, Design
+from lsvcmm_cli.study.formula import Symbol, term_name
+
+MOST_EFFECTS = 1000
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+
+Weights = dict[str, float]
+
+
+def list_effects(design: Design, settings: Settings) -> list[Effect]:
+    columns = design.varying + design.constant
+    rows: list[tuple[str, list[Weights]]] = []
+    for term, group in itertools.groupby(columns, key=lambda column: column.term):
+        names = [column.name for column in group]
+        if len(names) > 1:
+            rows.append((term_name(term), [{name: 1} for name in names]))
+        rows += [(name, [{name: 1}]) for name in names]
+    for column in dict.fromkeys(settings.pairwise):
+        rows += [(name, [weights]) for name, weights in _pairs(design, column).items()]
+    for assignment in settings.contrast:
+        name, expression = (part.strip() for part in assignment.split("=", 1))
+        rows.append((name, [parse_contrast(expression, [column.name for column in columns])]))
+    if repeated := [name for name, count in Counter(name for name, _ in rows).items() if count > 1]:
+        raise UsageError(f"More than one term or contrast is named {listing(repeated)}. Rename the contrast or column.")
+    if len(rows) > MOST_EFFECTS:
+        raise DataError(f"{len(rows):,} terms and pairs pass the limit of {MOST_EFFECTS:,}. Use --contrast for a few.")
+    return [_effect(design, name, weights) for name, weights in rows]
+
+
+def parse_contrast(expression: str, names: list[str]) -> Weights:
+    """A sum such as `a[T.x] + 0.5 * a[T.x]:b`. Names are matched whole, so they may hold any punctuation."""
+    known = "|".join(re.escape(name) for name in sorted(names, key=len, reverse=True))
+    summand = re.compile(
+        rf"\s*(?P<sign>[+-]?)\s*(?:(?P<before>{_NUMBER})\s*\*?\s*)??`?(?P<name>{known})`?"
+        rf"(?:\s*(?P<operator>[*/])\s*(?P<after>{_NUMBER}))?\s*(?=[+-]|$)"
+    )
+    weights: Weights = {}
+    rest = expression
+    while rest:
+        match = summand.match(rest)
+        if match is None or (match["operator"] == "/" and float(match["after"]) == 0):
+            raise UsageError(
+                f"Cannot read --contrast {expression!r} from {rest.strip()!r} on. It must be a sum of terms, each "
+                f"times a number if need be, as in 'a + 0.5 * b'. {suggestion(rest.strip(' +-'), names)}"
+            )
+        after = float(match["after"] or 1) ** (-1 if match["operator"] == "/" else 1)
+        weight = float(match["sign"] + (match["before"] or "1")) * after
+        weights[match["name"]] = weights.get(match["name"], 0) + weight
+        rest = rest[match.end() :]
+    weights = {name: weight for name, weight in weights.items() if weight}
+    if not weights or not np.isfinite(list(weights.values())).all():
+        raise UsageError(f"--contrast {expression!r} needs a term with a finite weight other than zero.")
+    return weights
+
+
+def symbols_of(design: Design, effect: Effect) -> list[Symbol]:
+    columns = design.constant if effect.is_constant else design.varying
+    used = (column for column, weights in zip(columns, effect.contrast.T, strict=True) if weights.any())
+    return list(dict.fromkeys(symbol for column in used for symbol in column.term))
+
+
+def _pairs(design: Design, name: str) -> dict[str, Weights]:
+    """Each later level minus each earlier one, in sorted order whatever the reference."""
+    own = [c for c in design.varying + design.constant if len(c.term) == 1 and c.term[0].column == name and c.levels]
+    if not own:
+        raise UsageError(f"--pairwise needs {name!r} as a term of its own. Add it to the formula.")
+    variable = design.variables[own[0].term[0]]
+    column_of = {column.levels[variable.symbol]: column.name for column in own}
+    return {
+        f"{variable.name}[{variable.levels[later]} - {variable.levels[earlier]}]": {
+            column_of[level]: sign for level, sign in ((later, 1), (earlier, -1)) if level in column_of
+        }
+        for earlier, later in itertools.combinations(range(len(variable.levels)), 2)
+    }
+
+
+def _effect(design: Design, name: str, rows: list[Weights]) -> Effect:
+    named = {column for row in rows for column in row}
+    is_constant = named <= {column.name for column in design.constant}
+    columns = design.constant if is_constant else design.varying
+    if not named <= {column.name for column in columns}:
+        raise UsageError(f"--contrast {name!r} mixes terms of --formula and --constant. Use terms of one of them.")
+    symbols = {symbol for column in columns if column.name in named for symbol in column.term}
+    return Effect(
+        name=name,
+        contrast=_contrast(columns, rows),
+        is_constant=is_constant,
+        within_subjects=not design.changing.isdisjoint(symbols),
+        compared=_compared(design, symbols, rows),
+    )
+
+
+def _contrast(columns: list[Column], rows: list[Weights]) -> np.ndarray:
+    return np.array([[row.get(column.name, 0) for column in columns] for row in rows], float)
+
+
+def _compared(design: Design, symbols: set[Symbol], rows: list[Weights]) -> np.ndarray:
+    """The samples that would inform the effect if the model held only its own variables and their interactions."""
+    columns = design.varying + design.constant
+    related = symbols.union(*(column.term for column in columns if not symbols.isdisjoint(column.term)))
+    if not symbols or not all(design.variables[symbol].is_grouping for symbol in symbols):
+        # A number's samples all count, even one that happens to lie at its mean.
+        return np.ones(len(design.subject), bool)
+    own = [column for column in columns if related.issuperset(column.term)]
+    tested = split_columns(design.matrix(own), _contrast(own, rows))[1]
+    return np.asarray(np.abs(tested).max(axis=1) > 1e-9)

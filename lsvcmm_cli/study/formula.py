@@ -1,0 +1,92 @@
+"""Parse a Wilkinson formula into terms. Nothing in it is ever evaluated: formulaic sees only placeholder names."""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import formulaic
+import numpy as np
+
+from lsvcmm_cli.errors import UsageError
+
+FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "log": np.log,
+    "log2": np.log2,
+    "log10": np.log10,
+    "sqrt": np.sqrt,
+    "center": lambda values: values - values.mean(),
+    "scale": lambda values: (values - values.mean()) / values.std(ddof=1),
+}
+FACTOR_FUNCTIONS = ("C", "factor")
+_HELP = (
+    "A formula joins column names with + : * / and brackets, as in '~ genotype * diet + sex'. Put odd names in "
+    f"backticks. The only functions are {', '.join([*FACTOR_FUNCTIONS, *FUNCTIONS])}, each of one column."
+)
+
+
+class Symbol(NamedTuple):
+    """A column as the formula uses it: as it is, or inside a function."""
+
+    column: str
+    function: str = ""
+
+    @property
+    def name(self) -> str:
+        return f"{self.function}({self.column})" if self.function else self.column
+
+
+Term = tuple[Symbol, ...]
+
+
+class Formula(NamedTuple):
+    """Terms without the intercept, the column of any `(1|subject)`, and every column mentioned."""
+
+    terms: list[Term]
+    subject: str | None
+    columns: list[str]
+
+
+def parse_formula(text: str, columns: Iterable[str], option: str) -> Formula:
+    def refuse(cause: str) -> UsageError:
+        return UsageError(f"Cannot use {option} {text!r}: {cause}. {_HELP}")
+
+    # A column such as `body-site` is one name, with or without backticks.
+    odd = [name for name in columns if re.search(r"[^\W\d]", name) and not re.search(r"[+*:~|`]", name)]
+    known = "".join(f"{re.escape(name)}|" for name in sorted(odd, key=len, reverse=True))
+    name = rf"`[^`]+`|(?<![\w.])(?:{known}[^\W\d][\w.]*)(?![\w.])"
+    functions = "|".join([*FUNCTIONS, *FACTOR_FUNCTIONS])
+    token = rf"\(\s*1\s*\|\s*(?P<subject>{name})\s*\)|\b(?P<function>{functions})\(\s*(?P<inner>{name})\s*\)|{name}"
+    symbols: list[Symbol] = []
+    subjects: list[str] = []
+
+    def placeholder(match: re.Match[str]) -> str:
+        if match["subject"]:
+            subjects.append(match["subject"].strip("`"))
+            return "1"
+        symbol = Symbol((match["inner"] or match[0]).strip("`"), match["function"] or "")
+        if symbol not in symbols:
+            symbols.append(symbol)
+        return f"v{symbols.index(symbol)}"
+
+    plain = re.sub(token, placeholder, text).strip().removeprefix("~")
+    if "~" in plain:
+        raise refuse("nothing goes before the ~, since each feature is the response in turn")
+    if "|" in plain or len(set(subjects)) > 1:
+        raise refuse("the only random effect is one (1|subject)")
+    if re.search(r"v\d+\s*\(|[^v\d\s+\-*:/^()]", plain) or not plain.strip():
+        raise refuse("it holds something other than column names and operators")
+    try:
+        parsed = [[factor.expr for factor in term.factors] for term in formulaic.Formula(plain)]
+    except formulaic.errors.FormulaicError:
+        raise refuse("its operators or brackets do not fit together") from None
+    if ["1"] not in parsed:
+        raise refuse("the intercept cannot be removed, as every effect is a difference from it")
+    parsed.remove(["1"])
+    if not all(re.fullmatch(r"v\d+", factor) for term in parsed for factor in term):
+        raise refuse("a number cannot be a term")
+    terms = [tuple(symbols[int(factor[1:])] for factor in term) for term in parsed]
+    return Formula(terms, subjects[0] if subjects else None, [symbol.column for symbol in symbols])
+
+
+def term_name(term: Term) -> str:
+    return ":".join(symbol.name for symbol in term)

@@ -1,0 +1,140 @@
+"""Turn the inputs into a study: choose the samples, build the design, then filter and transform the features."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from lsvcmm_cli.inference.effect import neighbourhoods
+from lsvcmm_cli.inputs import FeatureTable, Inputs, Log, Metadata
+from lsvcmm_cli.model.layout import Layout
+from lsvcmm_cli.settings import Settings
+from lsvcmm_cli.study import abundance
+from lsvcmm_cli.study.abundance import Abundances
+from lsvcmm_cli.study.baseline import typical_log_ratios
+from lsvcmm_cli.study.design import Design, aliased_with_time, refuse_aliases, refuse_oversize
+from lsvcmm_cli.study.diagnostics import absences, look_alikes, study_warnings
+from lsvcmm_cli.study.effects import list_effects
+from lsvcmm_cli.study.ranks import sum_to_rank
+from lsvcmm_cli.study.roles import Roles, assign_roles
+from lsvcmm_cli.study.samples import Roster
+from lsvcmm_cli.study.study import Study
+from lsvcmm_cli.study.timeline import Timeline, build_timeline, sample_times
+from lsvcmm_cli.study.variables import numeric_column, read_variables
+
+
+def prepare_study(inputs: Inputs, settings: Settings, log: Log) -> Study:
+    metadata = inputs.metadata
+    roles = assign_roles(metadata, settings, log)
+    table = inputs.table if settings.rank is None else sum_to_rank(inputs.table, settings.rank, log)
+    abundances = Abundances.of(table)
+
+    roster = Roster(table.samples, metadata, log)
+    roster.apply_filters(settings)
+    roster.drop_missing([roles.subject, roles.time])
+    # A subject's clock starts at its first sample, even if that one is then dropped.
+    timed = roster.cells(roles.subject).to_frame("subject")
+    times = sample_times(roster.cells(roles.time), timed["subject"], metadata, settings, log)
+    timed["time"] = times.values
+    roster.drop_missing(roles.columns)
+    kind = abundances.kind(roster.used)
+    least_depth = abundance.least_depth(abundances, kind, settings)
+    if least_depth > 0:
+        roster.drop(roster.used[abundances.depths[roster.used] < least_depth], f"depth below {least_depth:g}")
+    if settings.transform == "clr":
+        roster.drop(roster.used[abundances.depths[roster.used] == 0], "no reads")
+    used = timed.loc[roster.used].sort_values(["subject", "time"], kind="stable")
+    cells = metadata.cells.loc[used.index]
+
+    timeline = build_timeline(replace(times, values=used["time"].to_numpy()), roles.time, metadata, settings)
+    design = _design(roles, cells, metadata, settings, log)
+    refuse_oversize(design, len(timeline.grid))
+    layout = _layout(design, timeline, _weights(roles, cells, metadata))
+    refuse_aliases(design, layout, metadata.source)
+    effects, near = list_effects(design, settings), neighbourhoods(layout)
+    estimable = {effect.name: effect.estimable(layout, near) for effect in effects if not effect.is_joint}
+    for name in (name for name in reversed(estimable) if not estimable[name].any()):
+        raise aliased_with_time(name, metadata.source)
+
+    counts = abundances.of_samples(used.index)
+    features = _feature_table(table, abundances.features, np.diff(counts.indptr) / len(used), settings)
+    kept = (features["reason"] == "").to_numpy()
+    values = (counts if kept.all() else counts[kept]).toarray()
+    detected, flat = values != 0, np.ptp(values, axis=1) == 0
+    settings = replace(
+        settings,
+        subject=roles.subject,
+        time=roles.time,
+        min_depth=least_depth,
+        min_prevalence=abundance.least_prevalence(settings),
+    )
+    if settings.transform == "clr":
+        in_ratio = counts if settings.clr_over == "all" or kept.all() else counts[kept]
+        settings = replace(settings, pseudocount=abundance.choose_pseudocount(in_ratio, kind, settings, log))
+        values = _log_ratios(values, counts[~kept], design, timeline, layout, settings)
+        features.loc[kept, "absent_from"] = absences(design, detected)
+    if roles.offset:
+        values -= numeric_column(cells[roles.offset], metadata, "numbers, being the --offset")
+
+    timed["time"] = timeline.shown(timed["time"].to_numpy())
+    samples = roster.reasons.to_frame("reason").join(timed).assign(depth=abundances.depths)
+    if counts.data.min(initial=0) < 0:
+        samples["depth"] = np.nan
+    study = Study(
+        settings, layout, design, timeline, effects, estimable, values, detected, flat, features, samples, used.index
+    )
+    log.warnings.extend(study_warnings(study))
+    return study
+
+
+def _design(roles: Roles, cells: pd.DataFrame, metadata: Metadata, settings: Settings, log: Log) -> Design:
+    subject, subjects = pd.factorize(cells[roles.subject])
+    log.warnings.extend(look_alikes(roles.subject, list(subjects)))
+    variables = read_variables(roles.symbols, cells, metadata, settings, log)
+    design = Design({variable.symbol: variable for variable in variables}, roles.varying, roles.constant, subject)
+    for variable in variables:
+        log.warnings.extend(look_alikes(variable.name, list(variable.levels)))
+        if variable.symbol in design.changing:
+            log.notes.append(f"{variable.name!r} changes within subjects.")
+    return design
+
+
+def _weights(roles: Roles, cells: pd.DataFrame, metadata: Metadata) -> np.ndarray:
+    if not roles.weights:
+        return np.ones(len(cells))
+    weights = numeric_column(cells[roles.weights], metadata, "positive numbers, being the --weights", positive=True)
+    return np.asarray(weights / weights.mean())
+
+
+def _layout(design: Design, timeline: Timeline, weights: np.ndarray) -> Layout:
+    return Layout(
+        time=timeline.scaled(timeline.times),
+        subject=design.subject,
+        varying=design.matrix(design.varying),
+        constant=design.matrix(design.constant),
+        grid=timeline.scaled(timeline.grid),
+        weights=weights,
+    )
+
+
+def _feature_table(table: FeatureTable, ids: list[str], prevalence: np.ndarray, settings: Settings) -> pd.DataFrame:
+    lineages = table.taxonomy.lineages if table.taxonomy else {}
+    columns = {
+        "reason": abundance.filter_reasons(prevalence, settings, table.source),
+        "taxonomy": [";".join(lineages.get(feature, ())) for feature in ids],
+        "prevalence": prevalence,
+        "absent_from": "",
+    }
+    return pd.DataFrame(columns, index=pd.Index(ids, dtype=object))
+
+
+def _log_ratios(
+    kept: np.ndarray, others: sparse.csr_array, design: Design, timeline: Timeline, layout: Layout, settings: Settings
+) -> np.ndarray:
+    assert settings.pseudocount is not None
+    if settings.baseline == "mean":
+        return abundance.centred_log_ratios(kept, others if settings.clr_over == "all" else None, settings.pseudocount)
+    # Modes are taken term by term, so fixed references keep the baseline free of --reference.
+    canonical = _layout(design.with_default_references(), timeline, layout.weights)
+    return typical_log_ratios(kept, np.count_nonzero(kept, axis=1), settings.pseudocount, canonical)

@@ -1,0 +1,80 @@
+"""The time axis: each sample's time in the user's units, the grid, and the scale that the model uses."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lsvcmm_cli.errors import DataError, listing
+from lsvcmm_cli.inputs import Log, Metadata
+from lsvcmm_cli.settings import DEFAULT_GRID_SIZE, MOST_OBSERVED_GRID_TIMES, Settings
+from lsvcmm_cli.study.times import Times, parse_times
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Dates are held as days since 1970."""
+
+    times: np.ndarray
+    grid: np.ndarray
+    are_dates: bool
+    unit: str
+
+    def scaled(self, times: np.ndarray) -> np.ndarray:
+        return np.asarray((times - self.times.min()) / np.ptp(self.times))
+
+    def shown(self, times: np.ndarray) -> np.ndarray:
+        """Times as the output gives them: numbers, or dates as ISO text."""
+        if not self.are_dates:
+            return times
+        moments = np.round(times * 86400).astype("datetime64[s]")
+        return np.datetime_as_string(moments, unit="s" if (self.times % 1).any() else "D").astype(object)
+
+    def words(self, times: np.ndarray) -> list[str]:
+        return [time if isinstance(time, str) else f"{time:g}" for time in self.shown(times)]
+
+
+def sample_times(cells: pd.Series, subjects: pd.Series, metadata: Metadata, settings: Settings, log: Log) -> Times:
+    times = parse_times(cells, metadata, settings.date_format, log)
+    if settings.time_origin == "zero":
+        return times
+    firsts = pd.Series(times.values).groupby(subjects.to_numpy()).transform("min").to_numpy()
+    # Rounding lets 0.3 - 0.1 and 0.4 - 0.2 be one time.
+    return Times(
+        values=np.round(times.values - firsts, 9), are_dates=False, unit="day" if times.are_dates else times.unit
+    )
+
+
+def build_timeline(times: Times, column: str, metadata: Metadata, settings: Settings) -> Timeline:
+    observed = np.unique(times.values)
+    if len(observed) < 2:
+        raise DataError(
+            f"All the samples used share one time in column {column!r} of {metadata.source}. A longitudinal model "
+            "needs at least two: check --time, --time-origin, --keep and --drop."
+        )
+    choice = settings.grid or ("observed" if len(observed) <= MOST_OBSERVED_GRID_TIMES else DEFAULT_GRID_SIZE)
+    if isinstance(choice, int):
+        grid = _even_grid(observed, choice, whole_days=times.are_dates and not (observed % 1).any())
+    elif isinstance(choice, tuple):
+        grid = _given_grid(choice, observed, times.are_dates, settings)
+    else:
+        grid = observed
+    return Timeline(times.values, grid, times.are_dates, times.unit)
+
+
+def _even_grid(observed: np.ndarray, size: int, *, whole_days: bool) -> np.ndarray:
+    """Inner times are rounded, so that the times printed are the times used."""
+    grid = np.linspace(observed[0], observed[-1], size)
+    grid[1:-1] = grid[1:-1].round(0 if whole_days else 3 - math.floor(math.log10(grid[1] - grid[0])))
+    return np.unique(grid)
+
+
+def _given_grid(items: tuple[str, ...], observed: np.ndarray, are_dates: bool, settings: Settings) -> np.ndarray:
+    cells = pd.Series(items, index=items, name="--grid")
+    given = parse_times(cells, Metadata(cells.to_frame(), "the options"), settings.date_format, Log())
+    grid = np.unique(given.values)
+    if given.are_dates != are_dates or len(grid) < 2 or grid[0] < observed[0] or grid[-1] > observed[-1]:
+        first, last = Timeline(observed, grid, are_dates, "").words(observed[[0, -1]])
+        raise DataError(f"--grid gives {listing(items)}, but needs two or more times from {first} to {last}.")
+    return grid

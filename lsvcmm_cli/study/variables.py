@@ -1,0 +1,140 @@
+"""Read each column of the formula as a factor or as numbers."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from lsvcmm_cli.errors import DataError, UsageError, listing, suggestion
+from lsvcmm_cli.inputs import Log, Metadata
+from lsvcmm_cli.settings import Settings
+from lsvcmm_cli.study.columns import as_number, matching_levels, require_column, split_assignment
+from lsvcmm_cli.study.formula import FACTOR_FUNCTIONS, FUNCTIONS, Symbol
+from lsvcmm_cli.study.values import as_numeric, numbers
+
+MOST_LEVELS = 200
+_MOST_CODES = 6
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A factor has sorted `levels` and holds each sample's index into them; numbers have no levels."""
+
+    symbol: Symbol
+    values: np.ndarray
+    levels: tuple[str, ...] = ()
+    reference: int = 0
+
+    @property
+    def name(self) -> str:
+        return self.symbol.name
+
+    def groups(self) -> tuple[np.ndarray, tuple[str, ...]]:
+        """Each sample's group and the groups' names: the levels, a number's two values, or its halves."""
+        if self.levels:
+            return self.values, self.levels
+        distinct, position = np.unique(self.values, return_inverse=True)
+        if len(distinct) == 2:
+            return position, tuple(f"{self.name} = {value:g}" for value in distinct)
+        middle = min(np.median(self.values), distinct[-2])
+        return (self.values > middle).astype(int), (f"{self.name} ≤ {middle:.3g}", f"{self.name} > {middle:.3g}")
+
+    @property
+    def is_grouping(self) -> bool:
+        return bool(self.levels) or len(np.unique(self.values)) == 2
+
+
+def read_variables(
+    symbols: list[Symbol], cells: pd.DataFrame, metadata: Metadata, settings: Settings, log: Log
+) -> list[Variable]:
+    references = _references(symbols, metadata, settings)
+    factors = {*references, *metadata.categorical}
+    factors |= {require_column(metadata, column, "--pairwise") for column in settings.pairwise}
+    variables = []
+    for symbol in symbols:
+        column = cells[symbol.column]
+        if symbol.function in FUNCTIONS:
+            variable = Variable(symbol, _transformed(symbol, column, metadata))
+        elif symbol.function in FACTOR_FUNCTIONS or symbol.column in factors:
+            variable = _factor(symbol, column, metadata.source)
+        elif (values := as_numeric(column, metadata)) is None:
+            variable = _factor(symbol, column, metadata.source)
+        else:
+            variable = Variable(symbol, values)
+            _warn_of_codes(variable, log)
+        if len(np.unique(variable.values)) < 2:
+            raise DataError(
+                f"Column {symbol.column!r} of {metadata.source} is {column.iloc[0]!r} in all the samples used, so it "
+                "has no effect to estimate. Take it out of the formula, or check --keep and --drop."
+            )
+        if variable.levels and symbol.column in references:
+            variable = _with_reference(variable, references[symbol.column], metadata.source)
+        variables.append(variable)
+    return variables
+
+
+def numeric_column(column: pd.Series, metadata: Metadata, need: str, *, positive: bool = False) -> np.ndarray:
+    values = numbers(column, metadata)
+    _refuse_cells(column, ~(values > 0) if positive else np.isnan(values), metadata.source, need)
+    return values
+
+
+def _refuse_cells(column: pd.Series, bad: np.ndarray, source: str, need: str) -> None:
+    if bad.any():
+        cells = listing(f"{sample}: {cell}" for sample, cell in column[bad].items())
+        raise DataError(f"Column {column.name!r} of {source} must hold {need}. Correct or --drop {cells}.")
+
+
+def _transformed(symbol: Symbol, column: pd.Series, metadata: Metadata) -> np.ndarray:
+    need = f"numbers that {symbol.function}() can take"
+    values = numeric_column(column, metadata, need)
+    if np.ptp(values) == 0:
+        return values
+    with np.errstate(all="ignore"):
+        values = FUNCTIONS[symbol.function](values)
+    _refuse_cells(column, ~np.isfinite(values), metadata.source, need)
+    return values
+
+
+def _references(symbols: list[Symbol], metadata: Metadata, settings: Settings) -> dict[str, str]:
+    references: dict[str, str] = {}
+    for assignment in settings.reference:
+        column, level = split_assignment(metadata, assignment, "--reference")
+        if column not in {symbol.column for symbol in symbols if symbol.function not in FUNCTIONS}:
+            raise UsageError(f"--reference names {column!r}, which is not a term. Add it to the formula.")
+        if references.setdefault(column, level) != level:
+            raise UsageError(f"--reference gives {column!r} two levels. Keep one.")
+    return references
+
+
+def _factor(symbol: Symbol, column: pd.Series, source: str) -> Variable:
+    levels = sorted(set(column))
+    if len(levels) > MOST_LEVELS or len(levels) == len(column):
+        raise DataError(
+            f"Column {symbol.column!r} of {source} has {len(levels):,} levels in {len(column):,} samples "
+            f"({listing(levels, most=3)}). A factor needs fewer levels than samples, and at most {MOST_LEVELS}: "
+            "take it out of the formula, or merge its levels."
+        )
+    if not np.isnan([as_number(level) for level in levels]).any():
+        levels.sort(key=as_number)
+    return Variable(symbol, pd.Index(levels).get_indexer(column), tuple(levels))
+
+
+def _with_reference(variable: Variable, level: str, source: str) -> Variable:
+    matches = matching_levels(level, list(variable.levels))
+    if not matches:
+        raise DataError(
+            f"Column {variable.symbol.column!r} of {source} has no level {level!r} among the samples used, "
+            f"so it cannot be the --reference. {suggestion(level, variable.levels)}"
+        )
+    return replace(variable, reference=variable.levels.index(matches[0]))
+
+
+def _warn_of_codes(variable: Variable, log: Log) -> None:
+    distinct = np.unique(variable.values)
+    if 2 < len(distinct) <= _MOST_CODES and not (distinct % 1).any() and np.abs(distinct).max() <= 10:
+        log.warnings.append(
+            f"Column {variable.name!r} holds only {', '.join(f'{value:g}' for value in distinct)} and is used as a "
+            f"number, with one effect per unit. If these are codes for groups, give "
+            f"--reference {variable.name}={distinct[0]:g}."
+        )

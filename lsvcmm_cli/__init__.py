@@ -1,1 +1,40 @@
-"""Longitudinal microbiome differential abundance."""
+"""Longitudinal microbiome differential abundance. The names in `__all__` are the public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from lsvcmm_cli.errors import DataError, LsvcmmError, UsageError
+from lsvcmm_cli.version import __version__
+
+if TYPE_CHECKING:
+    from lsvcmm_cli.pipeline import fit
+    from lsvcmm_cli.results.folder import read_results, write_results
+    from lsvcmm_cli.results.merge import merge
+    from lsvcmm_cli.results.results import Results
+
+__all__ = [
+    "DataError",
+    "LsvcmmError",
+    "Results",
+    "UsageError",
+    "__version__",
+    "fit",
+    "merge",
+    "read_results",
+    "write_results",
+]
+
+# Imported on first use, so that `lsvcmm --help` loads no numerical library.
+_MODULES = {
+    "fit": "pipeline",
+    "merge": "results.merge",
+    "read_results": "results.folder",
+    "write_results": "results.folder",
+    "Results": "results.results",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -1,8 +1,7 @@
 """Every setting of an analysis, with its default and help stated once for the flags, the config and the API."""
 
-from collections.abc import Mapping
 from dataclasses import Field, dataclass, field, fields
-from typing import Any, Self
+from typing import Any
 
 from lsvcmm_cli import converters as to
 from lsvcmm_cli.errors import UsageError, suggestion
@@ -138,11 +137,6 @@ class Settings:
             value = getattr(self, option.name)
             object.__setattr__(self, option.name, option.default if value is None else checked(option, value))
         self._refuse_conflicts()
-
-    @classmethod
-    def of(cls, values: Mapping[str, Any]) -> Self:
-        """Settings from keys spelt with hyphens or underscores."""
-        return cls(**{option_named(key).name: value for key, value in values.items()})
 
     def _refuse_conflicts(self) -> None:
         as_is = self.transform == "none"

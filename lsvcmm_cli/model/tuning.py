@@ -19,6 +19,7 @@ PATH = np.geomspace(1, 1e-3, 100)
 _COARSE_PATH = PATH[::3].copy()
 _TOLERANCE = 1e-8
 _REFITS = 100
+SUMMARIES = ("lambda", "bandwidth", "anchor", "sigma2", "variance_ratio", "rho", "df", "ebic", "loglik")
 
 Stack = TypeVar("Stack", bound=tuple[Any, ...])
 
@@ -77,8 +78,8 @@ class Model:
     def covariance(self, tuning: Tuning) -> Covariance:
         return covariance_of(self.layout, self.settings, tuning.variance_ratio, tuning.rho)
 
-    def summaries(self, fits: Fits) -> dict[str, Array]:
-        """Each feature's tuning and goodness of fit, by the names of the output's columns."""
+    def summaries(self, fits: Fits) -> Array:
+        """Each feature's tuning and goodness of fit, a column for each of SUMMARIES."""
         layout, tuning, choices = self.layout, fits.tuning, fits.choices
         smoothers = [self.smoothers[index] for index in tuning.smoother]
         sigma2 = choices.squares / layout.samples
@@ -86,7 +87,7 @@ class Model:
         deviance = layout.samples * (np.log(2 * math.pi * sigma2) + 1) + log_det
         counted = choices.solution != 0
         counted[:, layout.curve_entries :] = True
-        return {
+        columns = {
             "lambda": choices.strength,
             "bandwidth": np.array([smoother.bandwidth for smoother in smoothers]),
             "anchor": tuning.anchor,
@@ -97,6 +98,7 @@ class Model:
             "ebic": deviance + np.vecdot(counted, np.array([self._costs(smoother, "ebic") for smoother in smoothers])),
             "loglik": -deviance / 2,
         }
+        return np.column_stack([columns[name] for name in SUMMARIES])
 
     def _pose(self, index: int, values: Array) -> tuple[Problems, Tuning]:
         smoother, count = self.smoothers[index], len(values)

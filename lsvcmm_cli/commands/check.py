@@ -1,0 +1,39 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from lsvcmm_cli.commands.messages import Messages
+from lsvcmm_cli.commands.options import GroupedHelp, analysis_arguments, analysis_settings
+from lsvcmm_cli.errors import counted
+from lsvcmm_cli.results.staging import require_writable
+
+
+@click.command(cls=GroupedHelp)
+@analysis_arguments
+def check(table: str, metadata: str, config: str | None, **flags: Any) -> None:
+    """Show what 'fit' would read, drop and model, without fitting.
+
+    It takes the options of 'fit', gives the same errors and warnings, and writes nothing.
+    """
+    settings = analysis_settings(config, flags)
+    if flags["outdir"]:
+        require_writable(Path(settings.outdir))
+    from lsvcmm_cli.commands.planning import plan_aloud
+    from lsvcmm_cli.commands.summary import design_lines, tally, term_label, visit_lines
+    from lsvcmm_cli.study.description import describe_design
+
+    messages = Messages(quiet=settings.quiet)
+    plan = plan_aloud(table, metadata, settings, messages)
+    study, design, time = plan.study, describe_design(plan.study), str(plan.study.settings.time)
+    messages.say(
+        [
+            tally("Samples", "used", study.samples["reason"]),
+            tally("Features", "kept", study.features["reason"]),
+            *design_lines(design, time),
+            "Terms:",
+            *(f"  {term_label(effect)}" for effect in design["effects"]),
+            *visit_lines(design, time),
+            f"Ready to fit, with {counted(len(plan.log.warnings), 'warning')}.",
+        ]
+    )

@@ -1,0 +1,30 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from lsvcmm_cli.commands.messages import Messages
+from lsvcmm_cli.commands.options import GroupedHelp, analysis_arguments, analysis_settings
+from lsvcmm_cli.results.staging import require_writable
+
+
+@click.command(cls=GroupedHelp)
+@analysis_arguments
+def fit(table: str, metadata: str, config: str | None, **flags: Any) -> None:
+    """Find which taxa differ, when, and by how much.
+
+    TABLE is a BIOM, QIIME 2, mothur, MetaPhlAn or delimited feature table. METADATA is the sample sheet.
+
+    \b
+    lsvcmm fit otu.biom meta.tsv --formula '~ genotype + sex' --subject mouse --time week -o results
+    """
+    settings = analysis_settings(config, flags)
+    require_writable(Path(settings.outdir))
+    from lsvcmm_cli.commands.planning import plan_aloud
+    from lsvcmm_cli.commands.saving import save_and_summarise
+
+    messages = Messages(quiet=settings.quiet)
+    plan = plan_aloud(table, metadata, settings, messages)
+    with messages.progress() as progress:
+        results = plan.run(progress)
+    save_and_summarise(results, settings, messages)

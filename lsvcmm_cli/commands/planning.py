@@ -1,0 +1,16 @@
+"""The beginning that `fit` and `check` share."""
+
+from lsvcmm_cli.commands.messages import Messages
+from lsvcmm_cli.inputs import Log
+from lsvcmm_cli.pipeline import Plan, plan
+from lsvcmm_cli.settings import Settings
+
+
+def plan_aloud(table: str, metadata: str, settings: Settings, messages: Messages) -> Plan:
+    """What was read and dropped shows even before an error, which it often explains."""
+    log = Log()
+    try:
+        return plan(table, metadata, settings, log)
+    finally:
+        messages.say(log.notes)
+        messages.warn(log.warnings)

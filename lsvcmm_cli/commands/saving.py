@@ -1,0 +1,22 @@
+"""The ending that `fit` and `merge` share."""
+
+from pathlib import Path
+
+from lsvcmm_cli.commands.messages import Messages
+from lsvcmm_cli.commands.summary import result_lines
+from lsvcmm_cli.results.folder import write_results
+from lsvcmm_cli.results.results import Results
+from lsvcmm_cli.settings import Settings
+
+
+def save_and_summarise(results: Results, settings: Settings, messages: Messages) -> None:
+    folder = Path(settings.outdir)
+    write_results(results, folder, settings.prefix)
+    messages.warn(results.warnings)
+    messages.say(result_lines(results))
+    start = "" if settings.shard or results.pvalues.empty else f"; the findings are in {settings.prefix}intervals.tsv"
+    messages.say([f"Results are in {folder}{start}."])
+    if settings.report:
+        from lsvcmm_cli.report.page import write_report
+
+        messages.say([f"The report is {write_report(results, folder, settings.prefix)}."])

@@ -1,0 +1,68 @@
+"""Read, prepare, fit each feature, adjust. The command and the Python API both run this."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from lsvcmm_cli.analysis import Analysis, Progress
+from lsvcmm_cli.config import settings_from
+from lsvcmm_cli.inputs import Inputs, Log
+from lsvcmm_cli.readers import read_inputs
+from lsvcmm_cli.results.assemble import assemble
+from lsvcmm_cli.results.findings import conclude
+from lsvcmm_cli.results.results import Results
+from lsvcmm_cli.settings import Settings
+from lsvcmm_cli.study.prepare import prepare_study
+from lsvcmm_cli.study.study import Study
+
+
+@dataclass(frozen=True)
+class Plan:
+    """An analysis that has passed every check and is ready to run."""
+
+    inputs: Inputs
+    study: Study
+    analysis: Analysis
+    log: Log
+
+    def run(self, progress: Progress = lambda done, total: None) -> Results:
+        index, shards = self.study.settings.shard or (1, 1)
+        count = len(self.study.values)
+        features = range((index - 1) * count // shards, index * count // shards)
+        # One BLAS thread per worker keeps to --threads, and keeps the order of sums fixed.
+        with threadpool_limits(1):
+            results = assemble(self.inputs, self.study, features, self.analysis.run(features, progress), self.log)
+        return results if self.study.settings.shard else conclude(results)
+
+
+def plan(table: Any, metadata: Any, settings: Settings, log: Log, taxonomy: Any = None) -> Plan:
+    with threadpool_limits(1):
+        inputs = read_inputs(table, metadata, settings, log, taxonomy)
+        study = prepare_study(inputs, settings, log)
+        analysis = Analysis(study)
+        log.warnings.extend(analysis.warnings())
+    return Plan(inputs, study, analysis, log)
+
+
+def fit(
+    table: Any,
+    metadata: Any,
+    formula: str | None = None,
+    *,
+    config: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Results:
+    """Run the analysis of `lsvcmm fit`, and return its tables without writing or printing anything.
+
+    `table` and `metadata` are data frames or paths, and so is the option `taxonomy`. Options are the command's flags
+    with underscores (`lambda_` for `--lambda`). Read `Results.warnings`. Bad input raises `LsvcmmError`.
+
+    >>> results = fit(counts, samples, "~ genotype + sex", reference={"genotype": "WT"})
+    >>> results.intervals[["feature", "term", "start", "end", "peak_effect"]]
+    """
+    taxonomy = options.pop("taxonomy") if isinstance(options.get("taxonomy"), pd.DataFrame | pd.Series) else None
+    settings = settings_from(config, options if formula is None else {**options, "formula": formula})
+    return plan(table, metadata, settings, Log(), taxonomy).run()

@@ -1,0 +1,117 @@
+"""Lay the estimates of a study out as tables, with the record of the run."""
+
+import platform
+from dataclasses import fields
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lsvcmm_cli.analysis import Estimates
+from lsvcmm_cli.inference.bands import Band
+from lsvcmm_cli.inference.effect import nearest_grid_time
+from lsvcmm_cli.inputs import Inputs, Log
+from lsvcmm_cli.model.tuning import SUMMARIES
+from lsvcmm_cli.results.results import Observations, Results
+from lsvcmm_cli.results.schema import FILTERED, FITTED, FORMAT_VERSION, OTHER_SHARD, TABLES
+from lsvcmm_cli.results.tsv import rounded, typed
+from lsvcmm_cli.settings import key_of
+from lsvcmm_cli.study.description import describe_design, effect_groups
+from lsvcmm_cli.study.study import Study
+from lsvcmm_cli.version import __version__
+
+_LIBRARIES = ("biom-format", "formulaic", "numba", "numpy", "pandas", "scikit-bio", "scipy")
+
+
+def assemble(inputs: Inputs, study: Study, features: range, estimates: Estimates, log: Log) -> Results:
+    """The results of those kept features, as yet without q-values or intervals."""
+    own = slice(features.start, features.stop)
+    ids = study.kept_features[own].to_numpy(object)
+    points = _points(study, ids)
+    tables = {
+        "coefficients": points.assign(estimate=rounded(estimates.curves).ravel()),
+        "features": _features(study, ids, estimates),
+        "samples": study.samples.rename_axis("sample").reset_index(),
+    }
+    tables["samples"]["status"] = np.where(study.samples["reason"] == "", "used", "dropped")
+    if study.settings.inference != "none":
+        tables["bands"] = _bands(study, points, estimates, study.detected[own])
+        tables["pvalues"] = _pvalues(study, ids, estimates)
+    layout = study.layout
+    groups = np.array([effect_groups(study, effect).codes for effect in study.effects], np.int16)
+    return Results(
+        **{
+            name: typed(tables.get(name, pd.DataFrame()).reindex(columns=columns), dates=study.timeline.are_dates)
+            for name, columns in TABLES.items()
+        },
+        run=_record(inputs, study, log),
+        observations=Observations(study.values[own].astype(np.float32), study.timeline.times, layout.subject, groups),
+    )
+
+
+def _points(study: Study, ids: np.ndarray) -> pd.DataFrame:
+    grid = study.timeline.shown(study.timeline.grid)
+    times = [np.full(1, np.nan, grid.dtype) if effect.is_constant else grid for effect in study.curves]
+    terms = np.repeat(np.array([effect.name for effect in study.curves], object), list(map(len, times)))
+    return _by_feature(ids, term=terms, time=np.concatenate(times))
+
+
+def _by_feature(ids: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
+    """The same rows for each feature."""
+    rows = len(next(iter(columns.values())))
+    repeated = {
+        "feature": np.repeat(ids, rows),
+        **{name: np.tile(column, len(ids)) for name, column in columns.items()},
+    }
+    return pd.DataFrame({name: pd.Series(column, dtype=column.dtype) for name, column in repeated.items()})
+
+
+def _bands(study: Study, points: pd.DataFrame, estimates: Estimates, detected: np.ndarray) -> pd.DataFrame:
+    band = Band(*rounded(estimates.bands).transpose(1, 0, 2).reshape(len(Band._fields), -1))
+    nearest = nearest_grid_time(study.layout)[:, None] == np.arange(len(study.layout.grid))
+    counted = np.hstack([effect.compared[:, None] & (effect.is_constant or nearest) for effect in study.curves])
+    return points.assign(
+        **band._asdict(),
+        excludes_zero=pd.arrays.BooleanArray((band.lower > 0) | (band.upper < 0), np.isnan(band.lower)),
+        detected=(detected.astype(np.float32) @ counted.astype(np.float32)).ravel().astype(int),
+    )
+
+
+def _pvalues(study: Study, ids: np.ndarray, estimates: Estimates) -> pd.DataFrame:
+    reasons = np.where(estimates.undetected, "zero in all the compared samples", "").astype(object)
+    failed = estimates.status != FITTED
+    reasons[failed] = estimates.reason[failed, None]
+    return _by_feature(ids, term=np.array([effect.name for effect in study.tested], object)).assign(
+        pvalue=rounded(estimates.pvalues).ravel(), resamples=estimates.resamples.ravel(), reason=reasons.ravel()
+    )
+
+
+def _features(study: Study, ids: np.ndarray, estimates: Estimates) -> pd.DataFrame:
+    features = study.features.join(pd.DataFrame(rounded(estimates.summaries), index=ids, columns=SUMMARIES))
+    features["prevalence"] = rounded(features["prevalence"].to_numpy())
+    features["status"] = np.where(features["reason"] == "", OTHER_SHARD, FILTERED)
+    features.loc[features["status"] == OTHER_SHARD, "reason"] = "fitted by another shard"
+    features.loc[ids, "status"], features.loc[ids, "reason"] = estimates.status, estimates.reason
+    return features.rename_axis("feature").reset_index()
+
+
+def _record(inputs: Inputs, study: Study, log: Log) -> dict[str, Any]:
+    sources = {"table": inputs.table, "metadata": inputs.metadata, "taxonomy": inputs.table.taxonomy}
+    settings = {key_of(option): getattr(study.settings, option.name) for option in fields(study.settings)}
+    return {
+        "format_version": FORMAT_VERSION,
+        "versions": {
+            "lsvcmm": __version__,
+            "python": platform.python_version(),
+            **{library: version(library) for library in _LIBRARIES},
+        },
+        "settings": {key: list(value) if isinstance(value, tuple) else value for key, value in settings.items()},
+        "inputs": {
+            role: {"path": getattr(sources[role], "source", None), "sha256": checksum}
+            for role, checksum in inputs.checksums.items()
+        },
+        "design": describe_design(study),
+        "notes": list(log.notes),
+        "warnings": list(log.warnings),
+    }

@@ -1,0 +1,73 @@
+"""The step that needs all the features at once: q-values, intervals, and warnings about the outcome."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lsvcmm_cli.errors import DataError, counted, listing
+from lsvcmm_cli.results.results import Results
+from lsvcmm_cli.results.schema import FITTED, TABLES, TEXT_COLUMNS
+from lsvcmm_cli.results.tsv import rounded, runs_as_formula, typed
+
+
+def benjamini_hochberg(pvalues: np.ndarray) -> np.ndarray:
+    """q-values across the p-values that are not missing."""
+    order = np.argsort(pvalues)[: np.count_nonzero(~np.isnan(pvalues))]
+    scaled = pvalues[order] * len(order) / np.arange(1, len(order) + 1)
+    qvalues = np.full(len(pvalues), np.nan)
+    qvalues[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    return qvalues
+
+
+def conclude(results: Results) -> Results:
+    failed = results.analysed[results.analysed["status"] != FITTED]
+    if len(failed) == len(results.analysed):
+        reasons = "; ".join(f"{number:,}: {reason}" for reason, number in failed["reason"].value_counts().items())
+        raise DataError(f"No feature of {results.run['inputs']['table']['path']} could be fitted ({reasons}).")
+    pvalues = results.pvalues.copy()
+    for rows in pvalues.groupby("term").indices.values():
+        pvalues.loc[rows, "qvalue"] = rounded(benjamini_hochberg(pvalues["pvalue"].to_numpy()[rows]))
+    results = replace(results, pvalues=pvalues)
+    results = replace(results, intervals=typed(_intervals(results), dates=results.run["design"]["dates"]))
+    return replace(results, run={**results.run, "warnings": results.warnings + list(_warnings(results, failed))})
+
+
+def _intervals(results: Results) -> pd.DataFrame:
+    significant = results.significant[["feature", "term", "pvalue", "qvalue"]]
+    bands = results.bands[results.bands["feature"].isin(significant["feature"])]
+    bands = bands.merge(significant, on=["feature", "term"])
+    side = (bands["lower"] > 0).astype(int) - (bands["upper"] < 0)
+    keys = bands[["feature", "term"]].assign(side=side)
+    bands = bands.assign(
+        run=(keys != keys.shift()).any(axis=1).cumsum(),
+        direction=np.where(side > 0, "up", "down"),
+        size=bands["center"].abs(),
+    )[side != 0]
+    runs = bands.groupby("run")
+    peaks = bands.loc[runs["size"].idxmax()].set_index("run")
+    # A constant term has no time of its own: it holds from the first to the last.
+    first, last = results.run["design"]["range"]
+    intervals = peaks.rename(columns={"time": "peak_time", "center": "peak_effect"}).assign(
+        start=runs["time"].first().map(lambda time: first if pd.isna(time) else time),
+        end=runs["time"].last().map(lambda time: last if pd.isna(time) else time),
+        detected=runs["detected"].sum(),
+        taxonomy=peaks["feature"].map(results.features.set_index("feature")["taxonomy"]),
+    )
+    order = intervals.sort_values(["qvalue", "pvalue", "size", "run"], ascending=[True, True, False, True])
+    return order[list(TABLES["intervals"])]
+
+
+def _warnings(results: Results, failed: pd.DataFrame) -> Iterator[str]:
+    for status, rows in failed.groupby("status"):
+        yield f"{counted(len(rows), 'feature')} left NA as {status} ({listing(rows['feature'], most=3)}): see features.tsv."
+    if unseen := np.count_nonzero(results.intervals["detected"] == 0):
+        yield (
+            f"In {counted(unseen, 'interval')} the taxon occurs in none of the compared samples (detected is 0 in "
+            "intervals.tsv). These show a shift of the baseline, not of the taxon."
+        )
+    tables = (results.features, results.samples, results.coefficients[["term"]], results.pvalues[["term"]])
+    texts = {text for table in tables for name in TEXT_COLUMNS & set(table) for text in table[name].dropna().unique()}
+    if risky := sorted(filter(runs_as_formula, texts)):
+        yield f"A spreadsheet would run {listing(risky)} as a formula, so the files give it a leading apostrophe."

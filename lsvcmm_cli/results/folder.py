@@ -1,0 +1,91 @@
+"""Write results to a folder, and read them back."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lsvcmm_cli import converters
+from lsvcmm_cli.errors import DataError, listing
+from lsvcmm_cli.results import staging
+from lsvcmm_cli.results.results import Observations, Results
+from lsvcmm_cli.results.schema import FORMAT_VERSION, REPORT_FILE, RUN_FILE, TABLES, VALUES_FILE
+from lsvcmm_cli.results.tsv import read_table, to_text
+
+
+def write_results(results: Results, folder: str | os.PathLike[str], prefix: str = "") -> None:
+    """Replace any earlier results under that prefix, with their report, all at once."""
+    prefix = converters.prefix(prefix)
+    with staging.replacing(Path(folder), prefix, outdated=[prefix + REPORT_FILE]) as stage:
+        for name, table in results.tables.items():
+            with (stage / f"{prefix}{name}.tsv").open("w", encoding="utf-8", newline="") as file:
+                file.writelines(to_text(table))
+        np.savez(stage / (prefix + VALUES_FILE), **results.observations._asdict())
+        outputs = {name: _checksum(stage / (prefix + name)) for name in [*(f"{n}.tsv" for n in TABLES), VALUES_FILE]}
+        (stage / (prefix + RUN_FILE)).write_text(json.dumps({**results.run, "outputs": outputs}, indent=2) + "\n")
+
+
+def result_prefixes(folder: Path) -> list[str]:
+    """The prefix of each run in a folder."""
+    if not folder.is_dir():
+        raise DataError(f"{folder} is not a folder. Give the folder that 'lsvcmm fit' wrote.")
+    for prefix in staging.interrupted_prefixes(folder):
+        with staging.locked(folder):
+            staging.recover(folder, prefix)
+    prefixes = sorted(path.name.removesuffix(RUN_FILE) for path in folder.glob(f"*{RUN_FILE}"))
+    if not prefixes:
+        raise DataError(f"{folder} has no {RUN_FILE}, so no finished run. Give the folder that 'lsvcmm fit' wrote.")
+    return prefixes
+
+
+def resolve_prefix(folder: Path, prefix: str | None) -> str:
+    prefixes = result_prefixes(folder)
+    if prefix is None and (len(prefixes) == 1 or "" in prefixes):
+        return prefixes[0]
+    if prefix is not None and prefix not in prefixes and prefix + "_" in prefixes:
+        return prefix + "_"
+    if prefix not in prefixes:
+        raise DataError(f"{folder} holds runs with the prefixes {listing(prefixes, most=20)}. Pick one with --prefix.")
+    return prefix
+
+
+def read_results(folder: str | os.PathLike[str], prefix: str | None = None) -> Results:
+    """The results in a folder. `prefix` is needed only to choose among several runs."""
+    folder = Path(folder)
+    prefix = resolve_prefix(folder, prefix)
+    with staging.locked(folder):
+        run = _read_record(folder / (prefix + RUN_FILE))
+        for name, checksum in run.pop("outputs").items():
+            path = folder / (prefix + name)
+            if not path.is_file() or _checksum(path) != checksum:
+                cause = "has changed since the run wrote it" if path.is_file() else "is missing"
+                raise DataError(f"{path} {cause}. Restore it, or run the fit again.")
+        dates = run["design"]["dates"]
+        tables = {name: read_table(folder / f"{prefix}{name}.tsv", TABLES[name], dates=dates) for name in TABLES}
+        with np.load(folder / (prefix + VALUES_FILE), allow_pickle=False) as arrays:
+            return Results(**tables, run=run, observations=Observations(**arrays))
+
+
+def holds_shard(folder: Path, prefix: str) -> bool:
+    path = folder / (prefix + RUN_FILE)
+    return path.is_file() and bool(_read_record(path)["settings"]["shard"])
+
+
+def _read_record(path: Path) -> dict[str, Any]:
+    try:
+        run: dict[str, Any] = json.loads(path.read_bytes())
+        if run["format_version"] > FORMAT_VERSION:
+            raise DataError(f"{path} is in results format {run['format_version']}, from a later lsvcmm. Upgrade.")
+        if not {"versions", "settings", "inputs", "design", "warnings", "outputs"} <= set(run):
+            raise KeyError
+    except (ValueError, KeyError, TypeError):
+        raise DataError(f"{path} is damaged, or is not from lsvcmm. Restore it, or run the fit again.") from None
+    return run
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,77 @@
+"""Join shards into the results of one run."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lsvcmm_cli.errors import DataError, listing
+from lsvcmm_cli.results.findings import conclude
+from lsvcmm_cli.results.folder import read_results, result_prefixes
+from lsvcmm_cli.results.results import Results
+from lsvcmm_cli.results.schema import OTHER_SHARD
+
+# These change no number. Input files are compared by content, since each node may see them at another path.
+_FREE_SETTINGS = {"outdir", "prefix", "report", "threads", "shard", "quiet", "debug", "taxonomy"}
+
+
+def merge(folders: Iterable[str | os.PathLike[str]]) -> Results:
+    """The results of all the shards in those folders, which must be the whole of one analysis."""
+    shards = _in_order([shard for folder in map(Path, folders) for shard in _shards_in(folder)])
+    first = shards[0]
+    fitted = pd.concat([first.features[first.features["status"] != OTHER_SHARD], *(s.analysed for s in shards[1:])])
+    tables = {
+        name: pd.concat([getattr(shard, name) for shard in shards], ignore_index=True)
+        for name in ("coefficients", "bands", "pvalues")
+    }
+    whole = replace(
+        first,
+        **tables,
+        features=fitted.sort_index(),
+        run={**first.run, "settings": {**first.run["settings"], "shard": None}},
+        observations=first.observations._replace(values=np.vstack([shard.observations.values for shard in shards])),
+    )
+    return conclude(whole)
+
+
+def _shards_in(folder: Path) -> list[tuple[str, Results]]:
+    runs = [(str(folder / prefix), read_results(folder, prefix)) for prefix in result_prefixes(folder)]
+    if shards := [(place, results) for place, results in runs if results.run["settings"]["shard"]]:
+        return shards
+    raise DataError(f"{folder} holds a whole run, not a shard. Give only folders written by 'lsvcmm fit --shard'.")
+
+
+def _identity(results: Results) -> dict[str, Any]:
+    run = results.run
+    return {
+        "the number of shards": run["settings"]["shard"][1],
+        **{f"the version of {name}": version for name, version in run["versions"].items() if name != "python"},
+        **{f"the {role} file": run["inputs"].get(role, {}).get("sha256") for role in ("table", "metadata", "taxonomy")},
+        **{f"--{key}": value for key, value in run["settings"].items() if key not in _FREE_SETTINGS},
+    }
+
+
+def _in_order(shards: list[tuple[str, Results]]) -> list[Results]:
+    if not shards:
+        raise DataError("There are no folders to merge. Give the folder of each shard.")
+    first_place, expected = shards[0][0], _identity(shards[0][1])
+    by_number: dict[int, tuple[str, Results]] = {}
+    for place, results in shards:
+        identity = _identity(results)
+        if differences := [key for key in expected | identity if expected.get(key) != identity.get(key)]:
+            raise DataError(
+                f"{place} and {first_place} are shards of different analyses: they differ in "
+                f"{', '.join(differences)}. Run all the shards with the same inputs and options."
+            )
+        number = results.run["settings"]["shard"][0]
+        if number in by_number:
+            raise DataError(f"Shard {number} is repeated, in {by_number[number][0]} and {place}. Give it once.")
+        by_number[number] = place, results
+    count = expected["the number of shards"]
+    if missing := [f"{number}/{count}" for number in range(1, count + 1) if number not in by_number]:
+        raise DataError(f"Shards are missing: {listing(missing, most=20)}. Run them, and give their folders too.")
+    return [by_number[number][1] for number in sorted(by_number)]

@@ -1,11 +1,13 @@
 """The ending that `fit` and `merge` share."""
 
+import glob
 from pathlib import Path
 
 from lsvcmm_cli.commands.messages import Messages
 from lsvcmm_cli.commands.summary import result_lines
 from lsvcmm_cli.results.folder import write_results
 from lsvcmm_cli.results.results import Results
+from lsvcmm_cli.results.schema import FIGURES_FOLDER
 from lsvcmm_cli.settings import Settings
 
 
@@ -13,6 +15,10 @@ def save_and_summarise(results: Results, settings: Settings, messages: Messages)
     folder = Path(settings.outdir)
     write_results(results, folder, settings.prefix)
     messages.warn(results.warnings)
+    if any((folder / FIGURES_FOLDER).glob(f"{glob.escape(settings.prefix)}*")):
+        messages.warn(
+            [f"{folder / FIGURES_FOLDER} was drawn from an earlier run. Delete it, and run 'lsvcmm plot' again."]
+        )
     messages.say(result_lines(results))
     start = "" if settings.shard or results.pvalues.empty else f"; the findings are in {settings.prefix}intervals.tsv"
     messages.say([f"Results are in {folder}{start}."])

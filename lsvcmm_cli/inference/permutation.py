@@ -18,6 +18,8 @@ from lsvcmm_cli.settings import Settings
 # With this many arrangements as extreme as the observed, the p-value is known to about 14%.
 _ENOUGH_EXTREMES = 50
 _GROWTH = 4
+# Share of the model's variance: enough to catch a collapsed estimate, and too little to touch a sound one.
+_FLOOR = 0.7
 
 
 class Scores(NamedTuple):
@@ -116,7 +118,7 @@ class WithinSubjects(PermutationTest):
     """Flips subjects' signs, with the tested column inside their scores.
 
     A rare exposure whose samples all lack a rare taxon gives scores of one sign by chance alone. So the observed
-    statistic is divided by no less than the working model's variance, as the bands are.
+    statistic is divided by no less than a share of the working model's variance.
     """
 
     def __init__(self, layout: Layout, settings: Settings, effect: Effect, allowance: Allowance) -> None:
@@ -137,7 +139,7 @@ class WithinSubjects(PermutationTest):
         squares = (scores**2).reshape(count, len(self._scales), -1).sum(axis=2, keepdims=True)
         sigma2 = np.vecdot(null.residuals, precise) / self._null.layout.samples
         variances = np.array([self._probe_variances(null, feature) for feature in range(count)])
-        floor = _single(sigma2[:, None, None] * variances.reshape(count, len(self._scales), -1), spread**2)
+        floor = _single(_FLOOR * sigma2[:, None, None] * variances.reshape(count, len(self._scales), -1), spread**2)
         return Scores(scores, squares, np.maximum(squares, floor.sum(axis=2, keepdims=True)))
 
     def _probe_variances(self, null: UnsmoothedFit, feature: int) -> Array:

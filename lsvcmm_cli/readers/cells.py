@@ -9,15 +9,11 @@ from scipy import sparse
 
 from lsvcmm_cli.errors import DataError, listing
 from lsvcmm_cli.inputs import Log
+from lsvcmm_cli.numerals import PLAIN_NUMBER, parse_number
 from lsvcmm_cli.readers.sheet import BREAK
 
 _CHUNK_CELLS = 500_000
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _LOOSE = re.compile(r"[+\-−]?[.,]?\d[\d.,'’\s]*([eE][+-]?\d+)?")
-_GROUPED = {
-    ".": re.compile(r"[+-]?[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?", re.ASCII),
-    ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '’]\d{3})+(,\d*)?", re.ASCII),
-}
 # A mark that cannot separate thousands: not before exactly three digits, or not after a group of one to three.
 _SURELY_DECIMAL = {
     mark: re.compile(
@@ -32,7 +28,7 @@ Cell = tuple[str, str, str]
 
 
 def is_plain_number(text: str) -> bool:
-    return _PLAIN.fullmatch(text) is not None
+    return PLAIN_NUMBER.fullmatch(text) is not None
 
 
 def is_number(text: str) -> bool:
@@ -143,13 +139,8 @@ def _careful_numbers(
 def _number(cell: str, mark: str) -> float | None:
     if not is_number(cell.strip()):
         return None
-    text = unicodedata.normalize("NFKC", cell).replace("−", "-").strip()
-    if _GROUPED[mark].fullmatch(text):
-        text = re.sub(rf"[^\d{mark}+-]", "", text)
-    elif mark == "," and "." in text:
-        return None
-    text = text.replace(mark, ".")
-    return float(text) if is_plain_number(text) else None
+    value = parse_number(unicodedata.normalize("NFKC", cell).replace("−", "-").strip(), mark)
+    return None if np.isnan(value) else value
 
 
 def _has_both_marks(lines: Sequence[str]) -> bool:

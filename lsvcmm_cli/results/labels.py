@@ -2,7 +2,7 @@
 
 import re
 
-_UNNAMED = re.compile(r"(unclassified|unassigned|uncultured|unknown|unidentified|metagenome|na\b|$)", re.IGNORECASE)
+_UNNAMED = re.compile(r"(.*unclassified|unassigned|uncultured|unknown|unidentified|metagenome|na\b|$)", re.IGNORECASE)
 _LONGEST_PLAIN_ID = 20
 
 
@@ -24,7 +24,7 @@ def taxon_name(feature: str, taxonomy: object, longest: int = 60) -> str:
         name = f"{ranks[named[-2]]} {name}"
     name = name.replace("_", " ")
     if is_lineage:
-        return shortened(name + " unclassified" * (named[-1] < len(ranks) - 1 and "unclassified" not in name), longest)
+        return shortened(name + " unclassified" * (named[-1] < len(ranks) - 1), longest)
     if name in feature.replace("_", " "):
         return shortened(feature, longest)
     return shortened(f"{feature if len(feature) <= _LONGEST_PLAIN_ID else feature[:8] + '…'} {name}", longest)

@@ -4,6 +4,7 @@ FORMAT_VERSION = 1
 RUN_FILE = "run.json"
 VALUES_FILE = "values.npz"
 REPORT_FILE = "report.html"
+FIGURES_FOLDER = "figures"
 DIGITS = 7
 
 TABLES = {

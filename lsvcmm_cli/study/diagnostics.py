@@ -1,5 +1,7 @@
 """Warnings about a study that can be fitted, but whose results could mislead."""
 
+import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -23,7 +25,8 @@ def look_alikes(column: str, levels: list[str]) -> Iterator[str]:
     alike = defaultdict(list)
     for level in levels:
         number = as_number(level)
-        alike["".join(level.casefold().split()) if np.isnan(number) else repr(number)].append(level)
+        letters = re.sub(r"[\s_]|\.$", "", unicodedata.normalize("NFKC", level).casefold())
+        alike[letters if np.isnan(number) else repr(number)].append(level)
     if twins := [" / ".join(spellings) for spellings in alike.values() if len(spellings) > 1]:
         yield (
             f"Column {column!r} has values that differ only in case, spacing or zeros, and that count as different: "

@@ -47,7 +47,7 @@ def prepare_study(inputs: Inputs, settings: Settings, log: Log) -> Study:
     used = timed.loc[roster.used].sort_values(["subject", "time"], kind="stable")
     cells = metadata.cells.loc[used.index]
 
-    timeline = build_timeline(replace(times, values=used["time"].to_numpy()), roles.time, metadata, settings)
+    timeline = build_timeline(replace(times, values=used["time"].to_numpy()), roles.time, metadata, settings, log)
     design = _design(roles, cells, metadata, settings, log)
     refuse_oversize(design, len(timeline.grid))
     layout = _layout(design, timeline, _weights(roles, cells, metadata))

@@ -1,6 +1,7 @@
 """The time axis: each sample's time in the user's units, the grid, and the scale that the model uses."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from lsvcmm_cli.errors import DataError, listing
 from lsvcmm_cli.inputs import Log, Metadata
 from lsvcmm_cli.settings import DEFAULT_GRID_SIZE, MOST_OBSERVED_GRID_TIMES, Settings
 from lsvcmm_cli.study.times import Times, parse_times
+
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ def sample_times(cells: pd.Series, subjects: pd.Series, metadata: Metadata, sett
     )
 
 
-def build_timeline(times: Times, column: str, metadata: Metadata, settings: Settings) -> Timeline:
+def build_timeline(times: Times, column: str, metadata: Metadata, settings: Settings, log: Log) -> Timeline:
     observed = np.unique(times.values)
     if len(observed) < 2:
         raise DataError(
@@ -57,7 +60,7 @@ def build_timeline(times: Times, column: str, metadata: Metadata, settings: Sett
     if isinstance(choice, int):
         grid = _even_grid(observed, choice, whole_days=times.are_dates and not (observed % 1).any())
     elif isinstance(choice, tuple):
-        grid = _given_grid(choice, observed, times.are_dates, settings)
+        grid = _given_grid(choice, times, settings, log)
     else:
         grid = observed
     return Timeline(times.values, grid, times.are_dates, times.unit)
@@ -70,11 +73,16 @@ def _even_grid(observed: np.ndarray, size: int, *, whole_days: bool) -> np.ndarr
     return np.unique(grid)
 
 
-def _given_grid(items: tuple[str, ...], observed: np.ndarray, are_dates: bool, settings: Settings) -> np.ndarray:
+def _given_grid(items: tuple[str, ...], times: Times, settings: Settings, log: Log) -> np.ndarray:
     cells = pd.Series(items, index=items, name="--grid")
-    given = parse_times(cells, Metadata(cells.to_frame(), "the options"), settings.date_format, Log())
-    grid = np.unique(given.values)
-    if given.are_dates != are_dates or len(grid) < 2 or grid[0] < observed[0] or grid[-1] > observed[-1]:
-        first, last = Timeline(observed, grid, are_dates, "").words(observed[[0, -1]])
-        raise DataError(f"--grid gives {listing(items)}, but needs two or more times from {first} to {last}.")
+    date_format = settings.date_format if times.are_dates and not all(map(_ISO_DAY.match, items)) else None
+    given = parse_times(cells, Metadata(cells.to_frame(), "the options"), date_format, log)
+    grid, ends = np.unique(given.values), np.array([times.values.min(), times.values.max()])
+    other_unit = given.are_dates != times.are_dates or (given.unit and times.unit and given.unit != times.unit)
+    if other_unit or len(grid) < 2 or grid[0] < ends[0] or grid[-1] > ends[1]:
+        first, last = Timeline(times.values, grid, times.are_dates, times.unit).words(ends)
+        raise DataError(
+            f"--grid gives {listing(items)}, but needs two or more times from {first} to {last}, in the time "
+            "column's unit."
+        )
     return grid

@@ -9,6 +9,7 @@ import pandas as pd
 
 from lsvcmm_cli.errors import DataError, listing
 from lsvcmm_cli.inputs import Metadata
+from lsvcmm_cli.numerals import parse_number
 
 # 'None', 'null', 'Na' and '-' are left out: they name a treatment, a genotype, sodium and a test result.
 _MISSING = re.compile(
@@ -16,11 +17,6 @@ _MISSING = re.compile(
     r"|not[ _](provided|collected|applicable|available|recorded)"
     r"|#(n/a|div/0!|value!|ref!|name\?|num!|null!|spill!|calc!))"
 )
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_GROUPED = {
-    ".": re.compile(r"[+-]?[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?", re.ASCII),
-    ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '’]\d{3})+(,\d*)?", re.ASCII),
-}
 _DRESSED = re.compile(r"[<>~≤≥$€£¥]?\s*([+-]?\d[\d.,]*)\s*((?:[^\W\d_]|[%‰°$€£¥]).{0,11})?")
 _DASHES = str.maketrans("−–‐", "---")
 
@@ -32,7 +28,7 @@ def is_missing(cells: pd.Series) -> np.ndarray:
 def numbers(cells: pd.Series, metadata: Metadata) -> np.ndarray:
     """Each cell's value, or NaN where it is not a finite number."""
     texts = {cell: plain_text(cell) for cell in cells}
-    point, comma = ({cell: _number(text, mark) for cell, text in texts.items()} for mark in ".,")
+    point, comma = ({cell: parse_number(text, mark) for cell, text in texts.items()} for mark in ".,")
     only_point = [cell for cell in texts if math.isnan(comma[cell]) and not math.isnan(point[cell])]
     only_comma = [cell for cell in texts if math.isnan(point[cell]) and not math.isnan(comma[cell])]
     either = [cell for cell in texts if abs(point[cell] - comma[cell]) > 0]
@@ -60,7 +56,7 @@ def as_numeric(cells: pd.Series, metadata: Metadata) -> np.ndarray | None:
     """The numbers of a column with no missing cells, or None if it holds text or is declared categorical."""
     if cells.name in metadata.categorical:
         return None
-    is_number = {cell: any(math.isfinite(_number(plain_text(cell), mark)) for mark in ".,") for cell in set(cells)}
+    is_number = {cell: any(math.isfinite(parse_number(plain_text(cell), mark)) for mark in ".,") for cell in set(cells)}
     is_word = np.array([not is_number[cell] for cell in cells], dtype=bool)
     if not is_word.any():
         return numbers(cells, metadata)
@@ -90,16 +86,6 @@ def cells_by_sample(cells: pd.Series, most: int = 5) -> str:
     distinct = cells.drop_duplicates()
     shown = ", ".join(f"{listing([cell])} (sample {sample!r})" for sample, cell in distinct.iloc[:most].items())
     return shown + (f" and {len(distinct) - most:,} more" if len(distinct) > most else "")
-
-
-def _number(text: str, mark: str) -> float:
-    if _GROUPED[mark].fullmatch(text):
-        text = re.sub(rf"[^\d{mark}+-]", "", text)
-    elif mark == "," and "." in text:
-        return math.nan
-    text = text.replace(mark, ".")
-    value = float(text) if _PLAIN.fullmatch(text) else math.nan
-    return value if math.isfinite(value) else math.nan
 
 
 def _are_quantities(distinct: set[str]) -> bool:

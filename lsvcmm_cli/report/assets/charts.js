@@ -1,0 +1,177 @@
+"use strict";
+// Drawing. Users' text only ever enters the page as text nodes.
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const SPARSE_COLOUR = data.colours.groups[3];
+const ruler = Object.assign(document.createElement("canvas").getContext("2d"), { font: "11.5px system-ui, sans-serif" });
+
+function add(parent, tag, attributes = {}, text = "") {
+  const inSvg = tag === "svg" || parent instanceof SVGElement;
+  const node = inSvg ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.textContent = text;
+  return parent.appendChild(node);
+}
+
+const bytes = (encoded) => Uint8Array.from(atob(encoded), (letter) => letter.charCodeAt(0));
+const brief = (value, digits = 3) => (value === null || Number.isNaN(value) ? "NA" : `${+value.toPrecision(digits)}`);
+const groupColour = (index) => data.colours.groups[index % data.colours.groups.length];
+const clipped = (text, most) => (text.length > most ? `${text.slice(0, most - 9)}…${text.slice(-8)}` : text);
+
+function curvesOf(entry) {
+  const numbers = new Float32Array(bytes(entry.curves).buffer);
+  const rows = [];
+  for (let at = 0; at < numbers.length; at += data.grid.length) rows.push([...numbers.subarray(at, at + data.grid.length)]);
+  const [estimate, center, lower, upper, ...means] = rows;
+  return { estimate, center, lower, upper, means, marked: lower.map((low, s) => low > 0 || upper[s] < 0) };
+}
+
+function cellColour(value, limit) {
+  if (Number.isNaN(value)) return data.colours.missing;
+  if (value === 0) return "#ffffff";
+  const stops = value > 0 ? data.colours.higher : data.colours.lower;
+  const place = Math.min(Math.abs(value) / limit, 0.9999) * (stops.length - 1);
+  const index = Math.floor(place);
+  const channel = (at) => {
+    const [from, to] = [index, index + 1].map((stop) => parseInt(stops[stop].slice(at, at + 2), 16));
+    return Math.round(from + (to - from) * (place - index));
+  };
+  return `rgb(${[1, 3, 5].map(channel)})`;
+}
+
+function heatMap(parent, term, entries, onChoose) {
+  const times = data.grid.length;
+  const names = entries.map((entry) => clipped(data.features[entry.feature].name, 34));
+  const cell = Math.max(Math.min(30, 220 / times), Math.min(16, 600 / times));
+  const widest = Math.max(...[...names, data.labels.effect].map((name) => ruler.measureText(name).width));
+  const [left, line] = [Math.ceil(widest) + 12, 15];
+  const upright = data.gridWords.some((word) => word.length * 7 > cell);
+  const top = upright ? 8 + 6.5 * Math.max(...data.gridWords.map((word) => word.length)) : 18;
+  const [width, bottom] = [left + cell * times + 2, top + line * entries.length];
+  const svg = add(parent, "svg", { width, height: bottom + 34, viewBox: `0 0 ${width} ${bottom + 34}` });
+  add(svg, "text", { x: left - 6, y: top - 5, "text-anchor": "end", "font-weight": 600 }, clipped(data.labels.time, 22));
+  data.gridWords.forEach((word, s) => {
+    if (s % Math.ceil(13 / cell)) return;
+    const x = left + (s + 0.5) * cell;
+    const place = upright ? { transform: `translate(${x + 4} ${top - 4}) rotate(-90)` } : { x, y: top - 5, "text-anchor": "middle" };
+    add(svg, "text", place, word);
+  });
+  entries.forEach((entry, index) => {
+    const { estimate, lower, upper, marked } = curvesOf(entry);
+    const row = add(svg, "g", { class: "row", transform: `translate(0 ${top + index * line})` });
+    row.addEventListener("click", () => onChoose(entry));
+    add(row, "text", { x: left - 6, y: 11.5, "text-anchor": "end" }, names[index]);
+    estimate.forEach((value, s) => {
+      const x = left + s * cell;
+      const box = add(row, "rect", { x, width: cell, height: line, fill: cellColour(value, term.limit), stroke: "#e4e4e4", "stroke-width": 0.5 });
+      add(box, "title", {}, `${data.features[entry.feature].name}, ${data.gridWords[s]}: ${brief(value)} (band ${brief(lower[s])} to ${brief(upper[s])})`);
+      if (marked[s]) add(row, "circle", { cx: x + cell / 2, cy: line / 2, r: 2.6, stroke: "#fff", "stroke-width": 0.8, "pointer-events": "none" });
+    });
+  });
+  const [steps, key] = [21, Math.min(cell * times, 220)];
+  add(svg, "text", { x: left - 6, y: bottom + 17, "text-anchor": "end" }, data.labels.effect);
+  for (let step = 0; step < steps; step++) {
+    const fill = cellColour(term.limit * (step / 10 - 1), term.limit);
+    add(svg, "rect", { x: left + (step * key) / steps, y: bottom + 8, width: key / steps + 0.3, height: 10, fill });
+  }
+  ["start", "middle", "end"].forEach((anchor, at) =>
+    add(svg, "text", { x: left + (at * key) / 2, y: bottom + 31, "text-anchor": anchor }, brief((at - 1) * term.limit, 2)));
+  return svg;
+}
+
+function extent(values) {
+  const finite = values.filter(Number.isFinite);
+  const [low, high] = [finite.reduce((a, b) => Math.min(a, b), Infinity), finite.reduce((a, b) => Math.max(a, b), -Infinity)];
+  const pad = (high - low || 1) * 0.04;
+  return [low - pad, high + pad];
+}
+
+function ticks([low, high], most) {
+  const power = 10 ** Math.floor(Math.log10((high - low) / most));
+  const step = [1, 2, 5, 10].map((factor) => factor * power).find((size) => (high - low) / size <= most);
+  const first = Math.ceil(low / step);
+  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, index) => +((first + index) * step).toPrecision(12));
+}
+
+function chart(parent, values, label) {
+  const [width, height, left, bottom] = [560, 290, 56, 250];
+  const [xs, ys] = [extent(data.time), extent(values)];
+  const x = (time) => left + ((time - xs[0]) / (xs[1] - xs[0])) * (width - left - 24);
+  const y = (value) => bottom - ((value - ys[0]) / (ys[1] - ys[0])) * (bottom - 8);
+  const box = add(parent, "div");
+  const svg = add(box, "svg", { width, height, viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label });
+  for (const tick of ticks(ys, 7)) {
+    add(svg, "path", { d: `M${left} ${y(tick)}H${x(xs[1])}`, stroke: "#eee" });
+    add(svg, "text", { x: left - 6, y: y(tick) + 4, "text-anchor": "end" }, tick);
+  }
+  for (const tick of ticks(xs, data.dates ? 5 : 12)) {
+    add(svg, "path", { d: `M${x(tick)} ${bottom}v4`, stroke: "#444" });
+    add(svg, "text", { x: x(tick), y: bottom + 16, "text-anchor": "middle" }, data.dates ? new Date(tick * 864e5).toISOString().slice(0, 10) : tick);
+  }
+  add(svg, "path", { d: `M${left} 8V${bottom}H${x(xs[1])}`, stroke: "#444", fill: "none" });
+  add(svg, "text", { x: (left + width - 24) / 2, y: height - 6, "text-anchor": "middle" }, data.labels.time);
+  add(svg, "text", { transform: `translate(12 ${bottom / 2 + 10}) rotate(-90)`, "text-anchor": "middle" }, label);
+  const legend = add(box, "div", { class: "legend" });
+  return {
+    svg, x, y,
+    explain(symbol, colour, text) {
+      const item = add(legend, "span");
+      add(item, "b", { style: `color:${colour}` }, symbol);
+      item.append(text);
+    },
+    curve(curve, attributes) {
+      const steps = curve.map((value, s) => (Number.isNaN(value) ? "" : `${Number.isFinite(curve[s - 1]) ? "L" : "M"}${x(data.grid[s])} ${y(value)}`));
+      add(svg, "path", { d: steps.join(""), fill: "none", ...attributes });
+    },
+    dots(curve, fill) {
+      curve.forEach((value, s) => Number.isFinite(value) && add(svg, "circle", { cx: x(data.grid[s]), cy: y(value), r: 3.5, fill }));
+    },
+  };
+}
+
+function dataChart(parent, term, entry) {
+  const feature = data.features[entry.feature];
+  const values = [...bytes(feature.levels)].map((level) => feature.low + (level / 255) * feature.span);
+  const compared = values.filter((_, m) => term.groups[m] >= 0);
+  const plot = chart(parent, compared, data.labels.value);
+  const opacity = Math.min(0.35, 4 / Math.sqrt(compared.length));
+  term.groupNames.forEach((name, group) => {
+    let [lines, points] = ["", ""];
+    values.forEach((value, m) => {
+      if (term.groups[m] !== group) return;
+      const place = `${plot.x(data.time[m])} ${plot.y(value)}`;
+      lines += (term.groups[m - 1] === group && data.subject[m - 1] === data.subject[m] ? "L" : "M") + place;
+      points += `M${place}h0`;
+    });
+    add(plot.svg, "path", { d: lines, stroke: groupColour(group), fill: "none", opacity, "stroke-width": 0.8 });
+    add(plot.svg, "path", { d: points, stroke: groupColour(group), opacity: 1.5 * opacity, "stroke-width": 4, "stroke-linecap": "round" });
+    plot.explain("●", groupColour(group), name);
+  });
+  curvesOf(entry).means.forEach((means, group) => {
+    plot.curve(means, { stroke: groupColour(group), "stroke-width": 2.6 });
+    plot.dots(means, groupColour(group));
+  });
+  plot.explain("", "", "(thin: subjects; thick: group means)");
+}
+
+function effectChart(parent, entry) {
+  const { estimate, center, lower, upper, marked } = curvesOf(entry);
+  const plot = chart(parent, [0, ...estimate, ...lower, ...upper], data.labels.effect);
+  const corner = (s, curve) => `${plot.x(data.grid[s])} ${plot.y(curve[s])}`;
+  lower.forEach((low, s) => {
+    if (Number.isNaN(low)) return;
+    const next = Number.isFinite(lower[s + 1]) ? s + 1 : s;
+    const d = `M${corner(s, lower)}L${corner(next, lower)}L${corner(next, upper)}L${corner(s, upper)}Z`;
+    add(plot.svg, "path", { d, fill: "#dadada", stroke: "#dadada" });
+  });
+  plot.curve(data.grid.map(() => 0), { stroke: "#777" });
+  if (center.some(Number.isFinite)) {
+    plot.curve(center, { stroke: "#000", "stroke-width": 1.5 });
+    plot.dots(center.map((value, s) => (marked[s] ? value : NaN)), "#000");
+    plot.explain("■", "#ccc", `${brief(data.level * 100)}% simultaneous band`);
+    plot.explain("—", "#000", "centre");
+    plot.explain("●", "#000", "excludes zero");
+  }
+  plot.curve(estimate, { stroke: SPARSE_COLOUR, "stroke-width": 2.2, "stroke-dasharray": "6 4" });
+  plot.explain("- -", SPARSE_COLOUR, "sparse estimate");
+}

@@ -36,7 +36,7 @@ def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def _entries(document: dict[str, Any]) -> list[tuple[str, Any]]:
     keys = [option.name for option in fields(Settings)]
-    entries = []
+    entries: list[tuple[str, Any]] = []
     for key, value in document.items():
         if isinstance(value, dict) and key not in _GROUPS and key not in keys:
             raise UsageError(f"There is no section [{key}]. {suggestion(key, _GROUPS + keys)}")

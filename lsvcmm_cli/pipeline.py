@@ -7,8 +7,10 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from lsvcmm_cli.analysis import Analysis, Progress
+from lsvcmm_cli.analysis.resolution import resolution_warnings
+from lsvcmm_cli.analysis.runner import Progress, analyse, plan_tests
 from lsvcmm_cli.config import settings_from
+from lsvcmm_cli.inference.permutation import PermutationTest
 from lsvcmm_cli.inputs import Inputs, Log
 from lsvcmm_cli.readers import read_inputs
 from lsvcmm_cli.results.assemble import assemble
@@ -25,7 +27,7 @@ class Plan:
 
     inputs: Inputs
     study: Study
-    analysis: Analysis
+    tests: list[PermutationTest]
     log: Log
 
     def run(self, progress: Progress = lambda done, total: None) -> Results:
@@ -34,7 +36,8 @@ class Plan:
         features = range((index - 1) * count // shards, index * count // shards)
         # One BLAS thread per worker keeps to --threads, and keeps the order of sums fixed.
         with threadpool_limits(1):
-            results = assemble(self.inputs, self.study, features, self.analysis.run(features, progress), self.log)
+            estimates = analyse(self.study, self.tests, features, progress)
+            results = assemble(self.inputs, self.study, features, estimates, self.log)
         return results if self.study.settings.shard else conclude(results)
 
 
@@ -42,9 +45,9 @@ def plan(table: Any, metadata: Any, settings: Settings, log: Log, taxonomy: Any 
     with threadpool_limits(1):
         inputs = read_inputs(table, metadata, settings, log, taxonomy)
         study = prepare_study(inputs, settings, log)
-        analysis = Analysis(study)
-        log.warnings.extend(analysis.warnings())
-    return Plan(inputs, study, analysis, log)
+        tests = plan_tests(study)
+        log.warnings.extend(resolution_warnings(study, tests))
+    return Plan(inputs, study, tests, log)
 
 
 def fit(

@@ -4,6 +4,7 @@ import math
 import threading
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,16 @@ from lsvcmm_cli.model.layout import Array
 
 BATCH = 1000
 _MOST_ENUMERATED = 30_000
+
+
+class Batch(NamedTuple):
+    """`weights` is subjects x tested columns x arrangements, and `squares` their sums of squares over the columns."""
+
+    weights: Array
+    squares: Array
+
+    def first(self, count: int) -> "Batch":
+        return Batch(*(np.ascontiguousarray(part[..., :count]) for part in self))
 
 
 class Allowance:
@@ -34,10 +45,10 @@ class Arrangements(ABC):
     def __init__(self, distinct: int, seed: int, allowance: Allowance) -> None:
         self.distinct, self._seed, self._allowance = distinct, seed, allowance
         self.enumerated = distinct <= _MOST_ENUMERATED
-        self._kept: dict[int, Array] = {}
+        self._kept: dict[int, Batch] = {}
 
-    def batch(self, index: int) -> Array:
-        """Weights of the subjects in up to BATCH arrangements: subjects x columns x arrangements, float32."""
+    def batch(self, index: int) -> Batch:
+        """Up to BATCH arrangements, in single precision."""
         if index in self._kept:
             return self._kept[index]
         if self.enumerated:
@@ -47,9 +58,13 @@ class Arrangements(ABC):
             if index == 0:
                 labels[0] = self._observed()
         weights = np.ascontiguousarray(self._weights(labels), np.float32)
-        if index == 0 or self._allowance.take(weights.nbytes):
-            self._kept[index] = weights
-        return weights
+        batch = Batch(weights, self._squares(weights))
+        if index == 0 or self._allowance.take(weights.nbytes + batch.squares.nbytes):
+            self._kept[index] = batch
+        return batch
+
+    def _squares(self, weights: Array) -> Array:
+        return np.einsum("ikb,ikb->ib", weights, weights)
 
     @cached_property
     def _shuffled(self) -> Array:
@@ -96,6 +111,10 @@ class SignFlips(Arrangements):
     def _weights(self, labels: Array) -> Array:
         return 1 - 2 * labels.T[:, None, :]
 
+    def _squares(self, weights: Array) -> Array:
+        """Every sign squares to one, so one row serves for all the subjects."""
+        return np.ones((1, weights.shape[2]), np.float32)
+
 
 class Permutations(Arrangements):
     """Rows of `tested` move among the subjects of a stratum, and are then made orthogonal to `nuisance` again.
@@ -119,8 +138,8 @@ class Permutations(Arrangements):
         """Equal groups can swap labels whole without changing a statistic."""
         if not self.enumerated:
             return 1 / self.distinct
-        batches = map(self.batch, range(math.ceil(self.distinct / BATCH)))
-        observed = self.batch(0)[:, :, 0]
+        batches = (self.batch(index).weights for index in range(math.ceil(self.distinct / BATCH)))
+        observed = self.batch(0).weights[:, :, 0]
         overlap = np.concatenate(
             [(np.tensordot(observed, weights, (0, 0)) ** 2).sum(axis=(0, 1)) for weights in batches]
         )

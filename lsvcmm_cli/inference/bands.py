@@ -24,15 +24,15 @@ class Band(NamedTuple):
 
 
 class CalibratedBands:
-    def __init__(self, unsmoothed: Unsmoothed, settings: Settings, subject_freedom: float) -> None:
-        self._unsmoothed, self._level, self._freedom = unsmoothed, settings.level, subject_freedom
+    def __init__(self, unsmoothed: Unsmoothed, settings: Settings) -> None:
+        self._unsmoothed, self._level = unsmoothed, settings.level
         self._jackknife = Jackknife(unsmoothed.layout)
         draws = min(round(_TAIL_DRAWS / (1 - settings.level)), 20_000)
         shape = len(unsmoothed.layout.grid), draws
         self._normals = np.random.default_rng([settings.seed, 1]).standard_normal(shape, np.float32)
 
-    def __call__(self, values: Array, readers: list[Array]) -> list[Band]:
-        """A band for each reader, the matrix that reads a curve from the coefficients."""
+    def __call__(self, values: Array, readers: list[Array], freedoms: list[int]) -> list[Band]:
+        """A band for each reader, the matrix that reads a curve from the coefficients, with t tails of that freedom."""
         fit = self._unsmoothed.fit(values)
         inverse = np.linalg.inv(fit.information)
         influences = self._jackknife.influences(inverse, fit.residuals, fit.covariance)
@@ -42,15 +42,15 @@ class CalibratedBands:
         sigma2 = fit.covariance.squared_norms(fit.residuals) / self._unsmoothed.residual_freedom
         model = sigma2[:, None, None] * inverse
         return [
-            self._band(fit.solution @ reader.T, reader @ jackknife @ reader.T, reader @ model @ reader.T)
-            for reader in readers
+            self._band(fit.solution @ reader.T, reader @ jackknife @ reader.T, reader @ model @ reader.T, freedom)
+            for reader, freedom in zip(readers, freedoms, strict=True)
         ]
 
-    def _band(self, center: Array, jackknife: Array, model: Array) -> Band:
+    def _band(self, center: Array, jackknife: Array, model: Array, freedom: int) -> Band:
         # The jackknife alone fails when a small group is all zeros; the model alone, when groups differ in spread.
         se = np.sqrt(np.maximum(_variances(jackknife), _variances(model)))
         tail = special.ndtr(-self._normal_multiplier(jackknife + model))
-        margin = -special.stdtrit(self._freedom, tail)[:, None] * se
+        margin = -special.stdtrit(freedom, tail)[:, None] * se
         return Band(center, se, center - margin, center + margin)
 
     def _normal_multiplier(self, covariance: Array) -> Array:

@@ -11,7 +11,7 @@ from lsvcmm_cli.model.tuning import Fits, Model
 from lsvcmm_cli.settings import DEFAULT_BOOTSTRAP_RESAMPLES
 
 # Replicates need only be accurate next to their own spread.
-_LOOSER = 1000
+_LOOSER = 1e3
 _ENTRIES_PER_BATCH = 200_000
 
 

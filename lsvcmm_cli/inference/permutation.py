@@ -1,6 +1,5 @@
 """The test of "no effect at any time", from subjects' scores under the model without the effect."""
 
-import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from lsvcmm_cli.inference.arrangements import BATCH, Allowance, Arrangements, Permutations, SignFlips
+from lsvcmm_cli.inference.arrangements import BATCH, Allowance, Arrangements, Batch, Permutations, SignFlips
 from lsvcmm_cli.inference.effect import Effect, orthonormal_basis, split_columns
 from lsvcmm_cli.inference.statistics import STATISTICS, add_statistics, count_extreme, time_windows
 from lsvcmm_cli.inference.unsmoothed import Unsmoothed, UnsmoothedFit
@@ -23,7 +22,8 @@ _FLOOR = 0.7
 
 
 class Scores(NamedTuple):
-    """The left factors of `add_statistics`. The observed arrangement may have variances of its own."""
+    """Features x windows x subjects. Times an arrangement's weights, `scores` gives its sums, and `squares` times the
+    squared weights their variances. The observed arrangement may have variances of its own."""
 
     scores: Array
     squares: Array
@@ -43,34 +43,35 @@ class PermutationTest(ABC):
         """Each feature's p-value, and how many arrangements besides the observed it took: at most `most`."""
         limit = min(most + 1, self.arrangements.distinct)
         scores = self._scores(self._null.fit(values))
-        first = self._statistics(scores, slice(None), 0)[:, :, :limit]
-        if scores.observed_squares is not None:
-            first[:, :, 0] = self._statistics(scores._replace(squares=scores.observed_squares), slice(None), 0, 1)[
-                ..., 0
-            ]
-        extremes, used = count_extreme(first), np.full(len(values), first.shape[2])
-        for feature in range(len(values)):
-            own = slice(feature, feature + 1)
-            batches = [first[own]]
-            while extremes[feature] < _ENOUGH_EXTREMES and used[feature] < limit:
-                used[feature] = min(used[feature] * _GROWTH, limit)
-                more = range(len(batches), math.ceil(used[feature] / BATCH))
-                batches += [self._statistics(scores, own, index) for index in more]
-                extremes[own] = count_extreme(np.concatenate(batches, axis=2)[:, :, : used[feature]])
+        extremes, used = np.zeros(len(values)), np.zeros(len(values))
+        pending, statistics = np.arange(len(values)), np.zeros((len(values), STATISTICS, 0), np.float32)
+        while len(pending):
+            done = statistics.shape[2]
+            total = min(max(done * _GROWTH, BATCH), limit)
+            statistics = np.pad(statistics, ((0, 0), (0, 0), (0, total - done)))
+            for start in range(done, total, BATCH):
+                batch = self.arrangements.batch(start // BATCH).first(total - start)
+                self._add(scores.scores[pending], scores.squares[pending], batch, start, statistics)
+            if not done and scores.observed_squares is not None:
+                statistics[:, :, 0] = 0
+                self._add(scores.scores, scores.observed_squares, self.arrangements.batch(0).first(1), 0, statistics)
+            extremes[pending], used[pending] = [count_extreme(own) for own in statistics], total
+            unsure = (extremes[pending] < _ENOUGH_EXTREMES) & (total < limit)
+            pending, statistics = pending[unsure], statistics[unsure]
         return extremes / used, used - 1
 
-    def _statistics(self, scores: Scores, features: slice, batch: int, count: int = BATCH) -> Array:
-        weights = np.ascontiguousarray(self.arrangements.batch(batch)[:, :, :count])
-        out = np.zeros((len(scores.scores[features]), STATISTICS, weights.shape[2]), np.float32)
-        add_statistics(
-            scores.scores[features],
-            weights.reshape(len(weights), -1),
-            scores.squares[features],
-            self._weight_squares(weights),
-            self._scales,
-            out,
-        )
-        return out
+    def _add(self, scores: Array, squares: Array, batch: Batch, start: int, statistics: Array) -> None:
+        subjects, _, count = batch.weights.shape
+        # Few subjects: keep the products in the cache. Many: spread the cost of reading the weights.
+        step = max(subjects // 25, 1)
+        for first in range(0, len(scores), step):
+            own = slice(first, first + step)
+            shape = len(scores[own]), len(self._scales), -1, count
+            sums = scores[own].reshape(-1, subjects) @ batch.weights.reshape(subjects, -1)
+            variances = squares[own].reshape(-1, len(batch.squares)) @ batch.squares
+            add_statistics(
+                sums.reshape(shape), variances.reshape(*shape[:2], count), self._scales, start, statistics[own]
+            )
 
     def _subject_summer(self, windows: Array, subjects: Array) -> sparse.csr_array:
         """The matrix that sums samples by window, then by subject, for the chosen subjects."""
@@ -79,9 +80,6 @@ class PermutationTest(ABC):
 
     @abstractmethod
     def _scores(self, null: UnsmoothedFit) -> Scores: ...
-
-    @abstractmethod
-    def _weight_squares(self, weights: Array) -> Array: ...
 
 
 class BetweenSubjects(PermutationTest):
@@ -109,9 +107,6 @@ class BetweenSubjects(PermutationTest):
         scores = (self._summer @ precise.T).T.reshape(len(precise), len(self._scales), -1)
         scores = _single(scores - scores @ self._nuisance @ self._nuisance.T, _spread(precise))
         return Scores(scores, scores**2)
-
-    def _weight_squares(self, weights: Array) -> Array:
-        return np.einsum("ikb,ikb->ib", weights, weights)
 
 
 class WithinSubjects(PermutationTest):
@@ -144,9 +139,6 @@ class WithinSubjects(PermutationTest):
 
     def _probe_variances(self, null: UnsmoothedFit, feature: int) -> Array:
         return null.covariance[np.full(len(self._probes), feature)].squared_norms(self._probes)
-
-    def _weight_squares(self, weights: Array) -> Array:
-        return np.ones((1, weights.shape[2]), np.float32)
 
 
 def permutation_test(

@@ -26,50 +26,43 @@ def time_windows(time: Array, *, constant_only: bool) -> tuple[Array, Array]:
 
 
 @kernel
-def add_statistics(
-    scores: Array, weights: Array, squares: Array, weight_squares: Array, scales: Array, out: Array
-) -> None:
-    """Add each feature's statistics under B arrangements to out, F x STATISTICS x B.
+def add_statistics(sums: Array, variances: Array, scales: Array, start: int, out: Array) -> None:
+    """Add the statistics of B arrangements to out (F x STATISTICS x arrangements), from position `start`.
 
-    scores[f] @ weights holds windows x tested columns x B sums, and squares[f] @ weight_squares their variances.
-    A window's T is the ratio; the statistics are its sum at each scale and its maximum at the finest.
+    sums is F x windows x tested columns x B, and variances F x windows x B. A window's T is its squared sums over
+    its variance; the statistics are the total of T at each scale, and its maximum at the finest.
     """
-    count = out.shape[2]
-    sums = np.empty((scores.shape[1], weights.shape[1]), np.float32)
-    variances = np.empty((len(scales), count), np.float32)
+    count = sums.shape[3]
     ratios = np.empty(count, np.float32)
-    columns = sums.size // variances.size
-    flat_sums = sums.reshape((len(scales) * columns, count))
-    for f in range(len(scores)):
-        np.dot(scores[f], weights, sums)
-        np.dot(squares[f], weight_squares, variances)
+    for f in range(len(sums)):
+        largest = out[f, STATISTICS - 1, start : start + count]
         for window in range(len(scales)):
+            total = out[f, scales[window], start : start + count]
             for b in range(count):
-                ratios[b] = 0
-            for row in range(window * columns, (window + 1) * columns):
+                ratios[b] = sums[f, window, 0, b] * sums[f, window, 0, b]
+            for column in range(1, sums.shape[2]):
                 for b in range(count):
-                    ratios[b] += flat_sums[row, b] * flat_sums[row, b]
-            total, largest = out[f, scales[window]], out[f, STATISTICS - 1]
+                    ratios[b] += sums[f, window, column, b] * sums[f, window, column, b]
             for b in range(count):
-                ratios[b] /= variances[window, b] + np.float32(1e-12)
+                ratios[b] /= variances[f, window, b] + np.float32(1e-12)
                 total[b] += ratios[b]
             if scales[window] == scales[-1]:
                 for b in range(count):
                     largest[b] = ratios[b] if ratios[b] > largest[b] else largest[b]
 
 
-def count_extreme(statistics: Array) -> Array:
-    """How many arrangements, the observed first one included, are at least as extreme as it: one count per feature.
+def count_extreme(statistics: Array) -> int:
+    """How many arrangements, the observed first one included, are at least as extreme as it.
 
-    An arrangement is as extreme as its best rank among the statistics. The sum of the statistics orders those of
-    equal rank, and ties count as extreme.
+    An arrangement (a column) is as extreme as its best rank among the statistics. The sum of the statistics orders
+    those of equal rank, and ties count as extreme.
     """
-    arrangements = statistics.shape[2]
-    lowered = statistics * _TIE
-    rank = np.count_nonzero(statistics >= lowered[:, :, :1], axis=2).min(axis=1)[:, None, None]
-    ordered = np.sort(statistics, axis=2)
-    better = (lowered > np.take_along_axis(ordered, arrangements - rank, axis=2)).any(axis=1)
-    next_down = np.where(rank < arrangements, np.take_along_axis(ordered, arrangements - rank - 1, axis=2), -1)
-    total = statistics.sum(axis=1)
-    level = (lowered > next_down).any(axis=1) & (total >= total[:, :1] * _TIE)
-    return np.asarray(np.count_nonzero(better | level, axis=1))
+    arrangements = statistics.shape[1]
+    rank = min(np.count_nonzero(row >= row[0] * _TIE) for row in statistics)
+    if rank == arrangements:
+        return arrangements
+    split = np.partition(statistics, arrangements - rank - 1, axis=1)
+    next_down, at_rank = split[:, -rank - 1, None], split[:, -rank:].min(axis=1, keepdims=True)
+    contenders = statistics[:, (statistics > next_down / _TIE).any(axis=0)]
+    better = (contenders > at_rank / _TIE).any(axis=0)
+    return max(int(np.count_nonzero(better | (contenders.sum(axis=0) >= statistics[:, 0].sum() * _TIE))), 1)

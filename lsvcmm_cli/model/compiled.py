@@ -21,6 +21,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract"},
     "no_cfunc_wrapper": True,
 }
+_config: Any = numba.config
 
 
 def _private_temporary_folder() -> Path:
@@ -80,16 +81,17 @@ class _BestEffortCache(FunctionCache):
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. Call it with one set of types only: each is a compile of its own."""
     compiled = numba.njit(**_OPTIONS)(function)
-    if (folder := cache_folder()) is not None and not numba.config.DISABLE_JIT:
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    if (folder := cache_folder()) is not None and not _config.DISABLE_JIT:
+        users_folder, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
         try:
             with contextlib.suppress(RuntimeError):
                 compiled._cache = _BestEffortCache(function)
         finally:
-            numba.config.CACHE_DIR = users_folder
+            _config.CACHE_DIR = users_folder
     return compiled
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels may call, which spares the compile of a Python wrapper."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    return numba.njit(**options)(function)

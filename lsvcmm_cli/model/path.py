@@ -54,6 +54,7 @@ def walk_paths(
     alpha: float,
     strengths: Array,
     relative: bool,
+    looseness: float,
     to_beat: Array,
     choices: Choices,
 ) -> None:
@@ -78,7 +79,7 @@ def walk_paths(
                 if relative and position > 1 and last != 0:
                     solution[k] += (last - before[k]) * strengths[position] / strengths[position - 1]
                 before[k] = last
-            if not solve(matrix, target, weights, bounds, problems.tolerance[f], solution):
+            if not solve(matrix, target, weights, bounds, looseness * problems.tolerance[f], solution):
                 choices.failures[f] += 1
                 if position < 0:
                     break

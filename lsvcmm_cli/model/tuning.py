@@ -15,9 +15,10 @@ from lsvcmm_cli.model.smoother import ANCHORS, Smoother
 from lsvcmm_cli.settings import Settings
 
 PATH = np.geomspace(1, 1e-3, 100)
-# Bandwidths compete on every third λ; the winner then walks the whole path.
+# Bandwidths compete on every third λ, solved less finely; the winner then walks the whole path.
 _COARSE_PATH = PATH[::3].copy()
-_TOLERANCE = 1e-8
+_COARSE_LOOSENESS = 1e3
+_TOLERANCE = 1e-7
 _REFITS = 100
 SUMMARIES = ("lambda", "bandwidth", "anchor", "sigma2", "variance_ratio", "rho", "df", "ebic", "loglik")
 
@@ -56,7 +57,13 @@ class Model:
         for index in range(len(self.smoothers)):
             problems, tuning = self._pose(index, values)
             to_beat = None if best is None else best.choices.criterion
-            fits = Fits(problems, tuning, self._walk(problems, given, _COARSE_PATH if coarse else PATH, to_beat))
+            fits = Fits(
+                problems,
+                tuning,
+                self._walk(problems, given, _COARSE_PATH, to_beat, _COARSE_LOOSENESS)
+                if coarse
+                else self._walk(problems, given, PATH, to_beat),
+            )
             if best is None:
                 best = fits
             else:
@@ -154,7 +161,12 @@ class Model:
         return self._freedom(smoother) * np.log(sizes * (layout.size if criterion == "ebic" else 1))
 
     def _walk(
-        self, problems: Problems, given: Array | None = None, shares: Array = PATH, to_beat: Array | None = None
+        self,
+        problems: Problems,
+        given: Array | None = None,
+        shares: Array = PATH,
+        to_beat: Array | None = None,
+        looseness: float = 1.0,
     ) -> Choices:
         count = len(problems.target)
         unset = [np.full(count, fill) for fill in (np.nan, np.nan, np.inf, 0)]
@@ -167,6 +179,7 @@ class Model:
             self.settings.alpha,
             shares if given is None else given,
             given is None,
+            looseness,
             np.full(count, np.inf) if to_beat is None else to_beat,
             choices,
         )

@@ -32,7 +32,7 @@ class Row(NamedTuple):
         return self.packed.lstrip().startswith("#")
 
     def cells(self) -> list[str]:
-        return [trimmed(cell) for cell in self.packed.split(BREAK)]
+        return list(map(str.strip if self.packed.isascii() else trimmed, self.packed.split(BREAK)))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lsvcmm_cli.analysis import Estimates
+from lsvcmm_cli.analysis.estimates import Estimates
 from lsvcmm_cli.inference.bands import Band
 from lsvcmm_cli.inference.effect import nearest_grid_time
 from lsvcmm_cli.inputs import Inputs, Log

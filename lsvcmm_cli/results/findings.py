@@ -61,8 +61,9 @@ def _intervals(results: Results) -> pd.DataFrame:
 
 def _warnings(results: Results, failed: pd.DataFrame) -> Iterator[str]:
     for status, rows in failed.groupby("status"):
-        yield f"{counted(len(rows), 'feature')} left NA as {status} ({listing(rows['feature'], most=3)}): see features.tsv."
-    if unseen := np.count_nonzero(results.intervals["detected"] == 0):
+        names = listing(rows["feature"], most=3)
+        yield f"{counted(len(rows), 'feature')} left NA as {status} ({names}): see features.tsv."
+    if unseen := int((results.intervals["detected"] == 0).sum()):
         yield (
             f"In {counted(unseen, 'interval')} the taxon occurs in none of the compared samples (detected is 0 in "
             "intervals.tsv). These show a shift of the baseline, not of the taxon."

@@ -42,7 +42,8 @@ def _cells(column: pd.Series) -> list[str]:
         # One format call for a whole column is several times faster than one for each number.
         return (f"%.{DIGITS}g\n" * len(column) % tuple(column.tolist())).replace("nan", "NA").split()
     codes, distinct = pd.factorize(column)
-    return list(np.array([*map(_cell, distinct), "NA"], object)[codes].tolist())
+    cells: list[str] = np.array([*map(_cell, distinct), "NA"], object)[codes].tolist()
+    return cells
 
 
 def to_text(table: pd.DataFrame) -> Iterator[str]:

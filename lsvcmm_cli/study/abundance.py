@@ -25,12 +25,14 @@ class Abundances:
     @classmethod
     def of(cls, table: FeatureTable) -> "Abundances":
         order = sorted(range(len(table.features)), key=table.features.__getitem__)
-        values = table.values[order]
+        values = table.values if order == sorted(order) else table.values[order]
         depths = pd.Series(values.sum(axis=0), index=table.samples)
         return cls(values, [table.features[index] for index in order], depths, table.source)
 
     def of_samples(self, samples: pd.Index) -> sparse.csr_array:
-        return self.values[:, self.depths.index.get_indexer(samples)]
+        return (
+            self.values if samples.equals(self.depths.index) else self.values[:, self.depths.index.get_indexer(samples)]
+        )
 
     def kind(self, samples: pd.Index) -> str:
         values = self.values.data

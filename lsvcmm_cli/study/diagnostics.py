@@ -122,7 +122,8 @@ def _shared_shift(study: Study) -> Iterator[str]:
     readers = [effect.reader(study.layout)[study.estimable[effect.name]] for effect in curves]
     shifts = shared_shifts(study.values, study.detected.mean(axis=1), study.layout, readers)
     if shifted := {effect.name: shift for effect, shift in zip(curves, shifts, strict=True) if shift}:
+        largest = max(shifted.values(), key=abs)
         yield (
-            f"Most taxa shift together with {listing(shifted, most=3)}, by up to {max(shifted.values(), key=abs):+.2f}. "
+            f"Most taxa shift together with {listing(shifted, most=3)}, by up to {largest:+.2f}. "
             "Under the CLR a bloom or collapse of some taxa moves all the others: compare with --baseline typical."
         )

@@ -55,7 +55,11 @@ def read_variables(
         column = cells[symbol.column]
         if symbol.function in FUNCTIONS:
             variable = Variable(symbol, _transformed(symbol, column, metadata))
-        elif symbol.function in FACTOR_FUNCTIONS or symbol.column in factors or (values := as_numeric(column, metadata)) is None:
+        elif (
+            symbol.function in FACTOR_FUNCTIONS
+            or symbol.column in factors
+            or (values := as_numeric(column, metadata)) is None
+        ):
             variable = _factor(symbol, column, metadata.source)
         else:
             variable = Variable(symbol, values)

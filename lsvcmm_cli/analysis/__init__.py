@@ -1,0 +1,1 @@
+"""Apply the model and the inference to the features of a study."""

@@ -1,0 +1,64 @@
+"""Run the estimator over the features, block by block, on a pool of threads.
+
+Blocks depend on the study alone, and a shard computes whole blocks. So every number comes from the same arithmetic
+whatever the threads or shards.
+"""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import numpy as np
+
+from lsvcmm_cli.analysis.estimates import Estimates
+from lsvcmm_cli.analysis.estimator import Estimator
+from lsvcmm_cli.analysis.resolution import permutation_limit, probe_features
+from lsvcmm_cli.inference.arrangements import Allowance
+from lsvcmm_cli.inference.permutation import PermutationTest, permutation_test
+from lsvcmm_cli.study.study import Study
+
+Progress = Callable[[int, int], None]
+
+
+def plan_tests(study: Study) -> list[PermutationTest]:
+    effects, allowance = study.tested if study.settings.inference == "calibrated" else [], Allowance()
+    return [permutation_test(study.layout, study.settings, effect, study.design.fixed, allowance) for effect in effects]
+
+
+def analyse(study: Study, tests: list[PermutationTest], features: range, progress: Progress) -> Estimates:
+    """The estimates of those kept features."""
+    progress(0, len(features))
+    estimator, estimates = Estimator(study, tests), Estimates.blank(study, len(features))
+    blocks = _blocks(study, np.arange(len(study.values)))
+    blocks = [block for block in blocks if max(block[0], features.start) < min(block[-1] + 1, features.stop)]
+    with _pool(study.settings.threads) as pool:
+        strong = sum(pool.map(estimator.count_strong, _blocks(study, probe_features(study))), np.zeros(len(tests), int))
+        limits = [permutation_limit(study, test, count) for test, count in zip(tests, strong.tolist(), strict=True)]
+        for block, result in zip(
+            blocks, pool.map(lambda block: estimator.estimate(block, limits), blocks), strict=True
+        ):
+            first, end = max(int(block[0]), features.start), min(int(block[-1]) + 1, features.stop)
+            own = slice(first - features.start, end - features.start)
+            estimates.put(own, result, slice(first - block[0], end - block[0]))
+            progress(own.stop, len(features))
+    return estimates
+
+
+def _blocks(study: Study, features: np.ndarray) -> list[np.ndarray]:
+    """Large enough to spend the time in compiled code; small enough to bound memory and keep threads evenly busy."""
+    layout = study.layout
+    most = 8 if study.settings.inference == "bootstrap" else 32 if len(study.values) > 1000 else 16
+    size = int(np.clip(2_000_000 // (layout.size * max(layout.size, layout.subjects)), 1, most))
+    return [features[start : start + size] for start in range(0, len(features), size)]
+
+
+@contextmanager
+def _pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+    """Workers that an interrupt does not wait for."""
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    pool = ThreadPoolExecutor(min(threads or available, available))
+    try:
+        yield pool
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

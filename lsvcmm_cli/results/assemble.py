@@ -15,7 +15,7 @@ from lsvcmm_cli.inputs import Inputs, Log
 from lsvcmm_cli.model.tuning import SUMMARIES
 from lsvcmm_cli.results.results import Observations, Results
 from lsvcmm_cli.results.schema import FILTERED, FITTED, FORMAT_VERSION, OTHER_SHARD, TABLES
-from lsvcmm_cli.results.tsv import rounded, typed
+from lsvcmm_cli.results.tsv import typed
 from lsvcmm_cli.settings import key_of
 from lsvcmm_cli.study.description import describe_design, effect_groups
 from lsvcmm_cli.study.study import Study
@@ -30,7 +30,7 @@ def assemble(inputs: Inputs, study: Study, features: range, estimates: Estimates
     ids = study.kept_features[own].to_numpy(object)
     points = _points(study, ids)
     tables = {
-        "coefficients": points.assign(estimate=rounded(estimates.curves).ravel()),
+        "coefficients": points.assign(estimate=estimates.curves.ravel()),
         "features": _features(study, ids, estimates),
         "samples": study.samples.rename_axis("sample").reset_index(),
     }
@@ -38,7 +38,8 @@ def assemble(inputs: Inputs, study: Study, features: range, estimates: Estimates
     if study.settings.inference != "none":
         tables["bands"] = _bands(study, points, estimates, study.detected[own])
         tables["pvalues"] = _pvalues(study, ids, estimates)
-    layout = study.layout
+    with np.errstate(over="ignore"):
+        values = study.values[own].astype(np.float32)
     groups = np.array([effect_groups(study, effect).codes for effect in study.effects], np.int16)
     return Results(
         **{
@@ -46,7 +47,7 @@ def assemble(inputs: Inputs, study: Study, features: range, estimates: Estimates
             for name, columns in TABLES.items()
         },
         run=_record(inputs, study, log),
-        observations=Observations(study.values[own].astype(np.float32), study.timeline.times, layout.subject, groups),
+        observations=Observations(values, study.timeline.times, study.layout.subject, groups),
     )
 
 
@@ -68,7 +69,7 @@ def _by_feature(ids: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
 
 
 def _bands(study: Study, points: pd.DataFrame, estimates: Estimates, detected: np.ndarray) -> pd.DataFrame:
-    band = Band(*rounded(estimates.bands).transpose(1, 0, 2).reshape(len(Band._fields), -1))
+    band = Band(*estimates.bands.transpose(1, 0, 2).reshape(len(Band._fields), -1))
     nearest = nearest_grid_time(study.layout)[:, None] == np.arange(len(study.layout.grid))
     counted = np.hstack([effect.compared[:, None] & (effect.is_constant or nearest) for effect in study.curves])
     return points.assign(
@@ -83,13 +84,12 @@ def _pvalues(study: Study, ids: np.ndarray, estimates: Estimates) -> pd.DataFram
     failed = estimates.status != FITTED
     reasons[failed] = estimates.reason[failed, None]
     return _by_feature(ids, term=np.array([effect.name for effect in study.tested], object)).assign(
-        pvalue=rounded(estimates.pvalues).ravel(), resamples=estimates.resamples.ravel(), reason=reasons.ravel()
+        pvalue=estimates.pvalues.ravel(), resamples=estimates.resamples.ravel(), reason=reasons.ravel()
     )
 
 
 def _features(study: Study, ids: np.ndarray, estimates: Estimates) -> pd.DataFrame:
-    features = study.features.join(pd.DataFrame(rounded(estimates.summaries), index=ids, columns=SUMMARIES))
-    features["prevalence"] = rounded(features["prevalence"].to_numpy())
+    features = study.features.join(pd.DataFrame(estimates.summaries, index=ids, columns=SUMMARIES))
     features["status"] = np.where(features["reason"] == "", OTHER_SHARD, FILTERED)
     features.loc[features["status"] == OTHER_SHARD, "reason"] = "fitted by another shard"
     features.loc[ids, "status"], features.loc[ids, "reason"] = estimates.status, estimates.reason

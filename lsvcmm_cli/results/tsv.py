@@ -13,6 +13,7 @@ _FORMULA = r"(?![+-]?\d+(?:\.\d+)?\Z)\s*[=+\-@]"
 _RUNS_AS_FORMULA = re.compile(_FORMULA)
 _GUARD = re.compile(f"^'(?={_FORMULA})")
 _NEEDS_QUOTES = re.compile(r'[\t\r\n"]')
+_UNROUNDED = TIME_COLUMNS | {"depth"}
 _ROWS_PER_CHUNK = 100_000
 
 
@@ -38,7 +39,7 @@ def _cell(value: object) -> str:
 
 
 def _cells(column: pd.Series) -> list[str]:
-    if column.dtype == float and column.name not in {*TIME_COLUMNS, "depth"}:
+    if column.dtype == float and column.name not in _UNROUNDED:
         # One format call for a whole column is several times faster than one for each number.
         return (f"%.{DIGITS}g\n" * len(column) % tuple(column.tolist())).replace("nan", "NA").split()
     codes, distinct = pd.factorize(column)
@@ -54,16 +55,17 @@ def to_text(table: pd.DataFrame) -> Iterator[str]:
 
 
 def typed(table: pd.DataFrame, *, dates: bool) -> pd.DataFrame:
-    """Each column in the one type that it has in every table, written or read. Empty text is missing."""
+    """Each column in the one type and precision that it has in every table, written or read. Empty text is missing."""
     columns = {}
     for name, column in table.items():
         if name in TEXT_COLUMNS or (dates and name in TIME_COLUMNS):
             text = column.astype(object)
             columns[name] = text if name in NAME_COLUMNS else text.where(text.notna() & (text != ""), None)
+        elif name in COUNT_COLUMNS or name == "excludes_zero":
+            columns[name] = column.astype("Int64" if name in COUNT_COLUMNS else "boolean")
         else:
-            columns[name] = column.astype(
-                "Int64" if name in COUNT_COLUMNS else "boolean" if name == "excludes_zero" else float
-            )
+            numbers = column.to_numpy(float)
+            columns[name] = pd.Series(numbers if name in _UNROUNDED else rounded(numbers), column.index)
     return pd.DataFrame(columns).reset_index(drop=True)
 
 
@@ -75,7 +77,6 @@ def read_table(path: Path, columns: tuple[str, ...], *, dates: bool) -> pd.DataF
         dtype={**dict.fromkeys(text, object), "excludes_zero": "boolean"},
         keep_default_na=False,
         na_values={name: ["NA"] for name in columns if name not in NAME_COLUMNS},
-        float_precision="round_trip",
     )
     for name in text:
         if guarded := {value: value[1:] for value in table[name].dropna().unique() if _GUARD.match(value)}:

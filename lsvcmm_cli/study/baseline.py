@@ -1,5 +1,7 @@
 """The typical taxon as a baseline. When many taxa move one way, the CLR moves all the others the opposite way."""
 
+import math
+
 import numpy as np
 
 from lsvcmm_cli.inference.unsmoothed import Unsmoothed
@@ -10,10 +12,6 @@ _MEAN_SHIFTS = 50
 # A shared shift deserves a warning when it has this many taxa behind it, this size, and this many standard errors.
 _FEWEST_TAXA, _SHARE, _SHIFT, _STANDARD_ERRORS = 10, 2 / 3, 0.25, 4
 _MOST_TAXA = 500
-
-
-def prevalent_half(prevalence: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(prevalence >= np.median(prevalence))
 
 
 def modes(values: np.ndarray) -> np.ndarray:
@@ -32,7 +30,7 @@ def modes(values: np.ndarray) -> np.ndarray:
 
 def typical_log_ratios(counts: np.ndarray, prevalence: np.ndarray, pseudocount: float, layout: Layout) -> np.ndarray:
     """log(count/size + floor), where a sample's size follows its typical taxon and a zero is the same everywhere."""
-    logs = np.log(counts[prevalent_half(prevalence)] + pseudocount)
+    logs = np.log(counts[prevalence >= np.median(prevalence)] + pseudocount)
     mean_logs = logs.mean(axis=0)
     coefficients = Unsmoothed(layout, Settings()).least_squares(layout.weighted(logs - mean_logs))[0]
     # Taxa differ in abundance, so it is the intercept's change over time that has a mode.
@@ -44,10 +42,9 @@ def typical_log_ratios(counts: np.ndarray, prevalence: np.ndarray, pseudocount: 
     return np.asarray(np.log(ratios, out=ratios))
 
 
-def shared_shifts(ratios: np.ndarray, prevalence: np.ndarray, layout: Layout, readers: list[np.ndarray]) -> list[float]:
-    """For each curve, the largest shift that most of the prevalent taxa share at some time; 0 if there is none."""
-    chosen = prevalent_half(prevalence)
-    values = ratios[chosen[:: -(-len(chosen) // _MOST_TAXA)]]
+def shared_shifts(ratios: np.ndarray, layout: Layout, readers: list[np.ndarray]) -> list[float]:
+    """For each curve, the largest shift that most taxa share at some time; 0 if there is none."""
+    values = ratios[:: math.ceil(len(ratios) / _MOST_TAXA)]
     if len(values) < _FEWEST_TAXA:
         return [0.0] * len(readers)
     model = Unsmoothed(layout, Settings())

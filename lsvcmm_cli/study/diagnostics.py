@@ -120,7 +120,7 @@ def _shared_shift(study: Study) -> Iterator[str]:
         return
     curves = [effect for effect in study.curves if effect.is_testable]
     readers = [effect.reader(study.layout)[study.estimable[effect.name]] for effect in curves]
-    shifts = shared_shifts(study.values, study.detected.mean(axis=1), study.layout, readers)
+    shifts = shared_shifts(study.values, study.layout, readers)
     if shifted := {effect.name: shift for effect, shift in zip(curves, shifts, strict=True) if shift}:
         largest = max(shifted.values(), key=abs)
         yield (

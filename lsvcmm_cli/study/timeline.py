@@ -10,6 +10,7 @@ import pandas as pd
 from lsvcmm_cli.errors import DataError, listing
 from lsvcmm_cli.inputs import Log, Metadata
 from lsvcmm_cli.settings import DEFAULT_GRID_SIZE, MOST_OBSERVED_GRID_TIMES, Settings
+from lsvcmm_cli.study.design import MOST_COEFFICIENTS
 from lsvcmm_cli.study.times import Times, parse_times
 
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
@@ -57,6 +58,8 @@ def build_timeline(times: Times, column: str, metadata: Metadata, settings: Sett
             "needs at least two: check --time, --time-origin, --keep and --drop."
         )
     choice = settings.grid or ("observed" if len(observed) <= MOST_OBSERVED_GRID_TIMES else DEFAULT_GRID_SIZE)
+    if isinstance(choice, int) and choice > MOST_COEFFICIENTS:
+        raise DataError(f"--grid {choice} is past the limit of {MOST_COEFFICIENTS:,} coefficients. Use a smaller one.")
     if isinstance(choice, int):
         grid = _even_grid(observed, choice, whole_days=times.are_dates and not (observed % 1).any())
     elif isinstance(choice, tuple):

@@ -2,14 +2,9 @@
 
 from pathlib import Path
 
-import pytest
-
 from lsvcmm_cli.inputs import Log
 from lsvcmm_cli.readers import read_inputs
 from lsvcmm_cli.settings import Settings
-
-SHARED = Path(__file__).resolve().parents[3] / "shared"
-needs_shared = pytest.mark.skipif(not (SHARED / "formats").is_dir(), reason="../shared is absent")
 
 TABLE = "id\ts1\ts2\ts3\nA\t1\t0\t1200\nB\t4\t5\t6\n"
 COUNTS = {"A": {"s1": 1, "s2": 0, "s3": 1200}, "B": {"s1": 4, "s2": 5, "s3": 6}}

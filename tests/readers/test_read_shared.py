@@ -2,7 +2,8 @@
 
 import pandas as pd
 import pytest
-from reading import SHARED, needs_shared, read
+from reading import read
+from support import SHARED, needs_shared
 
 from lsvcmm_cli.inputs import Log
 from lsvcmm_cli.study.ranks import sum_to_rank

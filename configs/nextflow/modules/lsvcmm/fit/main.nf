@@ -1,0 +1,37 @@
+process LSVCMM_FIT {
+    tag "${meta.id} ${shard}/${shards}"
+    label 'process_low'
+
+    input:
+    // Fixed names keep the users' file names out of the command. lsvcmm tells formats from their content.
+    tuple val(meta), path(table, stageAs: 'table'), path(metadata, stageAs: 'metadata'), path(settings, stageAs: 'settings.toml'), path(taxonomy, stageAs: 'taxonomy'), val(shard), val(shards)
+
+    output:
+    tuple val(meta), path("shard_${shard}"), emit: shard
+    path 'versions.yml', emit: versions
+
+    when:
+    task.ext.when == null || task.ext.when
+
+    script:
+    def args = task.ext.args ?: ''
+    def taxonomy_flag = taxonomy ? '--taxonomy taxonomy' : ''
+    """
+    lsvcmm fit table metadata \\
+        --config settings.toml \\
+        ${taxonomy_flag} \\
+        --shard ${shard}/${shards} \\
+        --threads ${task.cpus} \\
+        --no-report \\
+        -o shard_${shard} \\
+        ${args}
+
+    printf '"%s":\\n    lsvcmm: %s\\n' '${task.process}' "\$(lsvcmm --version | sed 's/.* //')" > versions.yml
+    """
+
+    stub:
+    """
+    mkdir shard_${shard}
+    touch versions.yml
+    """
+}

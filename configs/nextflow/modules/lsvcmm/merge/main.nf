@@ -1,0 +1,33 @@
+process LSVCMM_MERGE {
+    tag "${meta.id}"
+    label 'process_single'
+
+    input:
+    tuple val(meta), path(shards, stageAs: 'shards/*')
+
+    output:
+    tuple val(meta), path('*.tsv'), emit: tables
+    tuple val(meta), path('*run.json'), path('*values.npz'), emit: record
+    tuple val(meta), path('*report.html'), emit: report, optional: true
+    path 'versions.yml', emit: versions
+
+    when:
+    task.ext.when == null || task.ext.when
+
+    script:
+    def args = task.ext.args ?: ''
+    def prefix = task.ext.prefix ?: ''
+    """
+    lsvcmm merge shards/* \\
+        --prefix '${prefix}' \\
+        -o . \\
+        ${args}
+
+    printf '"%s":\\n    lsvcmm: %s\\n' '${task.process}' "\$(lsvcmm --version | sed 's/.* //')" > versions.yml
+    """
+
+    stub:
+    """
+    touch coefficients.tsv bands.tsv pvalues.tsv intervals.tsv features.tsv samples.tsv run.json values.npz versions.yml
+    """
+}

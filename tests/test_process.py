@@ -1,0 +1,136 @@
+"""The command as a process on a shared server."""
+
+import contextlib
+import os
+import pty
+import resource
+import shlex
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from support import COMMAND, EXAMPLE, ROOT, contents
+
+from lsvcmm_cli.inference import bootstrap, jackknife, statistics
+from lsvcmm_cli.model import ar1, path
+
+LONG_RUN = ["fit", *EXAMPLE, "--formula", "~ genotype * diagnosis", "--inference", "bootstrap", "--resamples", "100000"]
+
+
+def run(*arguments, **options):
+    return subprocess.run([*COMMAND, *arguments], capture_output=True, text=True, **options)
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+def test_signals_stop_a_fit_and_leave_earlier_results(lsvcmm, files, tmp_path, number, status):
+    lsvcmm("fit", *files, "-o", "out")
+    before = contents(tmp_path / "out", "*")
+    with subprocess.Popen(
+        [*COMMAND, *LONG_RUN, "--threads", "2", "-o", "out"], stderr=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            next(line for line in process.stderr if line.startswith("Fitting"))
+            time.sleep(2)
+            process.send_signal(number)
+            assert process.wait(timeout=10) == status
+            assert process.stderr.read().strip() == "Stopped."
+        finally:
+            process.kill()
+    assert contents(tmp_path / "out", "*") == before
+
+
+def test_it_runs_with_nowhere_to_write_but_the_results(lsvcmm, files, tmp_path):
+    lsvcmm("fit", *files, "-o", "usual")
+    # A path below a plain file is unwritable even for root.
+    (blocked := tmp_path / f"lsvcmm-{os.getuid()}").touch()
+    environment = {"HOME": str(blocked / "home"), "TMPDIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
+    installed = set((ROOT / "lsvcmm_cli").rglob("*"))
+    done = run("fit", *files, "--report", "--quiet", "-o", "out", env=environment)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert contents(tmp_path / "out") == contents(tmp_path / "usual")
+    assert set((ROOT / "lsvcmm_cli").rglob("*")) == installed
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_processes_share_a_cold_cache_and_survive_a_damaged_one(files, tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    starts = [[*COMMAND, "fit", *files, "--quiet", "-o", tmp_path / f"out{index}"] for index in range(5)]
+    processes = [subprocess.Popen(command, env=environment) for command in starts]
+    assert [process.wait() for process in processes] == [0] * 5
+    warm = run("fit", *files, "-o", tmp_path / "out5", env=environment | {"NUMBA_DEBUG_CACHE": "1"})
+    assert "data loaded" in warm.stdout
+    assert "data saved" not in warm.stdout
+    for index in (tmp_path / "cache").rglob("statistics*.nbi"):
+        os.truncate(index, 40)
+    assert (
+        "data saved" in run("fit", *files, "-o", tmp_path / "out6", env=environment | {"NUMBA_DEBUG_CACHE": "1"}).stdout
+    )
+    assert all(contents(tmp_path / f"out{index}") == contents(tmp_path / "out0") for index in range(7))
+
+
+def test_each_kernel_is_compiled_for_one_set_of_types(lsvcmm, files):
+    """A second would double the first run's wait, and race with the first in a shared cache."""
+    for options in (
+        ["--covariance", "ar1", "--refit-covariance"],
+        ["--inference", "bootstrap", "--lambda", 0.1],
+        ["--constant", "dose"],
+    ):
+        lsvcmm("fit", *files, "--resamples", 19, "--bandwidth", 0.3, *options)
+    kernels = [path.walk_paths, jackknife._influences, statistics.add_statistics, bootstrap._solve_replicates]
+    kernels += [ar1.deviances, ar1.filter_gains, ar1.apply_precision]
+    assert [len(kernel.signatures) for kernel in kernels] == [1] * 7
+
+
+def test_one_thread_uses_one_cpu_whatever_the_environment_says(tmp_path):
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "8", "OMP_NUM_THREADS": "8"}
+    before, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic()
+    assert run("fit", *EXAMPLE, "--formula", "~ genotype * diagnosis", "-o", tmp_path, env=environment).returncode == 0
+    wall, after = time.monotonic() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
+    assert (after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime) / wall < 1.05
+
+
+def test_inputs_may_be_pipes(lsvcmm, files, tmp_path):
+    lsvcmm("fit", *files, "-o", "files")
+    table, metadata = (shlex.quote(str(file)) for file in files[:2])
+    line = f"{shlex.join(COMMAND)} fit <(gzip -c {table}) /dev/stdin --formula group -o pipes < <(cat {metadata})"
+    subprocess.run(["bash", "-c", line], check=True, capture_output=True)
+    assert contents(tmp_path / "pipes") == contents(tmp_path / "files")
+
+
+def test_a_terminal_gets_a_progress_bar(files, tmp_path):
+    screen, terminal = pty.openpty()
+    shown = b""
+    with subprocess.Popen(
+        [*COMMAND, "fit", *files, "-o", tmp_path], stderr=terminal, env=os.environ | {"TERM": "xterm"}
+    ):
+        os.close(terminal)
+        with contextlib.suppress(OSError):
+            while text := os.read(screen, 4096):
+                shown += text
+    os.close(screen)
+    assert b"40/40" in shown
+    assert b"features done" not in shown
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_it_runs_when_installed_elsewhere(source, tmp_path):
+    def call(*command, **options):
+        subprocess.run(command, check=True, capture_output=True, cwd=tmp_path, **options)
+
+    if source == "wheel":
+        call(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
+        package = next(tmp_path.glob("*.whl"))
+    elif (ROOT / ".git").exists():
+        package = f"git+{ROOT.as_uri()}"
+    else:
+        pytest.skip("this copy is not a git repository")
+    call(sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--target", "site", package)
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    code = "import lsvcmm_cli, os, sys; sys.exit(not lsvcmm_cli.__file__.startswith(os.environ['PYTHONPATH']))"
+    call(sys.executable, "-c", code, env=environment)
+    call(tmp_path / "site/bin/lsvcmm", "report", "--help", env=environment)
+    options = ["--formula", "~ genotype", "--min-prevalence", "0.9", "--report"]
+    call(tmp_path / "site/bin/lsvcmm", "fit", *EXAMPLE, *options, env=environment)
+    assert "Otu0018" in (tmp_path / "lsvcmm_results/report.html").read_text("utf-8")

@@ -1,0 +1,170 @@
+import contextlib
+import shutil
+import xml.etree.ElementTree as ET
+
+import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
+from support import counts, fit, gaussian, late_in, sample_sheet, tool
+
+import lsvcmm_cli
+from lsvcmm_cli.results.labels import taxon_name
+
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+MARKUP = '</script><img src=x onerror="document.title=1">$x^$'
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = tool("chromium", "chromium-browser", "google-chrome")
+    with (
+        sync_playwright() as playwright,
+        contextlib.closing(playwright.chromium.launch(executable_path=path, args=OFFLINE)) as running,
+    ):
+        yield running
+
+
+@pytest.fixture
+def opened(browser):
+    """Open a folder's report. It must ask for nothing else, and raise no error."""
+    page, problems = browser.new_page(offline=True), []
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("console", lambda message: problems.append(message.text))
+    page.on("request", lambda request: request.url.endswith("report.html") or problems.append(request.url))
+
+    def open_report(folder):
+        page.goto((folder / "report.html").as_uri())
+        return page
+
+    yield open_report
+    page.close()
+    assert problems == []
+
+
+@pytest.fixture
+def reported(lsvcmm, tmp_path, opened):
+    def report(results):
+        lsvcmm_cli.write_results(results, tmp_path / "out")
+        lsvcmm("report", "out")
+        lsvcmm("plot", "out", "--top", 1, "--dpi", 50)
+        return opened(tmp_path / "out")
+
+    return report
+
+
+def column(page, number):
+    return page.locator(f"#table tbody td:nth-child({number})").all_inner_texts()
+
+
+def test_the_heat_map_shows_the_estimates_and_the_bands(opened, example_results):
+    page, results = opened(example_results), lsvcmm_cli.read_results(example_results)
+    rows = "feature == 'Otu0018' and term == 'genotype[T.KO]'"
+    row = page.locator("#heatmaps > div").first.locator(".row", has_text="Otu0018")
+    fills = [cell.get_attribute("fill") for cell in row.locator("rect").all()]
+    assert [fill == "#ffffff" for fill in fills] == (results.coefficients.query(rows)["estimate"] == 0).tolist()
+    red, _, blue = map(int, fills[2][4:-1].split(","))
+    assert red > blue
+    assert row.locator("circle").count() == results.bands.query(rows)["excludes_zero"].sum() == 3
+    row.click()
+    assert "Otu0018 Bacteroides" in page.inner_text("#detail h3")
+    assert "up 4 to 12" in page.inner_text("#detail")
+    assert page.locator("#detail svg").count() == 2
+
+
+def test_the_table_lists_searches_and_sorts_the_findings(opened, example_results):
+    page = opened(example_results)
+    assert len(column(page, 1)) == len(lsvcmm_cli.read_results(example_results).significant)
+    page.click("th[data-key=peak]")
+    peaks = [float(text) for text in column(page, 4) if text]
+    assert peaks == sorted(peaks, reverse=True)
+    page.fill("#search", "neisseriaceae T.KO")
+    assert column(page, 1) == ["Otu0024 Neisseria"]
+    page.click("#table tbody tr")
+    assert "Otu0024" in page.inner_text("#detail h3")
+
+
+def test_the_design_and_the_methods(opened, example_results):
+    page = opened(example_results)
+    cells = [list(map(int, row.split("\t")[1:])) for row in page.locator("#visits tbody tr").all_inner_texts()]
+    assert [cells[0][0] + cells[1][0], sum(cells[0][1:] + cells[1][1:])] == [65, 294]
+    for text in ("294 samples from 65 subjects", "genotype = WT", "pseudocount 0.5", "Fontaine"):
+        assert text in page.inner_text("#methods")
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True, True]
+
+
+def test_markup_in_ids_and_levels_stays_text(reported):
+    metadata = sample_sheet((10, 10))
+    table = counts(metadata, 5, np.outer([5, 0, 0, 0, 0], late_in(metadata))).rename(index={"F0000": MARKUP})
+    table.loc[MARKUP, (metadata["group"] == "A").to_numpy()] = 0
+    page = reported(fit(table, metadata.replace({"group": {"B": MARKUP}}), reference="group=A"))
+    assert [column(page, 1)[0], column(page, 2)[0]] == [MARKUP, f"group[T.{MARKUP}]"]
+    assert MARKUP in page.inner_text("#warnings")
+    assert page.locator("img").count() == 2
+    assert page.title().startswith("lsvcmm")
+
+
+def test_no_findings_shows_the_nearest(reported):
+    metadata = sample_sheet()
+    results = fit(gaussian(metadata, 30), metadata, fdr=0.001)
+    page = reported(results)
+    assert "No findings" in page.inner_text("#headline")
+    assert column(page, 1) == results.pvalues.sort_values("pvalue", kind="stable")["feature"][:10].tolist()
+
+
+def test_a_finding_with_no_time_is_listed_and_explained(reported):
+    metadata = sample_sheet((40, 40), visits=12)
+    table = gaussian(metadata, 1)
+    means = table.T.groupby([metadata["group"], metadata["time"]]).transform("mean").T
+    page = reported(
+        fit(table - means + 0.6 * (metadata["group"] == "B") * (-1) ** metadata["time"].to_numpy(), metadata)
+    )
+    assert column(page, 3) == ["no single time located"]
+    assert "the test pools evidence across times" in page.inner_text("#findings")
+
+
+@pytest.mark.parametrize("inference", ["none", "bootstrap", "calibrated"])
+def test_dates_gaps_joint_tests_and_constant_terms(reported, inference):
+    metadata = sample_sheet((8, 8, 8)).query("group != 'C' or time < 4")
+    table = gaussian(metadata, 2, 6 * late_in(metadata) + 4 * metadata["age"].to_numpy())
+    metadata = metadata.assign(time="2024-03-0" + (metadata["time"] + 1).astype(str))
+    page = reported(fit(table, metadata, constant="age", inference=inference))
+    assert (
+        page.locator("#heatmaps rect[fill='#B8B8B8']").count()
+        == page.locator("#heatmaps > div").nth(1).locator(".row").count()
+    )
+    assert ("up 2024-03-04 to 2024-03-05" in column(page, 3)) == (inference != "none")
+    for row in page.locator("#table tbody tr").all():
+        row.click()
+        assert "NaN" not in page.inner_html("#detail")
+
+
+@pytest.mark.parametrize(("kind", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")])
+def test_plot_saves_each_format(lsvcmm, example_results, tmp_path, kind, start):
+    lsvcmm("plot", example_results, "--format", kind, "--term", "sex[T.M]", "--dpi", 60, "-o", "figures")
+    saved = {path.stem: path.read_bytes() for path in (tmp_path / "figures").iterdir()}
+    assert set(saved) == {"visits", "pvalues", "heatmap_sex_T.M", "Otu0026_sex_T.M"}
+    assert all(content.startswith(start) for content in saved.values())
+    if kind == "svg":
+        assert {"week", "effect (natural log-fold)"} <= set(ET.fromstring(saved["Otu0026_sex_T.M"]).itertext())
+
+
+def test_plot_takes_any_fitted_feature(lsvcmm, example_results, tmp_path):
+    shutil.copytree(example_results, "out")
+    lsvcmm("plot", "out", "--feature", "Otu0001", "--dpi", 50)
+    assert len(list((tmp_path / "out/figures").glob("Otu0001_*.png"))) == 4
+    assert "was not fitted" in lsvcmm("plot", "out", "--feature", "Otu0300", status=1)
+    assert "Did you mean 'sex[T.M]'" in lsvcmm("plot", "out", "--term", "sex[M]", status=1)
+
+
+@pytest.mark.parametrize(
+    ("feature", "taxonomy", "name"),
+    [
+        ("Otu1", "Bacteria;Enterobacteriaceae;Enterobacteriaceae_unclassified", "Otu1 Enterobacteriaceae"),
+        ("0123456789abcdef0123456789abcdef", "k__B;g__Bacteroides;s__ovatus", "01234567… Bacteroides ovatus"),
+        ("k__B;f__Lachnospiraceae;unclassified", None, "Lachnospiraceae unclassified"),
+        ("k__B|g__Bacteroides|s__Bacteroides_ovatus", None, "Bacteroides ovatus"),
+        ("Otu2", None, "Otu2"),
+    ],
+)
+def test_taxon_names(feature, taxonomy, name):
+    assert taxon_name(feature, taxonomy) == name

@@ -69,18 +69,26 @@ class Settings:
     taxonomy: str | None = _option("table", None, to.text, "FILE", "Taxonomy, if the table has none.")
     rank: str | None = _option("table", None, to.text, "NAME", "Sum the features to this rank, such as genus.")
     min_prevalence: float | None = _option(
-        "table", None, _SHARE, "SHARE", f"Share of samples that must hold a feature: {DEFAULT_PREVALENCE} with the CLR."
+        "table",
+        None,
+        _SHARE,
+        "SHARE",
+        f"Share of samples that must hold a feature. [with the CLR: {DEFAULT_PREVALENCE}]",
     )
     min_depth: float | None = _option(
         "table",
         None,
         to.number(0),
         "READS",
-        f"Reads that a sample must have: {DEFAULT_DEPTH:g} with the CLR of counts.",
+        f"Reads that a sample must have. [with the CLR of counts: {DEFAULT_DEPTH:g}]",
     )
     transform: str = _choice("table", "clr|none", "'none' takes the values as they are.")
     pseudocount: float | None = _option(
-        "table", None, _POSITIVE, "X", f"{COUNT_PSEUDOCOUNT} for counts, else half the smallest positive value."
+        "table",
+        None,
+        _POSITIVE,
+        "X",
+        f"Added before logs. [counts: {COUNT_PSEUDOCOUNT}; else half the least positive value]",
     )
     clr_over: str = _choice("table", "kept|all", "Take the CLR over the features past the filter, or over all.")
     baseline: str = _choice("table", "mean|typical", "'typical' measures against the typical taxon, despite blooms.")

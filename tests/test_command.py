@@ -107,10 +107,10 @@ def test_check_describes_the_study_and_writes_nothing(lsvcmm, tmp_path):
     for text in (
         "excluded by --drop on sex",
         "genotype[T.WT] (among diagnosis = ED/CIS)",
-        "genotype = KO    16",
+        "genotype = KO 16",
         "Ready",
     ):
-        assert text in messages
+        assert text in " ".join(messages.split())
     assert not list(tmp_path.iterdir())
 
 

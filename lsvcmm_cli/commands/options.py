@@ -20,7 +20,7 @@ class GroupedHelp(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         groups = defaultdict(list)
         for parameter in self.get_params(ctx):
-            if record := parameter.get_help_record(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
                 groups[_GROUP_OF.get(parameter.name or "", "run")].append(record)
         for group, records in groups.items():
             with formatter.section(group.capitalize()):

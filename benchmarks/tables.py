@@ -18,7 +18,7 @@ def publish(page, name, text, update):
     if update:
         path = DOCS / page
         pattern = rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
-        content, found = re.subn(pattern, lambda _: f"\n{text}\n\n", path.read_text())
-        if found != 1:
-            raise SystemExit(f"{path} needs one place marked <!-- {name} -->.")
+        content, found = re.subn(pattern, lambda _: f"\n{text}\n\n", path.read_text(), count=1)
+        if not found:
+            raise SystemExit(f"{path} needs a place marked <!-- {name} -->.")
         path.write_text(content)

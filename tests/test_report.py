@@ -8,7 +8,7 @@ from playwright.sync_api import sync_playwright
 from support import counts, fit, gaussian, late_in, sample_sheet, tool
 
 import lsvcmm_cli
-from lsvcmm_cli.results.labels import taxon_name
+from lsvcmm_cli.labels import taxon_name
 
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 MARKUP = '</script><img src=x onerror="document.title=1">$x^$'

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from lsvcmm_cli.errors import counted
-from lsvcmm_cli.results.labels import span_words, taxon_name, time_words
+from lsvcmm_cli.labels import span_words, taxon_name, time_words
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import FITTED
 

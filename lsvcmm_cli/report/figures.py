@@ -17,6 +17,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from lsvcmm_cli.labels import shortened, time_words
 from lsvcmm_cli.report.view import (
     GROUP_COLOURS,
     HIGHER_COLOURS,
@@ -25,7 +26,6 @@ from lsvcmm_cli.report.view import (
     TermView,
     View,
 )
-from lsvcmm_cli.results.labels import shortened, time_words
 
 _STYLE: dict[Any, Any] = {
     "font.size": 8,

@@ -9,10 +9,10 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
+from lsvcmm_cli.labels import time_words
 from lsvcmm_cli.report import figures
 from lsvcmm_cli.report.methods import CITATION, methods_paragraph
 from lsvcmm_cli.report.view import GROUP_COLOURS, HIGHER_COLOURS, LOWER_COLOURS, MISSING_COLOUR, TermView, View
-from lsvcmm_cli.results.labels import time_words
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import REPORT_FILE
 from lsvcmm_cli.results.staging import replacing

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lsvcmm_cli.errors import DataError
-from lsvcmm_cli.results.labels import span_words, taxon_name
+from lsvcmm_cli.labels import span_words, taxon_name
 from lsvcmm_cli.results.results import Results
 
 # Okabe and Ito's colours, and ColorBrewer's red and blue: both survive colour blindness.

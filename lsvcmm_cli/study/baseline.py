@@ -43,7 +43,7 @@ def typical_log_ratios(counts: np.ndarray, prevalence: np.ndarray, pseudocount: 
 
 
 def shared_shifts(ratios: np.ndarray, layout: Layout, readers: list[np.ndarray]) -> list[float]:
-    """For each curve, the largest shift that most taxa share at some time; 0 if there is none."""
+    """For each curve, the largest shift that most taxa share at some time or throughout; 0 if there is none."""
     values = ratios[:: math.ceil(len(ratios) / _MOST_TAXA)]
     if len(values) < _FEWEST_TAXA:
         return [0.0] * len(readers)
@@ -54,7 +54,10 @@ def shared_shifts(ratios: np.ndarray, layout: Layout, readers: list[np.ndarray])
     fit = model.fit(layout.weighted(median[None]))
     variance = np.linalg.inv(fit.information[0]) * fit.covariance.squared_norms(fit.residuals) / model.residual_freedom
     shifts = []
-    for reader in readers:
+    for points in readers:
+        # A shift that lasts shows best in its average over time.
+        precisions = 1 / np.vecdot(points @ variance, points)
+        reader = np.vstack([points, precisions @ points / precisions.sum()])
         effects = coefficients @ reader.T
         shift = modes(effects)
         is_shared = (np.mean(effects * shift > 0, axis=0) >= _SHARE) & (np.abs(shift) >= _SHIFT)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from lsvcmm_cli.errors import DataError, listing
 from lsvcmm_cli.inputs import Log, Metadata
+from lsvcmm_cli.labels import time_words
 from lsvcmm_cli.settings import DEFAULT_GRID_SIZE, MOST_OBSERVED_GRID_TIMES, Settings
 from lsvcmm_cli.study.design import MOST_COEFFICIENTS
 from lsvcmm_cli.study.times import Times, parse_times
@@ -36,7 +37,7 @@ class Timeline:
         return np.datetime_as_string(moments, unit="s" if (self.times % 1).any() else "D").astype(object)
 
     def words(self, times: np.ndarray) -> list[str]:
-        return [time if isinstance(time, str) else f"{time:g}" for time in self.shown(times)]
+        return list(map(time_words, self.shown(times)))
 
 
 def sample_times(cells: pd.Series, subjects: pd.Series, metadata: Metadata, settings: Settings, log: Log) -> Times:
@@ -72,7 +73,7 @@ def build_timeline(times: Times, column: str, metadata: Metadata, settings: Sett
 def _even_grid(observed: np.ndarray, size: int, *, whole_days: bool) -> np.ndarray:
     """Inner times are rounded, so that the times printed are the times used."""
     grid = np.linspace(observed[0], observed[-1], size)
-    grid[1:-1] = grid[1:-1].round(0 if whole_days else 3 - math.floor(math.log10(grid[1] - grid[0])))
+    grid[1:-1] = grid[1:-1].round(0 if whole_days else 7 - math.floor(math.log10(grid[1] - grid[0])))
     return np.unique(grid)
 
 

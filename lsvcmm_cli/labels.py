@@ -31,7 +31,7 @@ def taxon_name(feature: str, taxonomy: object, longest: int = 60) -> str:
 
 
 def time_words(time: float | str) -> str:
-    return time if isinstance(time, str) else f"{time:.10g}"
+    return time if isinstance(time, str) else f"{round(time, 2):.12g}" if abs(time) >= 1 else f"{time:.3g}"
 
 
 def span_words(start: float | str, end: float | str) -> str:

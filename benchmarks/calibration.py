@@ -28,6 +28,7 @@ class Case(NamedTuple):
 CASES = {
     "50 against 50": Case((50, 50), 0.9),
     "6 against 6": Case((6, 6), 3),
+    "6 against 6, with sex and age": Case((6, 6), 4, {"formula": "~ group + sex + age"}),
     "40 against 10, sparse counts": Case((40, 10), 2.5, counts=True),
     "exposure in half of samples, sparse counts": Case((25, 25), 2, counts=True, exposure=0.5),
     "exposure in a tenth of samples, sparse counts": Case((25, 25), 3, counts=True, exposure=0.1),
@@ -56,6 +57,7 @@ def simulate(case, rng):
         values = np.log(rng.poisson(np.exp(values + rng.normal(-1.5, 1.5, (FEATURES, 1)))) + 0.5)
     samples = [f"S{index}" for index in range(len(time))]
     columns = {"subject": subject, "time": time, "group": np.array(list("ABC"))[group], "sex": subject % 2}
+    columns["age"] = rng.normal(size=len(groups))[subject]
     return (
         pd.DataFrame(values, [f"F{index:03d}" for index in range(FEATURES)], samples),
         pd.DataFrame(columns, samples),

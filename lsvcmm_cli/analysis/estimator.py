@@ -20,7 +20,7 @@ class Estimator:
     def __init__(self, study: Study, tests: list[PermutationTest]) -> None:
         self._study, self._settings, self._layout, self._tests = study, study.settings, study.layout, tests
         self._model = Model(study.layout, study.settings)
-        self._unsmoothed = Unsmoothed(study.layout, study.settings)
+        self._unsmoothed = Unsmoothed(study.layout.with_free_intercept(), study.settings)
         self._bands = CalibratedBands(self._unsmoothed, study.settings)
         self._bootstrap = Bootstrap(self._model) if study.settings.inference == "bootstrap" else None
         # By curve: the matrix that reads its estimable points from the coefficients, and their place in Estimates.
@@ -30,6 +30,9 @@ class Estimator:
             self._readers[effect.name] = effect.reader(study.layout)[estimable]
             self._positions[effect.name] = start + np.flatnonzero(estimable)
             start += len(estimable)
+        self._band_readers = [
+            effect.reader(self._unsmoothed.layout)[study.estimable[effect.name]] for effect in study.curves
+        ]
         self._freedoms = [self._subject_freedom(effect) for effect in study.curves]
         reaches = (smoother.time_weights > 1e-8 for smoother in self._model.smoothers)
         self._beyond_kernel = ~np.array(
@@ -94,7 +97,7 @@ class Estimator:
         return estimates
 
     def _calibrate(self, estimates: Estimates, values: Array, permutation_limits: list[int]) -> None:
-        bands = self._bands(values, list(self._readers.values()), self._freedoms)
+        bands = self._bands(values, self._band_readers, self._freedoms)
         for band, positions in zip(bands, self._positions.values(), strict=True):
             estimates.bands[:, :, positions] = np.stack(band, axis=1)
         for index, (test, most) in enumerate(zip(self._tests, permutation_limits, strict=True)):

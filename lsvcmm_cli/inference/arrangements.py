@@ -15,7 +15,7 @@ _MOST_ENUMERATED = 30_000
 
 
 class Batch(NamedTuple):
-    """`weights` is subjects x tested columns x arrangements, and `squares` their sums of squares over the columns."""
+    """`weights` is subjects x tested columns x arrangements, and `squares` subjects x arrangements."""
 
     weights: Array
     squares: Array
@@ -57,14 +57,10 @@ class Arrangements(ABC):
             labels = self._draw(np.random.default_rng([self._seed, 2, index]))
             if index == 0:
                 labels[0] = self._observed()
-        weights = np.ascontiguousarray(self._weights(labels), np.float32)
-        batch = Batch(weights, self._squares(weights))
-        if index == 0 or self._allowance.take(weights.nbytes + batch.squares.nbytes):
+        batch = Batch(*(np.ascontiguousarray(part, np.float32) for part in self._weights(labels)))
+        if index == 0 or self._allowance.take(batch.weights.nbytes + batch.squares.nbytes):
             self._kept[index] = batch
         return batch
-
-    def _squares(self, weights: Array) -> Array:
-        return np.einsum("ikb,ikb->ib", weights, weights)
 
     @cached_property
     def _shuffled(self) -> Array:
@@ -85,7 +81,7 @@ class Arrangements(ABC):
     def _enumerate(self) -> Array: ...
 
     @abstractmethod
-    def _weights(self, labels: Array) -> Array: ...
+    def _weights(self, labels: Array) -> Batch: ...
 
 
 class SignFlips(Arrangements):
@@ -108,18 +104,17 @@ class SignFlips(Arrangements):
     def _enumerate(self) -> Array:
         return (np.arange(self.distinct)[:, None] >> np.arange(self._subjects)) & 1
 
-    def _weights(self, labels: Array) -> Array:
-        return 1 - 2 * labels.T[:, None, :]
-
-    def _squares(self, weights: Array) -> Array:
-        """Every sign squares to one, so one row serves for all the subjects."""
-        return np.ones((1, weights.shape[2]), np.float32)
+    def _weights(self, labels: Array) -> Batch:
+        # Every sign squares to one, so one row serves for all the subjects.
+        return Batch(1 - 2 * labels.T[:, None, :], np.ones((1, len(labels))))
 
 
 class Permutations(Arrangements):
-    """Rows of `tested` move among the subjects of a stratum, and are then made orthogonal to `nuisance` again.
+    """Rows of the orthonormal `tested` move among the subjects of a stratum.
 
-    Without that last step, permuted statistics run smaller than the observed one by the share of nuisance columns.
+    They are then made orthogonal to `nuisance` again, at their old length. That spreads their sizes, which would give
+    permuted statistics thinner tails than the observed one when subjects are few. So the variances use the observed
+    sizes, handed out in the order of the new ones.
     """
 
     def __init__(self, tested: Array, nuisance: Array, strata: Array, seed: int, allowance: Allowance) -> None:
@@ -163,8 +158,14 @@ class Permutations(Arrangements):
             left[np.arange(len(kind)), kind] -= 1
         return labels
 
-    def _weights(self, labels: Array) -> Array:
-        weights = self._rows[labels.T].transpose(0, 2, 1).reshape(labels.shape[1], -1)
-        weights = weights - self._nuisance @ (self._nuisance.T @ weights)
-        weights[np.abs(weights) < 1e-10] = 0
-        return weights.reshape(labels.shape[1], -1, len(labels))
+    def _weights(self, labels: Array) -> Batch:
+        moved = self._rows[labels.T].transpose(0, 2, 1)
+        flat = moved.reshape(len(moved), -1)
+        weights = (flat - self._nuisance @ (self._nuisance.T @ flat)).reshape(moved.shape)
+        lengths = np.einsum("ikb,ikb->b", weights, weights) / weights.shape[1]
+        weights *= np.where(lengths > 1e-10, np.maximum(lengths, 1e-10) ** -0.5, 0)
+        squares = np.einsum("ikb,ikb->ib", moved, moved)
+        if self._nuisance.shape[1] > 1:
+            ranks = np.argsort(np.einsum("ikb,ikb->bi", weights, weights).round(9), axis=1, kind="stable")
+            np.put_along_axis(squares.T, ranks, np.sort(squares[:, 0]), axis=1)
+        return Batch(weights, squares)

@@ -40,7 +40,7 @@ class CalibratedBands:
         subjects = influences.shape[1]
         jackknife = influences.mT @ influences * ((subjects - 1) / subjects)
         sigma2 = fit.covariance.squared_norms(fit.residuals) / self._unsmoothed.residual_freedom
-        model = sigma2[:, None, None] * inverse
+        model = sigma2[:, None, None] * inverse @ (fit.information - self._unsmoothed.roughness) @ inverse
         return [
             self._band(fit.solution @ reader.T, reader @ jackknife @ reader.T, reader @ model @ reader.T, freedom)
             for reader, freedom in zip(readers, freedoms, strict=True)

@@ -24,6 +24,8 @@ class Effect:
     is_constant: bool
     within_subjects: bool
     compared: Array
+    # What a curve that includes the intercept must add of the constant terms, to undo any centring of their columns.
+    recentring: Array
 
     @property
     def is_joint(self) -> bool:
@@ -37,8 +39,11 @@ class Effect:
     def reader(self, layout: Layout) -> Array:
         """The matrix that reads the effect from the coefficients: a row per grid time, or one if constant."""
         if self.is_constant:
-            return np.pad(self.contrast, ((0, 0), (layout.curve_entries, 0)))
-        return np.pad(np.kron(self.contrast, np.eye(len(layout.grid))), ((0, 0), (0, layout.constant.shape[1])))
+            rows = np.pad(self.contrast, ((0, 0), (layout.curve_entries, 0)))
+        else:
+            curves = np.kron(self.contrast, np.eye(len(layout.grid)))
+            rows = np.hstack([curves, np.tile(self.recentring, (len(curves), 1))])
+        return np.pad(rows, ((0, 0), (0, layout.size - rows.shape[1])))
 
     def estimable(self, layout: Layout, near: Array) -> Array:
         """Whether the samples near each grid time (n x S, boolean) identify the effect there."""

@@ -17,6 +17,7 @@ from lsvcmm_cli.settings import Settings
 # With this many arrangements as extreme as the observed, the p-value is known to about 14%.
 _ENOUGH_EXTREMES = 50
 _GROWTH = 4
+_IMBALANCE = 1.25
 # Share of the model's variance: enough to catch a collapsed estimate, and too little to touch a sound one.
 _FLOOR = 0.7
 
@@ -36,8 +37,9 @@ class PermutationTest(ABC):
     def __init__(self, layout: Layout, settings: Settings, effect: Effect) -> None:
         rest, self._tested = split_columns(layout.constant if effect.is_constant else layout.varying, effect.contrast)
         null_layout = replace(layout, constant=rest) if effect.is_constant else replace(layout, varying=rest)
-        self._null = Unsmoothed(null_layout, settings)
+        self._null = Unsmoothed(null_layout.with_free_intercept(), settings)
         self._windows, self._scales = time_windows(layout.time, constant_only=effect.is_constant)
+        self._shares = (1 / np.bincount(self._scales)[self._scales]).astype(np.float32)
 
     def __call__(self, values: Array, most: int) -> tuple[Array, Array]:
         """Each feature's p-value, and how many arrangements besides the observed it took: at most `most`."""
@@ -70,7 +72,12 @@ class PermutationTest(ABC):
             sums = scores[own].reshape(-1, subjects) @ batch.weights.reshape(subjects, -1)
             variances = squares[own].reshape(-1, len(batch.squares)) @ batch.squares
             add_statistics(
-                sums.reshape(shape), variances.reshape(*shape[:2], count), self._scales, start, statistics[own]
+                sums.reshape(shape),
+                variances.reshape(*shape[:2], count),
+                self._scales,
+                self._shares,
+                start,
+                statistics[own],
             )
 
     def _subject_summer(self, windows: Array, subjects: Array) -> sparse.csr_array:
@@ -82,25 +89,25 @@ class PermutationTest(ABC):
     def _scores(self, null: UnsmoothedFit) -> Scores: ...
 
 
-class BetweenSubjects(PermutationTest):
+class SubjectColumns(NamedTuple):
+    """The subjects that a subject-level effect involves, with their tested columns, nuisance columns and strata."""
+
+    subjects: Array
+    tested: Array
+    nuisance: Array
+    strata: Array
+
+
+class ByPermutation(PermutationTest):
     """Permutes the tested column among the compared subjects, so that other groups' spread cannot distort it."""
 
-    def __init__(self, layout: Layout, settings: Settings, effect: Effect, fixed: Array, allowance: Allowance) -> None:
+    def __init__(
+        self, layout: Layout, settings: Settings, effect: Effect, columns: SubjectColumns, allowance: Allowance
+    ) -> None:
         super().__init__(layout, settings, effect)
-        firsts = layout.starts[:-1]
-        contrast = np.zeros((len(effect.contrast), len(fixed)))
-        contrast[:, slice(layout.varying.shape[1], None) if effect.is_constant else slice(layout.varying.shape[1])] = (
-            effect.contrast
-        )
-        columns = np.hstack([layout.varying, layout.constant])[firsts][:, fixed]
-        rest, tested = split_columns(columns, contrast[:, fixed])
-        compared = effect.compared[firsts]
-        others_matter = np.abs(tested[~compared]).max(initial=0) > 1e-9
-        subjects = np.flatnonzero(compared | others_matter)
-        self._nuisance = orthonormal_basis(np.where(np.abs(rest) < 1e-12, 0, rest)[subjects])
-        strata = compared[subjects].astype(int)
-        self.arrangements = Permutations(tested[subjects], self._nuisance, strata, settings.seed, allowance)
-        self._summer = self._subject_summer(layout.weighted(self._windows), subjects)
+        self._nuisance = columns.nuisance
+        self.arrangements = Permutations(columns.tested, columns.nuisance, columns.strata, settings.seed, allowance)
+        self._summer = self._subject_summer(layout.weighted(self._windows), columns.subjects)
 
     def _scores(self, null: UnsmoothedFit) -> Scores:
         precise = null.covariance.solve(null.residuals)
@@ -109,7 +116,7 @@ class BetweenSubjects(PermutationTest):
         return Scores(scores, scores**2)
 
 
-class WithinSubjects(PermutationTest):
+class BySignFlips(PermutationTest):
     """Flips subjects' signs, with the tested column inside their scores.
 
     A rare exposure whose samples all lack a rare taxon gives scores of one sign by chance alone. So the observed
@@ -126,6 +133,13 @@ class WithinSubjects(PermutationTest):
         self.arrangements = SignFlips(len(subjects), settings.seed, allowance)
         self._probes = (self._windows[:, None, :] * tested).reshape(-1, layout.samples)
         self._summer = self._subject_summer(self._probes, subjects)
+        # The null fit shrinks each subject's score, and so the flipped sums, but not the observed sum.
+        whole = np.sum(self._probes**2, axis=1)
+        absorbed = np.sum(
+            [np.sum((self._probes[:, own] @ others[own]) ** 2, axis=1) for own in layout.subject_rows], axis=0
+        )
+        whole, absorbed = (part.reshape(len(self._scales), -1).sum(axis=1) for part in (whole, absorbed))
+        self._inflation = (whole / np.maximum(whole - absorbed, 1e-3 * whole + 1e-300))[:, None].astype(np.float32)
 
     def _scores(self, null: UnsmoothedFit) -> Scores:
         precise = null.covariance.solve(null.residuals)
@@ -135,7 +149,7 @@ class WithinSubjects(PermutationTest):
         sigma2 = np.vecdot(null.residuals, precise) / self._null.layout.samples
         variances = np.array([self._probe_variances(null, feature) for feature in range(count)])
         floor = _single(_FLOOR * sigma2[:, None, None] * variances.reshape(count, len(self._scales), -1), spread**2)
-        return Scores(scores, squares, np.maximum(squares, floor.sum(axis=2, keepdims=True)))
+        return Scores(scores, squares, np.maximum(squares * self._inflation, floor.sum(axis=2, keepdims=True)))
 
     def _probe_variances(self, null: UnsmoothedFit, feature: int) -> Array:
         return null.covariance[np.full(len(self._probes), feature)].squared_norms(self._probes)
@@ -145,9 +159,43 @@ def permutation_test(
     layout: Layout, settings: Settings, effect: Effect, fixed: Array, allowance: Allowance
 ) -> PermutationTest:
     """`fixed` marks the varying and then the constant columns that never change within a subject."""
-    if effect.within_subjects:
-        return WithinSubjects(layout, settings, effect, allowance)
-    return BetweenSubjects(layout, settings, effect, fixed, allowance)
+    if not effect.within_subjects:
+        columns = _subject_columns(layout, effect, fixed)
+        if _are_exchangeable(layout, columns):
+            return ByPermutation(layout, settings, effect, columns, allowance)
+    return BySignFlips(layout, settings, effect, allowance)
+
+
+def _subject_columns(layout: Layout, effect: Effect, fixed: Array) -> SubjectColumns:
+    firsts, others = layout.starts[:-1], len(fixed) - effect.contrast.shape[1]
+    contrast = np.pad(effect.contrast, ((0, 0), (others, 0) if effect.is_constant else (0, others)))
+    rest, tested = split_columns(np.hstack([layout.varying, layout.constant])[firsts][:, fixed], contrast[:, fixed])
+    compared = effect.compared[firsts]
+    subjects = np.flatnonzero(compared | (np.abs(tested[~compared]).max(initial=0) > 1e-9))
+    nuisance = orthonormal_basis(np.where(np.abs(rest) < 1e-12, 0, rest)[subjects])
+    return SubjectColumns(subjects, tested[subjects], nuisance, compared[subjects].astype(int))
+
+
+def _are_exchangeable(layout: Layout, columns: SubjectColumns) -> bool:
+    """Whether the visits inform the observed arrangement about as well as a random one.
+
+    A small group with the best follow-up is better informed, which would pass for an effect. Being worse informed
+    through missed visits only makes permutations cautious, but through low weights it leaves them no power.
+    """
+    compared = columns.strata == 1
+    subjects, tested = columns.subjects[compared], columns.tested[compared]
+    seen = layout.subject_sums(layout.interpolation, axis=0)[subjects].clip(max=1)
+
+    def relative_information(precisions: Array) -> float:
+        totals = np.maximum(precisions.sum(axis=0), 1e-300)
+        observed = np.sum(tested**2, axis=1) @ precisions - np.sum((tested.T @ precisions) ** 2, axis=0) / totals
+        expected = (totals - np.sum(precisions**2, axis=0) / totals) * tested.var(axis=0, ddof=1).sum()
+        informed = expected > 1e-9
+        return float(np.mean(observed[informed] / expected[informed])) if informed.any() else 1.0
+
+    by_visits = relative_information(seen)
+    with_weights = relative_information(seen * (layout.subject_sums(layout.weights) / layout.sizes)[subjects, None])
+    return max(by_visits, with_weights) < _IMBALANCE and with_weights > by_visits / _IMBALANCE
 
 
 def _spread(precise: Array) -> Array:

@@ -26,18 +26,18 @@ def time_windows(time: Array, *, constant_only: bool) -> tuple[Array, Array]:
 
 
 @kernel
-def add_statistics(sums: Array, variances: Array, scales: Array, start: int, out: Array) -> None:
+def add_statistics(sums: Array, variances: Array, scales: Array, shares: Array, start: int, out: Array) -> None:
     """Add the statistics of B arrangements to out (F x STATISTICS x arrangements), from position `start`.
 
     sums is F x windows x tested columns x B, and variances F x windows x B. A window's T is its squared sums over
-    its variance; the statistics are the total of T at each scale, and its maximum at the finest.
+    its variance; the statistics are the mean T at each scale, by the windows' `shares`, and its maximum at the finest.
     """
     count = sums.shape[3]
     ratios = np.empty(count, np.float32)
     for f in range(len(sums)):
         largest = out[f, STATISTICS - 1, start : start + count]
         for window in range(len(scales)):
-            total = out[f, scales[window], start : start + count]
+            mean, share = out[f, scales[window], start : start + count], shares[window]
             for b in range(count):
                 ratios[b] = sums[f, window, 0, b] * sums[f, window, 0, b]
             for column in range(1, sums.shape[2]):
@@ -45,7 +45,7 @@ def add_statistics(sums: Array, variances: Array, scales: Array, start: int, out
                     ratios[b] += sums[f, window, column, b] * sums[f, window, column, b]
             for b in range(count):
                 ratios[b] /= variances[f, window, b] + np.float32(1e-12)
-                total[b] += ratios[b]
+                mean[b] += share * ratios[b]
             if scales[window] == scales[-1]:
                 for b in range(count):
                     largest[b] = ratios[b] if ratios[b] > largest[b] else largest[b]
@@ -54,7 +54,7 @@ def add_statistics(sums: Array, variances: Array, scales: Array, start: int, out
 def count_extreme(statistics: Array) -> int:
     """How many arrangements, the observed first one included, are at least as extreme as it.
 
-    An arrangement (a column) is as extreme as its best rank among the statistics. The sum of the statistics orders
+    An arrangement (a column) is as extreme as its best rank among the statistics. The largest statistic orders
     those of equal rank, and ties count as extreme.
     """
     arrangements = statistics.shape[1]
@@ -65,4 +65,4 @@ def count_extreme(statistics: Array) -> int:
     next_down, at_rank = split[:, -rank - 1, None], split[:, -rank:].min(axis=1, keepdims=True)
     contenders = statistics[:, (statistics > next_down / _TIE).any(axis=0)]
     better = (contenders > at_rank / _TIE).any(axis=0)
-    return max(int(np.count_nonzero(better | (contenders.sum(axis=0) >= statistics[:, 0].sum() * _TIE))), 1)
+    return max(int(np.count_nonzero(better | (contenders.max(axis=0) >= statistics[:, 0].max() * _TIE))), 1)

@@ -9,8 +9,9 @@ from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.model.products import gram_product
 from lsvcmm_cli.settings import Settings
 
-# In units of one sample's information: it decides only what the samples leave open.
-_ROUGHNESS = 1e-4
+# In units of one sample's information. The first decides only what the samples leave open. The second ties down a
+# grid time between visits, which would otherwise be extrapolated from the few days over which a visit is spread.
+_ROUGHNESS, _ROUGHNESS_BETWEEN_VISITS = 1e-4, 0.5
 
 
 class UnsmoothedFit(NamedTuple):
@@ -24,8 +25,10 @@ class Unsmoothed:
     def __init__(self, layout: Layout, settings: Settings) -> None:
         self.layout, self._settings = layout, settings
         self._gram = gram_product(layout)
-        self._roughness = _ROUGHNESS * layout.roughness
-        self.independent_inverse = np.linalg.inv(self._gram.independent + self._roughness)
+        hats = layout.interpolation
+        thin = np.diagonal(np.linalg.inv(hats.T @ hats + 1e-6 * np.eye(hats.shape[1]))) > 1.5
+        self.roughness = layout.roughness(np.where(thin[1:] | thin[:-1], _ROUGHNESS_BETWEEN_VISITS, _ROUGHNESS))
+        self.independent_inverse = np.linalg.inv(self._gram.independent + self.roughness)
         self.residual_freedom = layout.samples - float(np.sum(self.independent_inverse * self._gram.independent))
 
     def least_squares(self, values: Array) -> tuple[Array, Array]:
@@ -36,6 +39,6 @@ class Unsmoothed:
     def fit(self, values: Array) -> UnsmoothedFit:
         design = self.layout.design
         covariance = estimate_covariance(self.layout, self._settings, self.least_squares(values)[1])
-        information = self._gram(covariance) + self._roughness
+        information = self._gram(covariance) + self.roughness
         solutions = np.linalg.solve(information, (covariance.solve(values) @ design)[:, :, None])[:, :, 0]
         return UnsmoothedFit(solutions, values - solutions @ design.T, covariance, information)

@@ -1,11 +1,13 @@
 """The design as arrays: n samples of N subjects, p varying and q constant columns, S grid times, d = pS + q."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 Array = np.ndarray
+
+_MOST_KNOTS, _SAMPLES_PER_KNOT = 30, 8
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,10 @@ class Layout:
         """Where each subject's samples start, then n."""
         return np.concatenate([[0], np.cumsum(self.sizes)])
 
+    @property
+    def subject_rows(self) -> list[slice]:
+        return list(map(slice, self.starts[:-1], self.starts[1:]))
+
     @cached_property
     def term_bounds(self) -> Array:
         """Where each term's coefficients start, then d."""
@@ -57,23 +63,39 @@ class Layout:
     @cached_property
     def interpolation(self) -> Array:
         """n x S weights that interpolate a curve from the grid to the samples' times."""
-        return np.column_stack([np.interp(self.time, self.grid, unit) for unit in np.eye(len(self.grid))])
+        return _hats(self.time, self.grid)
 
     @cached_property
     def design(self) -> Array:
         """Z, n x d: the weighted mean is Zb."""
         return self.expanded(self.interpolation, 1.0)
 
-    @cached_property
-    def roughness(self) -> Array:
+    def roughness(self, step_weights: Array | float) -> Array:
         """d x d penalty on the steps of the fitted curves, the same whichever level is the reference.
 
         A trace of it makes a curve run straight through times that no sample informs.
         """
         steps = np.diff(np.eye(len(self.grid)), axis=0)
-        along_time = steps.T @ steps + 1e-6 * np.eye(len(self.grid))
+        along_time = (steps.T * step_weights) @ steps + 1e-6 * np.min(step_weights, initial=1) * np.eye(len(self.grid))
         curves = np.kron(self.varying.T @ self.varying / self.samples, along_time)
         return np.pad(curves, (0, self.size - self.curve_entries))
+
+    def with_free_intercept(self) -> "Layout":
+        """With more constant columns, that let the mean follow changes too fast for the grid.
+
+        Such changes would otherwise pass for an effect wherever groups are sampled at different times.
+        """
+        times, count = np.unique(self.time), min(_MOST_KNOTS, self.samples // _SAMPLES_PER_KNOT)
+        if len(times) > count:
+            times = np.unique(np.quantile(self.time, np.linspace(0, 1, max(count, 2)), method="nearest"))
+        fine, coarse = _hats(self.time, times), self.interpolation
+        vectors, sizes, _ = np.linalg.svd(fine - coarse @ np.linalg.lstsq(coarse, fine, rcond=1e-9)[0], False)
+        extra = vectors[:, sizes > 0.3]
+        # A column that the model nearly holds already would take its effect away.
+        known = self.design / np.sqrt(self.weights)[:, None]
+        known = known / np.maximum(np.linalg.norm(known, axis=0), 1e-300)
+        _, novelty, directions = np.linalg.svd(extra - known @ np.linalg.lstsq(known, extra, rcond=1e-9)[0], False)
+        return replace(self, constant=np.hstack([self.constant, extra @ directions[novelty > 0.1].T]))
 
     def expanded(self, time_weights: Array, constant_weight: float) -> Array:
         """Weighted rows x ⊗ (a sample's time weights), then the constant columns."""
@@ -85,3 +107,7 @@ class Layout:
 
     def subject_sums(self, values: Array, axis: int = -1) -> Array:
         return np.add.reduceat(values, self.starts[:-1], axis=axis)
+
+
+def _hats(time: Array, knots: Array) -> Array:
+    return np.column_stack([np.interp(time, knots, unit) for unit in np.eye(len(knots))])

@@ -33,8 +33,7 @@ class PrecisionProduct:
     def by_subject(self, covariance: Covariance, feature: int) -> Array:
         """Each subject's share of one feature's matrix."""
         design, diagonal = self._precise(covariance, feature)
-        subjects = map(slice, self._layout.starts[:-1], self._layout.starts[1:])
-        return np.stack([self._share(rows, design[rows], diagonal[rows]) for rows in subjects])
+        return np.stack([self._share(rows, design[rows], diagonal[rows]) for rows in self._layout.subject_rows])
 
     def _precise(self, covariance: Covariance, feature: int) -> tuple[Array, Array]:
         own = covariance[feature : feature + 1]

@@ -22,7 +22,7 @@ class Smoother:
         self.instruments = layout.expanded(self.time_weights, 1 / layout.samples)
         self.local_sizes = local_sample_sizes(kernel, bandwidth, layout.time, layout.grid)
         self.freedom_per_entry = freedom_per_entry(kernel, bandwidth, len(layout.grid))
-        self.stabiliser = _STABILISER * layout.roughness
+        self.stabiliser = layout.roughness(_STABILISER)
         self._weighted_varying = layout.weighted(layout.varying.T).T
         self.parts = PrecisionProduct(layout, self._share)
         self._pilot_inverses = np.linalg.inv(self.matrices(self.parts.independent[None], self.anchors))

@@ -6,7 +6,7 @@ import numpy as np
 
 from lsvcmm_cli.inference.effect import Effect, nearest_grid_time
 from lsvcmm_cli.study.diagnostics import groups_of
-from lsvcmm_cli.study.effects import symbols_of
+from lsvcmm_cli.study.effects import partners_of, symbols_of
 from lsvcmm_cli.study.study import Study
 
 
@@ -21,11 +21,13 @@ class Groups(NamedTuple):
 def effect_groups(study: Study, effect: Effect) -> Groups:
     design, compared = study.design, effect.compared
     own = symbols_of(design, effect)
-    splitting, among = [], []
+    splitting, among, partners = [], [], partners_of(design, own)
     for symbol, variable in design.variables.items():
         codes, names = variable.groups()
         if np.ptp(codes[compared]) == 0:
             among.append(f"{variable.name} = " * bool(variable.levels) + names[codes[compared][0]])
+        elif symbol in partners and not variable.is_grouping:
+            among.append(f"{variable.name} = 0")
         elif symbol in own:
             splitting.append((codes[compared], names))
     cells, position = np.unique(

@@ -17,6 +17,7 @@ from lsvcmm_cli.study.variables import Variable
 
 INTERCEPT = "Intercept"
 MOST_COEFFICIENTS = 1500
+_FAR_FROM_ZERO = 5
 
 
 @dataclass(frozen=True)
@@ -38,15 +39,19 @@ class Design:
 
     @cached_property
     def varying(self) -> list[Column]:
-        return [Column(INTERCEPT, (), {}, np.ones(len(self.subject))), *self._code(self.varying_terms)]
+        intercept = Column(INTERCEPT, (), {}, np.ones(len(self.subject)))
+        return [intercept, *(column for column in self._columns if column.term in self.varying_terms)]
 
     @cached_property
     def constant(self) -> list[Column]:
-        """Coded next to the varying terms, whose margins they may need."""
-        if not self.constant_terms:
-            return []
-        together = self._code(self.varying_terms + self.constant_terms)
-        return [column for column in together if column.term in self.constant_terms]
+        return [column for column in self._columns if column.term in self.constant_terms]
+
+    @cached_property
+    def centres(self) -> np.ndarray:
+        """What to subtract from each constant column. One far from zero, like a year, would swamp the intercept."""
+        values = self.matrix(self.constant)
+        means = values.mean(axis=0)
+        return np.where(np.abs(means) > _FAR_FROM_ZERO * values.std(axis=0), means, 0.0)
 
     @cached_property
     def changing(self) -> set[Symbol]:
@@ -65,17 +70,19 @@ class Design:
     def with_default_references(self) -> "Design":
         return replace(self, variables={symbol: replace(v, reference=0) for symbol, v in self.variables.items()})
 
-    def _code(self, terms: list[Term]) -> list[Column]:
+    @cached_property
+    def _columns(self) -> list[Column]:
         """formulaic codes placeholder names and level numbers, so no text of the user's can confuse it."""
-        symbols, data = list(self.variables), {}
+        terms, symbols, data = self.varying_terms + self.constant_terms, list(self.variables), {}
         for index, variable in enumerate(self.variables.values()):
             order = sorted(range(len(variable.levels)), key=lambda level: level != variable.reference)
             data[f"v{index}"] = pd.Categorical(variable.values, order) if order else variable.values
         spelt = {":".join(f"v{symbols.index(symbol)}" for symbol in term): term for term in terms}
-        matrix = formulaic.model_matrix(" + ".join(["1", *spelt]), pd.DataFrame(data), context={}) if terms else None
+        matrix = formulaic.model_matrix(
+            " + ".join(["1", *spelt]), pd.DataFrame(data, range(len(self.subject))), context={}
+        )
         columns = []
         for key, term in spelt.items():
-            assert matrix is not None
             for position in matrix.model_spec.term_indices[formulaic.Formula(f"0 + {key}")[0]]:
                 names, levels = [], {}
                 for index, treated, level in re.findall(r"v(\d+)(?:\[(T\.)?(\d+)\])?", matrix.columns[position]):
@@ -107,12 +114,12 @@ def refuse_oversize(design: Design, grid_size: int) -> None:
 
 def refuse_aliases(design: Design, layout: Layout, source: str) -> None:
     columns = design.varying + design.constant
-    matrix = design.matrix(columns)
+    matrix = np.hstack([layout.varying, layout.constant])
     matrix /= np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
     leftovers = np.zeros(len(columns))
     leftovers[: min(matrix.shape)] = np.abs(np.diagonal(np.linalg.qr(matrix, mode="r")))
     for index in np.flatnonzero(leftovers < 1e-7)[:1]:
-        if not matrix[:, index].any():
+        if not columns[index].values.any():
             raise DataError(
                 f"No sample used from {source} has the combination {columns[index].name!r}. "
                 "Take that interaction out of the formula, or merge levels."
@@ -133,8 +140,9 @@ def refuse_aliases(design: Design, layout: Layout, source: str) -> None:
 
 def aliased_with_time(name: str, source: str) -> DataError:
     return DataError(
-        f"In {source}, {name!r} is aliased with time: at no time do the samples allow that comparison, so its effect "
-        "cannot be told from change over time. Take it out of the formula, or choose another --reference."
+        f"In {source}, {name!r} is aliased with time: at each time, the samples lack one side of that comparison, or "
+        "the other terms determine it. Take it, or the term that mirrors it, out of the formula. If baseline samples "
+        "have a level of their own, give each subject its group at every visit instead."
     )
 
 

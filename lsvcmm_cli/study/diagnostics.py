@@ -16,6 +16,7 @@ from lsvcmm_cli.settings import Settings
 from lsvcmm_cli.study.baseline import shared_shifts
 from lsvcmm_cli.study.columns import as_number
 from lsvcmm_cli.study.design import Design
+from lsvcmm_cli.study.effects import partners_of, symbols_of
 from lsvcmm_cli.study.study import Study
 
 FEWEST_SUBJECTS = 4
@@ -53,7 +54,7 @@ def absences(design: Design, detected: np.ndarray) -> np.ndarray:
 
 
 def study_warnings(study: Study) -> Iterator[str]:
-    for check in (_subjects, _small_groups, _gaps, _absent_taxa, _depth, _shared_shift):
+    for check in (_subjects, _stray_changes, _far_partners, _small_groups, _gaps, _absent_taxa, _depth, _shared_shift):
         yield from check(study)
 
 
@@ -71,6 +72,30 @@ def _subjects(study: Study) -> Iterator[str]:
             )
 
 
+def _stray_changes(study: Study) -> Iterator[str]:
+    layout = study.layout
+    for variable in study.design.variables.values():
+        changes = (np.diff(layout.subject) == 0) & (np.diff(variable.values) != 0)
+        subjects = study.samples.loc[study.used_samples[1:][changes], "subject"].unique()
+        if 0 < len(subjects) <= min(2, layout.subjects // 5):
+            yield (
+                f"{variable.name!r} changes within {counted(len(subjects), 'subject')} only: {listing(subjects)}. "
+                "If that is a typing mistake, correct it: a term that changes within subjects gets a weaker test."
+            )
+
+
+def _far_partners(study: Study) -> Iterator[str]:
+    design = study.design
+    partners = set().union(*(partners_of(design, symbols_of(design, effect)) for effect in study.effects))
+    for variable in (design.variables[symbol] for symbol in sorted(partners)):
+        if not variable.levels and not variable.values.min() <= 0 <= variable.values.max():
+            yield (
+                f"Terms that interact with {variable.name!r} are reported at {variable.name} = 0, outside its range of "
+                f"{variable.values.min():g} to {variable.values.max():g}. Write center({variable.symbol.column}) to "
+                "get them at its mean, or make it a factor with --reference."
+            )
+
+
 def _small_groups(study: Study) -> Iterator[str]:
     sizes = {name: len(np.unique(study.layout.subject[members])) for name, members in groups_of(study.design)}
     if small := [f"{name} ({size})" for name, size in sizes.items() if size < FEWEST_SUBJECTS]:
@@ -83,7 +108,8 @@ def _gaps(study: Study) -> Iterator[str]:
         if not estimable.all():
             missing[", ".join(study.timeline.words(study.timeline.grid[~estimable]))].append(name)
     for times, names in missing.items():
-        yield f"A group has no samples around {study.settings.time} {times}, so these are NA there: {listing(names)}."
+        where = f"{study.settings.time} {times}"
+        yield f"One or more groups have no samples around {where}, so these are NA there: {listing(names)}."
 
 
 def _absent_taxa(study: Study) -> Iterator[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from lsvcmm_cli.errors import DataError, UsageError, listing, suggestion
 from lsvcmm_cli.inference.effect import Effect, split_columns
 from lsvcmm_cli.settings import Settings
-from lsvcmm_cli.study.design import Column, Design
+from lsvcmm_cli.study.design import INTERCEPT, Column, Design
 from lsvcmm_cli.study.formula import Symbol, term_name
 
 MOST_EFFECTS = 1000
@@ -70,6 +70,12 @@ def symbols_of(design: Design, effect: Effect) -> list[Symbol]:
     return list(dict.fromkeys(symbol for column in used for symbol in column.term))
 
 
+def partners_of(design: Design, symbols: list[Symbol]) -> set[Symbol]:
+    """The other variables of interactions that hold all of these. An effect is taken where those are zero."""
+    terms = design.varying_terms + design.constant_terms
+    return {symbol for term in terms if symbols and set(symbols) <= set(term) for symbol in term} - set(symbols)
+
+
 def _pairs(design: Design, name: str) -> dict[str, Weights]:
     """Each later level minus each earlier one, in sorted order whatever the reference."""
     own = [c for c in design.varying + design.constant if len(c.term) == 1 and c.term[0].column == name and c.levels]
@@ -95,6 +101,7 @@ def _effect(design: Design, name: str, rows: list[Weights]) -> Effect:
     return Effect(
         name=name,
         contrast=_contrast(columns, rows),
+        recentring=-rows[0].get(INTERCEPT, 0) * design.centres,
         is_constant=is_constant,
         within_subjects=not design.changing.isdisjoint(symbols),
         compared=_compared(design, symbols, rows),

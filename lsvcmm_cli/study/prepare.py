@@ -47,7 +47,9 @@ def prepare_study(inputs: Inputs, settings: Settings, log: Log) -> Study:
     used = timed.loc[roster.used].sort_values(["subject", "time"], kind="stable")
     cells = metadata.cells.loc[used.index]
 
-    timeline = build_timeline(replace(times, values=used["time"].to_numpy()), roles.time, metadata, settings, log)
+    timeline = build_timeline(
+        replace(times, values=used["time"].to_numpy()), used["subject"], roles.time, metadata, settings, log
+    )
     design = _design(roles, cells, metadata, settings, log)
     refuse_oversize(design, len(timeline.grid))
     layout = _layout(design, timeline, _weights(roles, cells, metadata))
@@ -112,7 +114,7 @@ def _layout(design: Design, timeline: Timeline, weights: np.ndarray) -> Layout:
         time=timeline.scaled(timeline.times),
         subject=design.subject,
         varying=design.matrix(design.varying),
-        constant=design.matrix(design.constant),
+        constant=design.matrix(design.constant) - design.centres,
         grid=timeline.scaled(timeline.grid),
         weights=weights,
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lsvcmm_cli.errors import DataError, listing
+from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.inputs import Log, Metadata
 from lsvcmm_cli.labels import time_words
 from lsvcmm_cli.settings import DEFAULT_GRID_SIZE, MOST_OBSERVED_GRID_TIMES, Settings
@@ -51,7 +51,9 @@ def sample_times(cells: pd.Series, subjects: pd.Series, metadata: Metadata, sett
     )
 
 
-def build_timeline(times: Times, column: str, metadata: Metadata, settings: Settings, log: Log) -> Timeline:
+def build_timeline(
+    times: Times, subjects: pd.Series, column: str, metadata: Metadata, settings: Settings, log: Log
+) -> Timeline:
     observed = np.unique(times.values)
     if len(observed) < 2:
         raise DataError(
@@ -63,6 +65,8 @@ def build_timeline(times: Times, column: str, metadata: Metadata, settings: Sett
         raise DataError(f"--grid {choice} is past the limit of {MOST_COEFFICIENTS:,} coefficients. Use a smaller one.")
     if isinstance(choice, int):
         grid = _even_grid(observed, choice, whole_days=times.are_dates and not (observed % 1).any())
+        if _is_crowded(grid, times.values, subjects):
+            grid = _uncrowded(grid, times, settings, log)
     elif isinstance(choice, tuple):
         grid = _given_grid(choice, times, settings, log)
     else:
@@ -77,6 +81,32 @@ def _even_grid(observed: np.ndarray, size: int, *, whole_days: bool) -> np.ndarr
     return np.unique(grid)
 
 
+def _is_crowded(grid: np.ndarray, times: np.ndarray, subjects: pd.Series) -> bool:
+    """Whether one grid time stands for several visits and far more than its share, as in days 0, 1, 2, 3, 90, 365."""
+    nearest = np.abs(times[:, None] - grid).argmin(axis=1)
+    busiest = nearest == np.bincount(nearest).argmax()
+    visits = pd.Series(times[busiest]).groupby(subjects.to_numpy()[busiest]).nunique().median()
+    return bool(visits >= 3 and busiest.mean() * len(grid) >= 3)
+
+
+def _uncrowded(even: np.ndarray, times: Times, settings: Settings, log: Log) -> np.ndarray:
+    """The quantiles of the samples' times, unless the user asked for an even grid."""
+    grid = np.quantile(times.values, (np.arange(len(even)) + 0.5) / len(even), method="nearest")
+    grid[[0, -1]] = even[[0, -1]]
+    grid = np.unique(grid)
+    listed = ",".join(Timeline(times.values, grid, times.are_dates, times.unit).words(grid))
+    if settings.grid:
+        log.warnings.append(
+            f"--grid {settings.grid} pools several visits into one time, which can misplace effects. "
+            f"Consider --grid {listed}."
+        )
+        return even
+    log.warnings.append(
+        f"Visits are crowded into part of the time range, so the grid follows them: {listed}. Set another with --grid."
+    )
+    return grid
+
+
 def _given_grid(items: tuple[str, ...], times: Times, settings: Settings, log: Log) -> np.ndarray:
     cells = pd.Series(items, index=items, name="--grid")
     date_format = settings.date_format if times.are_dates and not all(map(_ISO_DAY.match, items)) else None
@@ -88,5 +118,10 @@ def _given_grid(items: tuple[str, ...], times: Times, settings: Settings, log: L
         raise DataError(
             f"--grid gives {listing(items)}, but needs two or more times from {first} to {last}, in the time "
             "column's unit."
+        )
+    if outside := np.count_nonzero((times.values < grid[0]) | (times.values > grid[-1])):
+        log.warnings.append(
+            f"--grid does not reach {counted(int(outside), 'sample')}. They count at its nearest end, and so do their "
+            "effects. Extend it, or leave those times out with --drop."
         )
     return grid

@@ -22,7 +22,10 @@ Progress = Callable[[int, int], None]
 
 
 def plan_tests(study: Study) -> list[PermutationTest]:
-    effects, allowance = study.tested if study.settings.inference == "calibrated" else [], Allowance()
+    effects, allowance = (
+        study.tested if study.settings.inference == "calibrated" else [],
+        Allowance(study.layout.subjects),
+    )
     return [permutation_test(study.layout, study.settings, effect, study.design.fixed, allowance) for effect in effects]
 
 

@@ -12,6 +12,7 @@ from lsvcmm_cli.model.layout import Array
 
 BATCH = 1000
 _MOST_ENUMERATED = 30_000
+_MANY_SUBJECTS_PER_COLUMN = 30
 
 
 class Batch(NamedTuple):
@@ -27,8 +28,8 @@ class Batch(NamedTuple):
 class Allowance:
     """Bytes that the tests of one run may spend on keeping batches instead of drawing them again."""
 
-    def __init__(self, size: int = 400_000_000) -> None:
-        self._left, self._lock = size, threading.Lock()
+    def __init__(self, subjects: int) -> None:
+        self._left, self._lock = max(400_000_000, 600_000 * subjects), threading.Lock()
 
     def take(self, size: int) -> bool:
         with self._lock:
@@ -114,7 +115,7 @@ class Permutations(Arrangements):
 
     They are then made orthogonal to `nuisance` again, at their old length. That spreads their sizes, which would give
     permuted statistics thinner tails than the observed one when subjects are few. So the variances use the observed
-    sizes, handed out in the order of the new ones.
+    sizes, handed out in the order of the new ones unless subjects are so many that the order hardly changes.
     """
 
     def __init__(self, tested: Array, nuisance: Array, strata: Array, seed: int, allowance: Allowance) -> None:
@@ -165,7 +166,7 @@ class Permutations(Arrangements):
         lengths = np.einsum("ikb,ikb->b", weights, weights) / weights.shape[1]
         weights *= np.where(lengths > 1e-10, np.maximum(lengths, 1e-10) ** -0.5, 0)
         squares = np.einsum("ikb,ikb->ib", moved, moved)
-        if self._nuisance.shape[1] > 1:
+        if max(1, len(moved) / _MANY_SUBJECTS_PER_COLUMN) < self._nuisance.shape[1]:
             ranks = np.argsort(np.einsum("ikb,ikb->bi", weights, weights).round(9), axis=1, kind="stable")
             np.put_along_axis(squares.T, ranks, np.sort(squares[:, 0]), axis=1)
         return Batch(weights, squares)

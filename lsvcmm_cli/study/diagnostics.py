@@ -20,6 +20,7 @@ from lsvcmm_cli.study.effects import partners_of, symbols_of
 from lsvcmm_cli.study.study import Study
 
 FEWEST_SUBJECTS = 4
+_NOTABLE_DEPTH_RATIO = 1.15
 
 
 def look_alikes(column: str, levels: list[str]) -> Iterator[str]:
@@ -129,11 +130,13 @@ def _depth(study: Study) -> Iterator[str]:
     model = Unsmoothed(layout, Settings())
     fit = model.fit(np.log(depths.to_numpy())[None])
     variance = np.linalg.inv(fit.information[0]) * fit.covariance.squared_norms(fit.residuals) / model.residual_freedom
+    freedom = layout.subjects - study.design.fixed.sum()
     for effect in study.curves:
         reader = effect.reader(layout)[0]
         change = reader @ fit.solution[0]
-        freedom = layout.subjects - study.design.fixed.sum()
-        if effect.is_testable and abs(change) > special.stdtrit(freedom, 0.9975) * np.sqrt(reader @ variance @ reader):
+        span = np.ptp(layout.design[:, reader != 0], axis=0).max()
+        chance = special.stdtrit(freedom, 0.9975) * np.sqrt(reader @ variance @ reader)
+        if effect.is_testable and abs(change) > max(chance, np.log(_NOTABLE_DEPTH_RATIO) / max(span, 1e-300)):
             yield (
                 f"Sequencing depth differs with {effect.name!r}, by a factor of {np.exp(change):.3g}. Rare taxa are "
                 "missed more often in shallow samples, which can pass for an effect: consider --min-depth, a higher "

@@ -134,7 +134,7 @@ def losses(everything):
     settings, lost = len(pairs) // 2, len({row[0] for row in rows})
     text = f"lsvcmm beats published LSVCMM and SPFDA on both measures at {settings - lost} of {settings} settings."
     table = pd.DataFrame(rows, columns=["Setting", "Measure", "lsvcmm", "Published"])
-    return text + (f" The others, with standard errors:\n\n{markdown(table)}" if rows else "")
+    return text + (f" Where it does not, with standard errors:\n\n{markdown(table)}" if rows else "")
 
 
 def draw(results, scenario):

@@ -67,7 +67,7 @@ def test_counting_extremes_matches_its_definition(seed):
     statistics = rng.integers(0, [3, 8, 1000][seed % 3], (5, 60)).astype(np.float32)
     best_rank = (statistics[:, None, :] >= statistics[:, :, None]).sum(axis=2).min(axis=0)
     order = list(zip(best_rank, -statistics.max(axis=0), strict=True))
-    assert count_extreme(statistics) == sum(key <= order[0] for key in order)
+    assert count_extreme(statistics[None])[0] == sum(key <= order[0] for key in order)
 
 
 @pytest.mark.parametrize(

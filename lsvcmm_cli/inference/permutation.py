@@ -57,7 +57,7 @@ class PermutationTest(ABC):
             if not done and scores.observed_squares is not None:
                 statistics[:, :, 0] = 0
                 self._add(scores.scores, scores.observed_squares, self.arrangements.batch(0).first(1), 0, statistics)
-            extremes[pending], used[pending] = [count_extreme(own) for own in statistics], total
+            extremes[pending], used[pending] = count_extreme(statistics), total
             unsure = (extremes[pending] < _ENOUGH_EXTREMES) & (total < limit)
             pending, statistics = pending[unsure], statistics[unsure]
         return extremes / used, used - 1

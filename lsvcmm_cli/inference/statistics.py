@@ -51,18 +51,37 @@ def add_statistics(sums: Array, variances: Array, scales: Array, shares: Array, 
                     largest[b] = ratios[b] if ratios[b] > largest[b] else largest[b]
 
 
-def count_extreme(statistics: Array) -> int:
-    """How many arrangements, the observed first one included, are at least as extreme as it.
+def count_extreme(statistics: Array) -> Array:
+    """For each feature, how many arrangements, the observed first one included, are at least as extreme as it.
 
-    An arrangement (a column) is as extreme as its best rank among the statistics. The largest statistic orders
-    those of equal rank, and ties count as extreme.
+    statistics is F x STATISTICS x arrangements. An arrangement is as extreme as its best rank among the statistics.
+    The largest statistic orders those of equal rank, and ties count as extreme.
     """
-    arrangements = statistics.shape[1]
-    rank = min(np.count_nonzero(row >= row[0] * _TIE) for row in statistics)
-    if rank == arrangements:
-        return arrangements
-    split = np.partition(statistics, arrangements - rank - 1, axis=1)
-    next_down, at_rank = split[:, -rank - 1, None], split[:, -rank:].min(axis=1, keepdims=True)
-    contenders = statistics[:, (statistics > next_down / _TIE).any(axis=0)]
-    better = (contenders > at_rank / _TIE).any(axis=0)
-    return max(int(np.count_nonzero(better | (contenders.max(axis=0) >= statistics[:, 0].max() * _TIE))), 1)
+    counts = np.empty(len(statistics), np.int64)
+    _count_extreme(np.ascontiguousarray(statistics), np.ascontiguousarray(np.sort(statistics)), counts)
+    return counts
+
+
+@kernel
+def _count_extreme(statistics: Array, ascending: Array, counts: Array) -> None:
+    features, kinds, arrangements = statistics.shape
+    for f in range(features):
+        place, observed = 0, statistics[f, 0, 0]
+        for kind in range(kinds):
+            own = statistics[f, kind, 0]
+            observed = own if own > observed else observed
+            while place < arrangements - 1 and ascending[f, kind, place] < own * _TIE:
+                place += 1
+        if place == 0:
+            counts[f] = arrangements
+            continue
+        count = 0
+        for b in range(arrangements):
+            is_better = is_level = is_larger = False
+            for kind in range(kinds):
+                value = statistics[f, kind, b]
+                is_better |= value > ascending[f, kind, place] / _TIE
+                is_level |= value > ascending[f, kind, place - 1] / _TIE
+                is_larger |= value >= observed * _TIE
+            count += is_better | (is_level & is_larger)
+        counts[f] = count if count else 1

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lsvcmm_cli.model import ar1
+from lsvcmm_cli.model import ar1, exchangeable
 from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.settings import Settings
 
@@ -59,8 +59,14 @@ class CompoundSymmetry(Covariance):
         shared = self.layout.subject_sums(columns, axis=1) * self._subject_shrinkage[:, :, None]
         return columns - np.take(shared, self.layout.subject, axis=1)
 
+    def solve(self, values: Array) -> Array:
+        values, out = np.ascontiguousarray(values), np.empty(values.shape)
+        shared = _subject_sums(self.layout, values) * self._subject_shrinkage
+        exchangeable.subtract_by_subject(values, np.ascontiguousarray(shared), self.layout.subject, out)
+        return out
+
     def squared_norms(self, values: Array) -> Array:
-        return np.vecdot(values, values) - np.vecdot(self.layout.subject_sums(values) ** 2, self._subject_shrinkage)
+        return np.vecdot(values, values) - np.vecdot(_subject_sums(self.layout, values) ** 2, self._subject_shrinkage)
 
     def diagonal(self) -> Array:
         return 1 - self._subject_shrinkage[:, self.layout.subject]
@@ -121,6 +127,12 @@ def estimate_covariance(layout: Layout, settings: Settings, residuals: Array) ->
     return Autoregressive(layout, best_ratio(_ar1_deviances(layout, residuals, rho), 7, 7), rho)
 
 
+def _subject_sums(layout: Layout, values: Array) -> Array:
+    sums = np.empty((len(values), layout.subjects))
+    exchangeable.sum_by_subject(np.ascontiguousarray(values), layout.starts, sums)
+    return sums
+
+
 def _gaps(layout: Layout) -> Array:
     gaps = np.diff(layout.time, prepend=0.0)
     gaps[layout.starts[:-1]] = -1
@@ -130,7 +142,7 @@ def _gaps(layout: Layout) -> Array:
 def _exchangeable_deviances(layout: Layout, residuals: Array) -> Callable[[Array], Array]:
     """Under compound symmetry the residuals matter through one sum per distinct number of visits."""
     sizes, subjects = np.unique(layout.sizes, return_counts=True)
-    between = (layout.subject_sums(residuals) ** 2 @ (layout.sizes[:, None] == sizes))[:, None, :]
+    between = (_subject_sums(layout, residuals) ** 2 @ (layout.sizes[:, None] == sizes))[:, None, :]
     total = np.vecdot(residuals, residuals)[:, None]
 
     def deviances(ratios: Array) -> Array:

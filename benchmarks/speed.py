@@ -53,10 +53,10 @@ def write_counts(folder, features, subjects):
 
 
 def r_seconds(table, metadata, folder):
-    """CPU seconds per OTU, and where the figure comes from."""
+    """CPU seconds per OTU, or None without the R package."""
     probe = ["Rscript", "-e", "library(LSVCMM)"]
     if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
-        return RECORDED_R_SECONDS, "a recorded figure, since the R package is not installed"
+        return None
     options = {"subject": "mouse_id", "time": "day", "inference": "none", "bandwidth": 0.2}
     data = lsvcmm_cli.fit(table, metadata, "~ vendor", **options).observations
     vendor = data.groups[1]
@@ -67,7 +67,7 @@ def r_seconds(table, metadata, folder):
     script = ["Rscript", Path(__file__).with_name("r_baseline.R"), folder / "r.tsv"]
     one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     output = subprocess.run(script, env=one_thread, capture_output=True, text=True, check=True).stdout
-    return float(re.search(r"seconds_per_feature (\S+)", output)[1]), "timed side by side, on three OTUs"
+    return float(re.search(r"seconds_per_feature (\S+)", output)[1])
 
 
 def main():
@@ -81,17 +81,20 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
 
-        def measure(label, *command, threads=2):
-            runs = [
-                timed("fit", *command, "--threads", threads, "-o", folder / "out") for _ in range(arguments.repeats)
-            ]
+        def run(command, threads=2):
+            return timed("fit", *command, "--threads", threads, "-o", folder / "out")
+
+        def measure(label, *command):
+            return record(label, [run(command) for _ in range(arguments.repeats)])
+
+        def record(label, runs):
             wall, cpu, memory = map(statistics.median, zip(*runs, strict=True))
             rows.append([label, f"{wall:.1f}", f"{cpu:.1f}", f"{memory:,.0f}", ""])
             print(rows[-1], flush=True)
             return np.array([wall, memory])
 
-        def remark(text, row=-1):
-            rows[row][-1] = text
+        def remark(text):
+            rows[-1][-1] = text
 
         tiny = ("fit", *write_counts(folder, 20, 20), "-o", folder / "out")
         cold, warm = (timed(*tiny, NUMBA_CACHE_DIR=str(folder / "cache"))[0] for _ in range(2))
@@ -102,18 +105,27 @@ def main():
         if arguments.tomkovich.is_dir():
             files = arguments.tomkovich / "vendors.subsample.shared", arguments.tomkovich / "processed_metadata.tsv"
             study = (*files, "--formula", "~ vendor", "--subject", "mouse_id", "--time", "day")
-            per_feature, source = r_seconds(*files, folder)
-            notes.append(f"R takes {per_feature:.0f} CPU seconds per OTU: {source}.")
+            side_by_side = r_seconds(*files, folder)
+            notes.append(f"R's recorded time is {RECORDED_R_SECONDS} CPU seconds per OTU.")
+            notes.append(
+                f"Timed side by side, on three OTUs, it took {side_by_side:.0f}."
+                if side_by_side
+                else "The R package is not installed, so it was not timed."
+            )
             same_work = ("--bandwidth", 0.2, "--inference", "bootstrap")
             for label, options in (("the same work as R", same_work), ("default analysis", ())):
                 wall = measure(f"Tomkovich, {label}", *study, *options)[0]
-                remark(f"{per_feature * TOMKOVICH_FEATURES / (2 * wall):,.0f}× R per core")
+                rate = TOMKOVICH_FEATURES / (2 * wall)
+                beside = f", {side_by_side * rate:,.0f}× side by side" if side_by_side else ""
+                remark(f"{RECORDED_R_SECONDS * rate:,.0f}× R per core as recorded{beside}")
         else:
             notes.append("The Tomkovich study was not found, so its runs are missing.")
 
         large = write_counts(folder, 10_000, 200)
-        both = measure("10,000 features × 2,000 samples", *large)
-        remark(f"two threads are {measure('the same, one thread', *large, threads=1)[0] / both[0]:.2f}× as fast")
+        # In turn, so that a drift in the machine's speed falls on both alike.
+        two, one = zip(*[(run(large), run(large, threads=1)) for _ in range(arguments.repeats)], strict=True)
+        both = record("10,000 features × 2,000 samples", two)
+        remark(f"two threads are {record('the same, one thread', one)[0] / both[0]:.2f}× as fast")
         base = measure("1,000 features × 2,000 samples", *write_counts(folder, 1000, 200))
         remark("ten times the features: {:.1f}× the time, {:.1f}× the memory".format(*both / base))
         more = measure("1,000 features × 20,000 samples", *write_counts(folder, 1000, 2000))

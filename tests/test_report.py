@@ -67,7 +67,8 @@ def test_the_heat_map_shows_the_estimates_and_the_bands(opened, example_results)
     assert row.locator("circle").count() == results.bands.query(rows)["excludes_zero"].sum() == 3
     row.click()
     assert "Otu0018 Bacteroides" in page.inner_text("#detail h3")
-    assert "up 4 to 12" in page.inner_text("#detail")
+    assert "up from 4 to 12" in page.inner_text("#detail")
+    assert "up at 0; up from 8 to 22" in column(page, 3)
     assert page.locator("#detail svg").count() == 2
 
 
@@ -132,7 +133,7 @@ def test_dates_gaps_joint_tests_and_constant_terms(reported, inference):
         page.locator("#heatmaps rect[fill='#B8B8B8']").count()
         == page.locator("#heatmaps > div").nth(1).locator(".row").count()
     )
-    assert ("up 2024-03-04 to 2024-03-05" in column(page, 3)) == (inference != "none")
+    assert ("up from 2024-03-04 to 2024-03-05" in column(page, 3)) == (inference != "none")
     for row in page.locator("#table tbody tr").all():
         row.click()
         assert "NaN" not in page.inner_html("#detail")

@@ -48,8 +48,10 @@ class TermView:
         return max((found.peak_effect for found in self.intervals.get(row, ()) if found.detected), key=abs, default=0.0)
 
     def when(self, row: int) -> str:
+        # Without its preposition, "down -1" would read as the size of an effect.
         return "; ".join(
-            f"{found.direction} {span_words(found.start, found.end)}" + " (taxon not seen)" * bool(found.detected == 0)
+            f"{found.direction} {'at' if found.start == found.end else 'from'} {span_words(found.start, found.end)}"
+            + " (taxon not seen)" * bool(found.detected == 0)
             for found in self.intervals.get(row, ())
         )
 

@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+BASELINE_ADVICE = "compare with --baseline typical"
+
 
 class LsvcmmError(Exception):
     """A problem whose message names the cause and the fix."""

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from support import counts, curves, fit, late_in, prepared, pvalues, sample_sheet
@@ -59,6 +61,25 @@ def test_a_bloom_misleads_the_clr_with_a_warning_but_not_the_typical_baseline():
     late = curves(typical.bands, "group[T.B]", "center")[4]
     assert [late[blooms].mean(), late[~blooms].mean()] == pytest.approx([4, 0], abs=0.4)
     assert [sum("--baseline typical" in text for text in results.warnings) for results in (plain, typical)] == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("subjects", "signs", "options", "shift"),
+    [
+        (100, [1, 1], {}, -0.1),
+        (100, [-1, -1], {}, 0.1),
+        (100, [1, -1], {}, None),
+        (100, [1, 1], {"baseline": "typical"}, None),
+        (15, [1, 1], {}, None),
+        (15, [1, 1], {"inference": "bootstrap"}, None),
+    ],
+)
+def test_a_small_shift_is_reported_where_the_study_is_large_enough_to_feel_it(subjects, signs, options, shift):
+    metadata = sample_sheet((subjects, subjects))
+    effects = np.pad(np.repeat(signs, 2) * 2.5, (0, 96))
+    results = fit(counts(metadata, 100, np.outer(effects, late_in(metadata))), metadata, bandwidth=0.2, **options)
+    reported = re.findall(r"lean one way.* by up to (\S+)\. ", " ".join(results.warnings))
+    assert list(map(float, reported)) == pytest.approx([shift] if shift else [], abs=0.02)
 
 
 def test_no_shift_is_reported_without_one():

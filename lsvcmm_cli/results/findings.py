@@ -6,10 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lsvcmm_cli.errors import DataError, counted, listing
+from lsvcmm_cli.errors import BASELINE_ADVICE, DataError, counted, listing
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import FITTED, TABLES, TEXT_COLUMNS
 from lsvcmm_cli.results.tsv import rounded, runs_as_formula, typed
+
+# From about this many standard errors, a shift of every taxon adds noticeably to the false findings.
+_NOTABLE_PULL = 0.3
 
 
 def benjamini_hochberg(pvalues: np.ndarray) -> np.ndarray:
@@ -59,6 +62,24 @@ def _intervals(results: Results) -> pd.DataFrame:
     return order[list(TABLES["intervals"])]
 
 
+def _baseline_pulls(results: Results) -> dict[str, float]:
+    """The terms whose findings shift the other taxa, through the average taxon, by enough to matter in this study."""
+    settings = results.run["settings"]
+    # The bootstrap shrinks most taxa's standard errors to nearly zero, so they are no yardstick.
+    if settings["transform"] != "clr" or settings["baseline"] != "mean" or settings["inference"] != "calibrated":
+        return {}
+    averaged = len(results.features if settings["clr-over"] == "all" else results.analysed)
+    pulls = {}
+    for term, found in results.significant.groupby("term", sort=False):
+        bands = results.bands[results.bands["term"] == term]
+        shares = bands["center"].where(bands["feature"].isin(found["feature"]), 0) / averaged
+        times = bands.assign(share=shares).groupby("time", dropna=False)
+        pull = -times["share"].sum()
+        if len(notable := pull[pull.abs() > _NOTABLE_PULL * times["se"].median()]):
+            pulls[str(term)] = float(max(notable, key=abs))
+    return pulls
+
+
 def _warnings(results: Results, failed: pd.DataFrame) -> Iterator[str]:
     for status, rows in failed.groupby("status"):
         names = listing(rows["feature"], most=3)
@@ -67,6 +88,11 @@ def _warnings(results: Results, failed: pd.DataFrame) -> Iterator[str]:
         yield (
             f"In {counted(unseen, 'interval')} the taxon occurs in none of the compared samples (detected is 0 in "
             "intervals.tsv). These show a shift of the baseline, not of the taxon."
+        )
+    if not any(BASELINE_ADVICE in warning for warning in results.warnings) and (pulls := _baseline_pulls(results)):
+        yield (
+            f"The findings for {listing(pulls, most=3)} lean one way, which under the CLR moves every other taxon by "
+            f"up to {max(pulls.values(), key=abs):+.2f}. That can add false findings: {BASELINE_ADVICE}."
         )
     tables = (results.features, results.samples, results.coefficients[["term"]], results.pvalues[["term"]])
     texts = {text for table in tables for name in TEXT_COLUMNS & set(table) for text in table[name].dropna().unique()}

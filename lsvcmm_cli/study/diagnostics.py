@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from lsvcmm_cli.errors import counted, listing
+from lsvcmm_cli.errors import BASELINE_ADVICE, counted, listing
 from lsvcmm_cli.inference.unsmoothed import Unsmoothed
 from lsvcmm_cli.settings import Settings
 from lsvcmm_cli.study.baseline import shared_shifts
@@ -154,5 +154,5 @@ def _shared_shift(study: Study) -> Iterator[str]:
         largest = max(shifted.values(), key=abs)
         yield (
             f"Most taxa shift together with {listing(shifted, most=3)}, by up to {largest:+.2f}. "
-            "Under the CLR a bloom or collapse of some taxa moves all the others: compare with --baseline typical."
+            f"Under the CLR a bloom or collapse of some taxa moves all the others: {BASELINE_ADVICE}."
         )

@@ -9,14 +9,14 @@ from threadpoolctl import threadpool_limits
 
 from lsvcmm_cli.analysis.resolution import resolution_warnings
 from lsvcmm_cli.analysis.runner import Progress, analyse, plan_tests
-from lsvcmm_cli.config import settings_from
 from lsvcmm_cli.inference.permutation import PermutationTest
 from lsvcmm_cli.inputs import Inputs, Log
+from lsvcmm_cli.options.config import settings_from
+from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.readers import read_inputs
 from lsvcmm_cli.results.assemble import assemble
-from lsvcmm_cli.results.findings import conclude
+from lsvcmm_cli.results.conclusion import conclude
 from lsvcmm_cli.results.results import Results
-from lsvcmm_cli.settings import Settings
 from lsvcmm_cli.study.prepare import prepare_study
 from lsvcmm_cli.study.study import Study
 

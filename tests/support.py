@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import lsvcmm_cli
-from lsvcmm_cli.config import settings_from
 from lsvcmm_cli.inputs import Log
+from lsvcmm_cli.options.config import settings_from
 from lsvcmm_cli.pipeline import plan
 
 ROOT = Path(__file__).resolve().parent.parent

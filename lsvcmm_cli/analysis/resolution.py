@@ -8,7 +8,7 @@ import numpy as np
 from lsvcmm_cli.errors import listing
 from lsvcmm_cli.inference.arrangements import BATCH
 from lsvcmm_cli.inference.permutation import PermutationTest
-from lsvcmm_cli.settings import DEFAULT_BOOTSTRAP_RESAMPLES
+from lsvcmm_cli.options.settings import DEFAULT_BOOTSTRAP_RESAMPLES
 from lsvcmm_cli.study.study import Study
 
 USUAL_PERMUTATIONS = 10 * BATCH - 1

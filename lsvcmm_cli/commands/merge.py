@@ -6,8 +6,8 @@ import click
 from lsvcmm_cli.commands.messages import Messages
 from lsvcmm_cli.commands.options import given, setting_flags
 from lsvcmm_cli.errors import UsageError
+from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.results.staging import require_writable
-from lsvcmm_cli.settings import Settings
 
 
 @click.command()

@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from lsvcmm_cli.config import settings_from
-from lsvcmm_cli.settings import Settings, key_of
+from lsvcmm_cli.options.config import settings_from
+from lsvcmm_cli.options.settings import Settings, key_of
 
 _REPEATABLE = {"reference", "keep", "drop", "pairwise", "contrast"}
 _GROUP_OF = {option.name: option.metadata["group"] for option in fields(Settings)}

@@ -2,8 +2,8 @@
 
 from lsvcmm_cli.commands.messages import Messages
 from lsvcmm_cli.inputs import Log
+from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.pipeline import Plan, plan
-from lsvcmm_cli.settings import Settings
 
 
 def plan_aloud(table: str, metadata: str, settings: Settings, messages: Messages) -> Plan:

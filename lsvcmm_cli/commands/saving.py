@@ -5,10 +5,10 @@ from pathlib import Path
 
 from lsvcmm_cli.commands.messages import Messages
 from lsvcmm_cli.commands.summary import result_lines
+from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.results.folder import write_results
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import FIGURES_FOLDER
-from lsvcmm_cli.settings import Settings
 
 
 def save_and_summarise(results: Results, settings: Settings, messages: Messages) -> None:

@@ -8,7 +8,7 @@ from scipy import special
 from lsvcmm_cli.inference.jackknife import Jackknife
 from lsvcmm_cli.inference.unsmoothed import Unsmoothed
 from lsvcmm_cli.model.layout import Array
-from lsvcmm_cli.settings import Settings
+from lsvcmm_cli.options.settings import Settings
 
 # Draws beyond the quantile, which set the multiplier's Monte Carlo error at about 1%.
 _TAIL_DRAWS = 100

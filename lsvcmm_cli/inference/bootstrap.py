@@ -8,7 +8,7 @@ from lsvcmm_cli.model.layout import Array
 from lsvcmm_cli.model.penalties import PENALTIES, set_weights
 from lsvcmm_cli.model.solver import solve
 from lsvcmm_cli.model.tuning import Fits, Model
-from lsvcmm_cli.settings import DEFAULT_BOOTSTRAP_RESAMPLES
+from lsvcmm_cli.options.settings import DEFAULT_BOOTSTRAP_RESAMPLES
 
 # Replicates need only be accurate next to their own spread.
 _LOOSER = 1e3

@@ -13,7 +13,7 @@ from lsvcmm_cli.inference.exchangeability import SubjectColumns, are_exchangeabl
 from lsvcmm_cli.inference.statistics import STATISTICS, add_statistics, count_extreme, time_windows
 from lsvcmm_cli.inference.unsmoothed import Unsmoothed, UnsmoothedFit
 from lsvcmm_cli.model.layout import Array, Layout
-from lsvcmm_cli.settings import Settings
+from lsvcmm_cli.options.settings import Settings
 
 # With this many arrangements as extreme as the observed, the p-value is known to about 14%.
 _ENOUGH_EXTREMES = 50

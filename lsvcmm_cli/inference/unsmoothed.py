@@ -7,7 +7,7 @@ import numpy as np
 from lsvcmm_cli.model.covariance import Covariance, estimate_covariance
 from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.model.products import gram_product
-from lsvcmm_cli.settings import Settings
+from lsvcmm_cli.options.settings import Settings
 
 # In units of one sample's information. The first decides only what the samples leave open. The second ties down a
 # grid time between visits, which would otherwise be extrapolated from the few days over which a visit is spread.

@@ -8,7 +8,7 @@ import numpy as np
 
 from lsvcmm_cli.model import ar1, exchangeable
 from lsvcmm_cli.model.layout import Array, Layout
-from lsvcmm_cli.settings import Settings
+from lsvcmm_cli.options.settings import Settings
 
 LARGEST_RATIO = 1e4
 _FASTEST_DECAY = 200.0

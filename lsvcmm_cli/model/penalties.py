@@ -6,7 +6,7 @@ import numpy as np
 
 from lsvcmm_cli.model.compiled import subroutine
 from lsvcmm_cli.model.layout import Array, Layout
-from lsvcmm_cli.settings import Settings
+from lsvcmm_cli.options.settings import Settings
 
 PENALTIES = ("lasso", "scad", "mcp")
 _LASSO, _SCAD = 0, 1

@@ -12,7 +12,7 @@ from lsvcmm_cli.model.path import Choices, Problems, walk_paths
 from lsvcmm_cli.model.penalties import PENALTIES, pilot_sizes
 from lsvcmm_cli.model.products import gram_product
 from lsvcmm_cli.model.smoother import ANCHORS, Smoother
-from lsvcmm_cli.settings import Settings
+from lsvcmm_cli.options.settings import Settings
 
 PATH = np.geomspace(1, 1e-3, 100)
 # Bandwidths compete on every third λ, solved less finely; the winner then walks the whole path.

@@ -8,6 +8,7 @@ import pandas as pd
 
 from lsvcmm_cli.errors import DataError, UsageError, counted, listing
 from lsvcmm_cli.inputs import FeatureTable, Inputs, Log, Metadata, Taxonomy
+from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.readers import biom, mothur
 from lsvcmm_cli.readers.formats import read_file
 from lsvcmm_cli.readers.frames import FrameGrid, checksum_of
@@ -19,7 +20,6 @@ from lsvcmm_cli.readers.records import Records, records_of_frame, records_of_she
 from lsvcmm_cli.readers.sheet import Sheet
 from lsvcmm_cli.readers.table import finished
 from lsvcmm_cli.readers.taxonomy import taxonomy_of, with_header
-from lsvcmm_cli.settings import Settings
 
 _ORDER = "Give the feature table first and the metadata second."
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.inputs import FeatureTable, Log
+from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.readers import metaphlan, names
 from lsvcmm_cli.readers.cells import Cell, described, not_numbers
 from lsvcmm_cli.readers.ids import require_unique
 from lsvcmm_cli.readers.lineages import looks_like_lineages, taxonomy_from_columns
-from lsvcmm_cli.settings import Settings
 
 
 def finished(table: FeatureTable, settings: Settings, log: Log) -> FeatureTable:

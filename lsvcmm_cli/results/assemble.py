@@ -13,10 +13,10 @@ from lsvcmm_cli.inference.bands import Band
 from lsvcmm_cli.inference.effect import nearest_grid_time
 from lsvcmm_cli.inputs import Inputs, Log
 from lsvcmm_cli.model.tuning import SUMMARIES
+from lsvcmm_cli.options.settings import key_of
 from lsvcmm_cli.results.results import Observations, Results
 from lsvcmm_cli.results.schema import FILTERED, FITTED, FORMAT_VERSION, OTHER_SHARD, TABLES
 from lsvcmm_cli.results.tsv import typed
-from lsvcmm_cli.settings import key_of
 from lsvcmm_cli.study.description import describe_design, effect_groups
 from lsvcmm_cli.study.study import Study
 from lsvcmm_cli.version import __version__

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from lsvcmm_cli import converters
 from lsvcmm_cli.errors import DataError, listing
+from lsvcmm_cli.options import converters
 from lsvcmm_cli.results import staging
 from lsvcmm_cli.results.results import Observations, Results
 from lsvcmm_cli.results.schema import FORMAT_VERSION, REPORT_FILE, RUN_FILE, TABLES, VALUES_FILE

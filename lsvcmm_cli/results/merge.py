@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lsvcmm_cli.errors import DataError, listing
-from lsvcmm_cli.results.findings import conclude
+from lsvcmm_cli.results.conclusion import conclude
 from lsvcmm_cli.results.folder import read_results, result_prefixes
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import OTHER_SHARD

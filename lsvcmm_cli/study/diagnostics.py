@@ -12,11 +12,11 @@ from scipy import special
 
 from lsvcmm_cli.errors import BASELINE_ADVICE, counted, listing
 from lsvcmm_cli.inference.unsmoothed import Unsmoothed
-from lsvcmm_cli.settings import Settings
-from lsvcmm_cli.study.baseline import shared_shifts
-from lsvcmm_cli.study.columns import as_number
-from lsvcmm_cli.study.design import Design
-from lsvcmm_cli.study.effects import partners_of, symbols_of
+from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.study.design.design import Design
+from lsvcmm_cli.study.design.effects import partners_of, symbols_of
+from lsvcmm_cli.study.response.baseline import shared_shifts
+from lsvcmm_cli.study.samples.lookup import as_number
 from lsvcmm_cli.study.study import Study
 
 FEWEST_SUBJECTS = 4

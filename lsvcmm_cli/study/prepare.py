@@ -9,19 +9,19 @@ from scipy import sparse
 from lsvcmm_cli.inference.effect import neighbourhoods
 from lsvcmm_cli.inputs import FeatureTable, Inputs, Log, Metadata
 from lsvcmm_cli.model.layout import Layout
-from lsvcmm_cli.settings import Settings
-from lsvcmm_cli.study import abundance
-from lsvcmm_cli.study.abundance import Abundances
-from lsvcmm_cli.study.baseline import typical_log_ratios
-from lsvcmm_cli.study.design import Design, aliased_with_time, refuse_aliases, refuse_oversize
+from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.study.design.design import Design, aliased_with_time, refuse_aliases, refuse_oversize
+from lsvcmm_cli.study.design.effects import list_effects
+from lsvcmm_cli.study.design.roles import Roles, assign_roles
+from lsvcmm_cli.study.design.time_grid import Timeline, build_timeline, sample_times
+from lsvcmm_cli.study.design.variables import numeric_column, read_variables
 from lsvcmm_cli.study.diagnostics import absences, look_alikes, study_warnings
-from lsvcmm_cli.study.effects import list_effects
-from lsvcmm_cli.study.ranks import sum_to_rank
-from lsvcmm_cli.study.roles import Roles, assign_roles
-from lsvcmm_cli.study.samples import Roster
+from lsvcmm_cli.study.response import abundance
+from lsvcmm_cli.study.response.abundance import Abundances
+from lsvcmm_cli.study.response.baseline import typical_log_ratios
+from lsvcmm_cli.study.response.ranks import sum_to_rank
+from lsvcmm_cli.study.samples.roster import Roster
 from lsvcmm_cli.study.study import Study
-from lsvcmm_cli.study.timeline import Timeline, build_timeline, sample_times
-from lsvcmm_cli.study.variables import numeric_column, read_variables
 
 
 def prepare_study(inputs: Inputs, settings: Settings, log: Log) -> Study:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from lsvcmm_cli.inference.effect import Effect
 from lsvcmm_cli.model.layout import Layout
-from lsvcmm_cli.settings import Settings
-from lsvcmm_cli.study.design import Design
-from lsvcmm_cli.study.timeline import Timeline
+from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.study.design.design import Design
+from lsvcmm_cli.study.design.time_grid import Timeline
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from lsvcmm_cli.inputs import Log
+from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.readers import read_inputs
-from lsvcmm_cli.settings import Settings
 
 TABLE = "id\ts1\ts2\ts3\nA\t1\t0\t1200\nB\t4\t5\t6\n"
 COUNTS = {"A": {"s1": 1, "s2": 0, "s3": 1200}, "B": {"s1": 4, "s2": 5, "s3": 6}}

@@ -8,7 +8,7 @@ import pytest
 from reading import CELLS, COUNTS, METADATA, TABLE, cells, counts, read
 
 from lsvcmm_cli.errors import DataError, UsageError
-from lsvcmm_cli.study.values import numbers
+from lsvcmm_cli.study.samples.cells import numbers
 
 SAME_METADATA = {
     "QIIME 1": "#SampleID\tgroup\tweek\n#A comment\ns1\tWT\t0\n#s9\tWT\t1\ns2\tKO\t4\ns3\tKO\t8\n",

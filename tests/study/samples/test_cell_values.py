@@ -6,8 +6,8 @@ import pytest
 
 from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.inputs import Log, Metadata
-from lsvcmm_cli.study.times import parse_times
-from lsvcmm_cli.study.values import as_numeric, is_missing, numbers
+from lsvcmm_cli.study.samples.cells import as_numeric, is_missing, numbers
+from lsvcmm_cli.study.samples.times import parse_times
 
 SHEET = Metadata(pd.DataFrame(), "sheet.tsv")
 

@@ -11,7 +11,7 @@ from lsvcmm_cli.analysis import resolution
 from lsvcmm_cli.inference.bootstrap import Bootstrap, quantile_band, sign_pvalue
 from lsvcmm_cli.inference.statistics import count_extreme
 from lsvcmm_cli.model.tuning import Model
-from lsvcmm_cli.results.findings import benjamini_hochberg
+from lsvcmm_cli.results.conclusion import benjamini_hochberg
 
 TERM = "group[T.B]"
 QUICK = {"bandwidth": 0.3, "lambda_": 0.1, "anchor": 0.1}

@@ -10,8 +10,8 @@ import pytest
 from support import EXAMPLE, ROOT, contents, sample_sheet, save
 
 import lsvcmm_cli
-from lsvcmm_cli.config import read_config
-from lsvcmm_cli.settings import Settings, key_of
+from lsvcmm_cli.options.config import read_config
+from lsvcmm_cli.options.settings import Settings, key_of
 
 # Scripts rely on these columns, in this order.
 COLUMNS = {

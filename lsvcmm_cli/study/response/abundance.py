@@ -8,7 +8,7 @@ from scipy import sparse
 
 from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.inputs import FeatureTable, Log
-from lsvcmm_cli.settings import COUNT_PSEUDOCOUNT, DEFAULT_DEPTH, DEFAULT_PREVALENCE, Settings
+from lsvcmm_cli.options.settings import COUNT_PSEUDOCOUNT, DEFAULT_DEPTH, DEFAULT_PREVALENCE, Settings
 
 _CELLS_PER_CHUNK = 250_000
 

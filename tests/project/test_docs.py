@@ -8,8 +8,8 @@ from dataclasses import fields
 import pytest
 from support import ROOT, tool, with_command_on_path
 
+from lsvcmm_cli.options.settings import Settings, key_of
 from lsvcmm_cli.results.schema import TABLES
-from lsvcmm_cli.settings import Settings, key_of
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 

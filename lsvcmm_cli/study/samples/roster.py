@@ -7,9 +7,9 @@ import pandas as pd
 
 from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.inputs import Log, Metadata
-from lsvcmm_cli.settings import Settings
-from lsvcmm_cli.study.columns import cells_among, split_assignment
-from lsvcmm_cli.study.values import is_missing
+from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.study.samples.cells import is_missing
+from lsvcmm_cli.study.samples.lookup import cells_among, split_assignment
 
 
 class Roster:

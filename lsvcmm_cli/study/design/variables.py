@@ -7,10 +7,10 @@ import pandas as pd
 
 from lsvcmm_cli.errors import DataError, UsageError, listing, suggestion
 from lsvcmm_cli.inputs import Log, Metadata
-from lsvcmm_cli.settings import Settings
-from lsvcmm_cli.study.columns import as_number, matching_levels, require_column, split_assignment
-from lsvcmm_cli.study.formula import FACTOR_FUNCTIONS, FUNCTIONS, Symbol
-from lsvcmm_cli.study.values import as_numeric, numbers
+from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.study.design.formula import FACTOR_FUNCTIONS, FUNCTIONS, Symbol
+from lsvcmm_cli.study.samples.cells import as_numeric, numbers
+from lsvcmm_cli.study.samples.lookup import as_number, matching_levels, require_column, split_assignment
 
 MOST_LEVELS = 200
 _MOST_CODES = 6

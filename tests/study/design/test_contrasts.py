@@ -4,7 +4,7 @@ import pytest
 from support import counts, curves, fit, gaussian, late_in, pvalues, sample_sheet
 
 from lsvcmm_cli import UsageError
-from lsvcmm_cli.study.effects import parse_contrast
+from lsvcmm_cli.study.design.effects import parse_contrast
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,9 @@ import pandas as pd
 from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.inputs import Log, Metadata
 from lsvcmm_cli.labels import time_words
-from lsvcmm_cli.settings import DEFAULT_GRID_SIZE, MOST_OBSERVED_GRID_TIMES, Settings
-from lsvcmm_cli.study.design import MOST_COEFFICIENTS
-from lsvcmm_cli.study.times import Times, parse_times
+from lsvcmm_cli.options.settings import DEFAULT_GRID_SIZE, MOST_OBSERVED_GRID_TIMES, Settings
+from lsvcmm_cli.study.design.design import MOST_COEFFICIENTS
+from lsvcmm_cli.study.samples.times import Times, parse_times
 
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 

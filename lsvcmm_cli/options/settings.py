@@ -3,8 +3,8 @@
 from dataclasses import Field, dataclass, field, fields
 from typing import Any
 
-from lsvcmm_cli import converters as to
 from lsvcmm_cli.errors import UsageError, suggestion
+from lsvcmm_cli.options import converters as to
 
 DEFAULT_PREVALENCE = 0.05
 DEFAULT_DEPTH = 1.0

@@ -10,7 +10,7 @@ import pandas as pd
 
 from lsvcmm_cli.errors import DataError, UsageError, listing
 from lsvcmm_cli.inputs import Log, Metadata
-from lsvcmm_cli.study.values import cells_by_sample, numbers, plain_text
+from lsvcmm_cli.study.samples.cells import cells_by_sample, numbers, plain_text
 
 _UNIT_SPELLINGS = {
     "minute": "min mins minute minutes",

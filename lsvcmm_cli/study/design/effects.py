@@ -8,9 +8,9 @@ import numpy as np
 
 from lsvcmm_cli.errors import DataError, UsageError, listing, suggestion
 from lsvcmm_cli.inference.effect import Effect, split_columns
-from lsvcmm_cli.settings import Settings
-from lsvcmm_cli.study.design import INTERCEPT, Column, Design
-from lsvcmm_cli.study.formula import Symbol, term_name
+from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.study.design.design import INTERCEPT, Column, Design
+from lsvcmm_cli.study.design.formula import Symbol, term_name
 
 MOST_EFFECTS = 1000
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"

@@ -6,7 +6,7 @@ import numpy as np
 
 from lsvcmm_cli.inference.unsmoothed import Unsmoothed
 from lsvcmm_cli.model.layout import Layout
-from lsvcmm_cli.settings import Settings
+from lsvcmm_cli.options.settings import Settings
 
 _MEAN_SHIFTS = 50
 # A shared shift deserves a warning when it has this many taxa behind it, this size, and this many standard errors.

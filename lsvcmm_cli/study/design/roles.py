@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from lsvcmm_cli.errors import DataError, UsageError
 from lsvcmm_cli.inputs import Log, Metadata
-from lsvcmm_cli.settings import Settings
-from lsvcmm_cli.study.columns import require_column, role_column
-from lsvcmm_cli.study.formula import Formula, Symbol, Term, parse_formula, term_name
+from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.study.design.formula import Formula, Symbol, Term, parse_formula, term_name
+from lsvcmm_cli.study.samples.lookup import require_column, role_column
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lsvcmm_cli.errors import UsageError, suggestion
-from lsvcmm_cli.settings import Settings, checked, option_named
+from lsvcmm_cli.options.settings import Settings, checked, option_named
 
 _GROUPS = list(dict.fromkeys(option.metadata["group"] for option in fields(Settings)))
 

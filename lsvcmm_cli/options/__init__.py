@@ -1,0 +1,1 @@
+"""Settings, their converters, and TOML configs."""

@@ -1,0 +1,1 @@
+"""From the formula to terms, effects, clusters and the time grid."""

@@ -1,0 +1,1 @@
+"""From counts to the response: ranks, filters, depth, sizes and log-ratios."""

@@ -3,8 +3,6 @@
 import difflib
 from collections.abc import Iterable
 
-BASELINE_ADVICE = "compare with --baseline typical"
-
 
 class LsvcmmError(Exception):
     """A problem whose message names the cause and the fix."""

@@ -1,17 +1,9 @@
 """What the readers hand to the rest of the program."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import pandas as pd
 from scipy import sparse
-
-
-@dataclass
-class Log:
-    """What a run tells its user: notes on choices made, and warnings that may change a conclusion."""
-
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from threadpoolctl import threadpool_limits
 from lsvcmm_cli.analysis.resolution import resolution_warnings
 from lsvcmm_cli.analysis.runner import Progress, analyse, plan_tests
 from lsvcmm_cli.inference.permutation import PermutationTest
-from lsvcmm_cli.inputs import Inputs, Log
+from lsvcmm_cli.inputs import Inputs
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.config import settings_from
 from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.readers import read_inputs
@@ -46,7 +47,7 @@ def plan(table: Any, metadata: Any, settings: Settings, log: Log, taxonomy: Any 
         inputs = read_inputs(table, metadata, settings, log, taxonomy)
         study = prepare_study(inputs, settings, log)
         tests = plan_tests(study)
-        log.warnings.extend(resolution_warnings(study, tests))
+        log.records.extend(resolution_warnings(study, tests))
     return Plan(inputs, study, tests, log)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import lsvcmm_cli
-from lsvcmm_cli.inputs import Log
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.config import settings_from
 from lsvcmm_cli.pipeline import plan
 

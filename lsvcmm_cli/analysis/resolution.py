@@ -8,6 +8,7 @@ import numpy as np
 from lsvcmm_cli.errors import listing
 from lsvcmm_cli.inference.arrangements import BATCH
 from lsvcmm_cli.inference.permutation import PermutationTest
+from lsvcmm_cli.log import WarningRecord
 from lsvcmm_cli.options.settings import DEFAULT_BOOTSTRAP_RESAMPLES
 from lsvcmm_cli.study.study import Study
 
@@ -35,7 +36,7 @@ def permutation_limit(study: Study, test: PermutationTest, strong_features: int)
     return max(math.ceil(min(needed, 2e6) / BATCH) * BATCH - 1, USUAL_PERMUTATIONS)
 
 
-def resolution_warnings(study: Study, tests: list[PermutationTest]) -> Iterator[str]:
+def resolution_warnings(study: Study, tests: list[PermutationTest]) -> Iterator[WarningRecord]:
     settings, features = study.settings, len(study.values)
     if settings.inference == "bootstrap":
         floors = {effect.name: 2 / ((settings.resamples or DEFAULT_BOOTSTRAP_RESAMPLES) + 1) for effect in study.tested}
@@ -45,13 +46,15 @@ def resolution_warnings(study: Study, tests: list[PermutationTest]) -> Iterator[
             for effect, test in zip(study.tested, tests, strict=False)
         }
     if hopeless := [name for name, floor in floors.items() if floor > settings.fdr]:
-        yield (
+        yield WarningRecord(
+            "too-small",
             f"The design is too small for any discovery about {listing(hopeless)}: with these subjects and "
-            f"resamples, no p-value can reach {settings.fdr:g}. No findings then does not mean no effect."
+            f"resamples, no p-value can reach {settings.fdr:g}. No findings then does not mean no effect.",
         )
     if weak := {name: floor for name, floor in floors.items() if settings.fdr / features < floor <= settings.fdr}:
         floor = max(weak.values())
-        yield (
+        yield WarningRecord(
+            "coarse-pvalues",
             f"With these subjects and resamples, p-values for {listing(weak, most=3)} stop at {floor:.2g}. So a lone "
-            f"effect cannot be found: it takes {math.ceil(floor * features / settings.fdr):,} features together."
+            f"effect cannot be found: it takes {math.ceil(floor * features / settings.fdr):,} features together.",
         )

@@ -1,7 +1,7 @@
 """The beginning that `fit` and `check` share."""
 
 from lsvcmm_cli.commands.messages import Messages
-from lsvcmm_cli.inputs import Log
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.pipeline import Plan, plan
 

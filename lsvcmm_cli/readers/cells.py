@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from lsvcmm_cli.errors import DataError, listing
-from lsvcmm_cli.inputs import Log
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.numerals import PLAIN_NUMBER, parse_number
 from lsvcmm_cli.readers.sheet import BREAK
 

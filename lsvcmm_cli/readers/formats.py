@@ -4,7 +4,8 @@ import os
 import re
 
 from lsvcmm_cli.errors import DataError
-from lsvcmm_cli.inputs import FeatureTable, Log
+from lsvcmm_cli.inputs import FeatureTable
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.readers import biom
 from lsvcmm_cli.readers.delimited import read_delimited
 from lsvcmm_cli.readers.qza import archive_content
@@ -29,7 +30,7 @@ def read_file(
         if members is not None:
             source = archive_content(source, members)
         if sheet_name is not None:
-            log.warnings.append(f"--sheet does not apply: {source.name} is not a workbook.")
+            log.warn("unused-option", f"--sheet does not apply: {source.name} is not a workbook.")
         if source.data.startswith(biom.HDF5_SIGNATURE):
             return biom.read_hdf5(source), source.checksum
         text = decode(source, encoding, log)

@@ -6,7 +6,7 @@ from typing import Protocol
 from scipy import sparse
 
 from lsvcmm_cli.errors import DataError, counted, listing
-from lsvcmm_cli.inputs import Log
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.readers.cells import decimal_mark, is_number, parse_numbers
 from lsvcmm_cli.readers.names import FEATURE_ID, LINEAGE, SAMPLE_ID, key
 from lsvcmm_cli.readers.sheet import BREAK, PROBED_ROWS, Row, Sheet, split_header

@@ -4,7 +4,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from lsvcmm_cli.errors import DataError, counted, listing
-from lsvcmm_cli.inputs import FeatureTable, Log
+from lsvcmm_cli.inputs import FeatureTable
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.readers import bracken, names
 from lsvcmm_cli.readers.grid import Grid
 from lsvcmm_cli.readers.ids import is_counter
@@ -64,9 +65,11 @@ def table_of_grid(grid: Grid, expected: Expected, orientation: str | None, log: 
                 f"Give --orientation {FEATURES_IN_ROWS} or --orientation {SAMPLES_IN_ROWS}."
             )
         orientation = FEATURES_IN_ROWS if across > down else SAMPLES_IN_ROWS
-        (log.warnings if across and down else log.notes).append(
+        log.tell(
+            "orientation",
             f"{grid.source} has {orientation.replace('-', ' ')}, going by the metadata's IDs"
-            + ("; some features have such IDs too, so state it with --orientation." if across and down else ".")
+            + ("; some features have such IDs too, so state it with --orientation." if across and down else "."),
+            as_warning=bool(across and down),
         )
     elif not (across if orientation == FEATURES_IN_ROWS else down):
         raise DataError(
@@ -97,9 +100,10 @@ def _samples_in_rows(grid: Grid, id_column: int, text: list[int], expected: Expe
     positions = [position for position in range(len(grid.names)) if position not in aside and position != id_column]
     _require_abundances(grid, positions)
     if labels := [grid.names[position] for position in sorted(aside - {id_column}) if grid.names[position]]:
-        log.warnings.append(
+        log.warn(
+            "columns-set-aside",
             f"Set aside {counted(len(labels), 'column')} of {grid.source} as text, totals or metadata rather than "
-            f"features: {listing(labels, 20)}."
+            f"features: {listing(labels, 20)}.",
         )
     samples = grid.texts(id_column)
     values = grid.numbers(positions, samples).T.tocsr()

@@ -6,7 +6,8 @@ from collections import Counter
 import pandas as pd
 
 from lsvcmm_cli.errors import DataError, counted, listing
-from lsvcmm_cli.inputs import Log, Metadata
+from lsvcmm_cli.inputs import Metadata
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.readers.ids import require_unique
 from lsvcmm_cli.readers.records import Records
 
@@ -69,13 +70,15 @@ def _sample_rows(records: Records, id_column: int, samples: set[str], log: Log) 
     if comments:
         log.notes.append(f"Skipped {counted(len(comments), 'comment')} in {records.source}: {listing(comments, 3)}.")
     if nameless:
-        log.warnings.append(
-            f"Skipped {counted(len(nameless), 'row')} of {records.source} with no sample ID: {listing(nameless, 3)}."
+        log.warn(
+            "rows-without-id",
+            f"Skipped {counted(len(nameless), 'row')} of {records.source} with no sample ID: {listing(nameless, 3)}.",
         )
     if hashed:
-        log.warnings.append(
+        log.warn(
+            "commented-samples",
             f"The rows of {listing(hashed)} in {records.source} start with '#', but were read as samples because "
-            "the table has them. Leave samples out with --drop."
+            "the table has them. Leave samples out with --drop.",
         )
     return rows
 

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from lsvcmm_cli.errors import DataError, UsageError, counted, listing, suggestion
-from lsvcmm_cli.inputs import FeatureTable, Log, Taxonomy
+from lsvcmm_cli.inputs import FeatureTable, Taxonomy
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.readers.lineages import split_lineage
 
 _RANKS = ("kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
@@ -30,9 +31,10 @@ def one_rank(table: FeatureTable, rank: str | None, log: Log) -> FeatureTable:
         _warn_of_bare_ranks(table, lineages, log)
         return table
     if all(_STRATUM.search(table.features[row]) for row in parents):
-        log.warnings.append(
+        log.warn(
+            "strata-set-aside",
             f"Set aside {counted(len(parents), 'row')} of {table.source} that split a feature by species, "
-            f"such as {table.features[next(iter(parents))]!r}, and kept the totals."
+            f"such as {table.features[next(iter(parents))]!r}, and kept the totals.",
         )
         return _only(table, [row for row in range(len(lineages)) if row not in parents])
     is_metaphlan = any(";" not in table.features[row] and _PREFIX.match(table.features[row]) for row in parents)
@@ -54,9 +56,10 @@ def one_rank(table: FeatureTable, rank: str | None, log: Log) -> FeatureTable:
     totals = table.values.sum(axis=1)
     whole = sum(total for row, total in enumerate(totals) if row not in parents)
     if whole > 0 and (lost := 1 - totals[kept].sum() / whole) > _ROUNDING:
-        log.warnings.append(
+        log.warn(
+            "abundance-left-out",
             f"{lost:.0%} of the abundance in {table.source} is in no row at rank {_RANKS[wanted]}, and is left out. "
-            "A higher --rank keeps more."
+            "A higher --rank keeps more.",
         )
     taxonomy = Taxonomy({table.features[row]: lineages[row] for row in kept}, table.source)
     return replace(_only(table, kept), taxonomy=table.taxonomy or taxonomy)
@@ -65,9 +68,10 @@ def one_rank(table: FeatureTable, rank: str | None, log: Log) -> FeatureTable:
 def _warn_of_bare_ranks(table: FeatureTable, lineages: list[tuple[str, ...]], log: Log) -> None:
     examples = {_level(lineage): lineage[0] for lineage in lineages if len(lineage) == 1 and _PREFIX.match(lineage[0])}
     if len(examples) > 1:
-        log.warnings.append(
+        log.warn(
+            "mixed-ranks",
             f"{table.source} has features of several ranks, such as {listing(examples.values(), 3)}. "
-            "If the higher ones include the lower, reads count more than once: keep one rank."
+            "If the higher ones include the lower, reads count more than once: keep one rank.",
         )
 
 

@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from lsvcmm_cli.errors import DataError, UsageError, counted, listing
-from lsvcmm_cli.inputs import FeatureTable, Inputs, Log, Metadata, Taxonomy
+from lsvcmm_cli.inputs import FeatureTable, Inputs, Metadata, Taxonomy
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.readers import biom, mothur
 from lsvcmm_cli.readers.formats import read_file
@@ -48,9 +49,10 @@ def read_inputs(
     sample_sheet = metadata_of(records, id_column, samples, settings.decimal, log)
     _warn_of_near_misses(features, sample_sheet, log)
     if strays := [feature for feature in features.features if feature.casefold() in expected.columns]:
-        log.warnings.append(
+        log.warn(
+            "feature-named-like-column",
             f"The features {listing(strays)} of {features.source} are named like columns of the metadata. "
-            "Remove them if they are not features."
+            "Remove them if they are not features.",
         )
 
     if taxonomy is not None or settings.taxonomy:
@@ -90,7 +92,7 @@ def _feature_table(
 ) -> FeatureTable:
     is_shared = isinstance(content, Sheet) and mothur.is_shared(content)
     if settings.label and not is_shared:
-        log.warnings.append(f"--label does not apply: {content.source} is not a mothur shared file.")
+        log.warn("unused-option", f"--label does not apply: {content.source} is not a mothur shared file.")
     if isinstance(content, FeatureTable):
         table, form = _oriented(content, expected, settings.orientation, log), "BIOM"
     elif isinstance(content, FrameGrid):
@@ -112,7 +114,7 @@ def _oriented(table: FeatureTable, expected: Expected, orientation: str | None, 
     is_turned = not expected.overlap(table.samples) and expected.overlap(table.features) > 0.5
     if not is_turned or orientation not in (None, SAMPLES_IN_ROWS):
         return table
-    log.warnings.append(f"The observations of {table.source} are the metadata's samples, so it was transposed.")
+    log.warn("orientation", f"The observations of {table.source} are the metadata's samples, so it was transposed.")
     return FeatureTable(table.values.T.tocsr(), table.samples, table.features, table.source)
 
 
@@ -154,6 +156,7 @@ def _no_overlap(table: str, axes: dict[str, list[str]], records: Records, stated
 def _warn_of_near_misses(table: FeatureTable, metadata: Metadata, log: Log) -> None:
     ours, theirs = set(table.samples), set(metadata.cells.index)
     if hint := near_miss(sorted(ours - theirs), sorted(theirs - ours), affixes=False):
-        log.warnings.append(
-            f"Some sample IDs in {table.source} nearly match one in {metadata.source}, and were not joined: {hint}"
+        log.warn(
+            "near-miss-ids",
+            f"Some sample IDs in {table.source} nearly match one in {metadata.source}, and were not joined: {hint}",
         )

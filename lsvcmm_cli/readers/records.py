@@ -8,7 +8,7 @@ from functools import cached_property
 import pandas as pd
 
 from lsvcmm_cli.errors import DataError, suggestion
-from lsvcmm_cli.inputs import Log
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.readers.cells import is_number
 from lsvcmm_cli.readers.frames import frame_columns, texts_of
 from lsvcmm_cli.readers.ids import is_counter
@@ -64,9 +64,10 @@ class Records:
         named = [at for at in self.named_id_columns if 2 * shared[at] > most and self._tells_apart(at, ids)]
         if named and not set(named) & set(best):
             chosen = max(named, key=shared.__getitem__)
-            log.warnings.append(
+            log.warn(
+                "id-column",
                 f"Took the IDs in {self.source} from column {self.names[chosen]!r}, although column "
-                f"{self.label(best[0])} matches more of them. --id-column chooses the metadata's."
+                f"{self.label(best[0])} matches more of them. --id-column chooses the metadata's.",
             )
             return chosen
         best = [at for at in best if at in named] or [at for at in best if self._tells_apart(at, ids)] or best
@@ -77,9 +78,10 @@ class Records:
                     "IDs, in different rows. Remove one, or name the metadata's with --id-column."
                 )
         if best[0] not in named and is_counter(self.column(best[0])):
-            log.warnings.append(
+            log.warn(
+                "id-column",
                 f"Took the IDs in {self.source} from column {self.label(best[0])}, which may only number its rows. "
-                "--id-column chooses the metadata's."
+                "--id-column chooses the metadata's.",
             )
         return best[0]
 

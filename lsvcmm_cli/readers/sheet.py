@@ -5,7 +5,7 @@ from statistics import median_high
 from typing import NamedTuple
 
 from lsvcmm_cli.errors import DataError, counted, listing
-from lsvcmm_cli.inputs import Log
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.readers import names
 from lsvcmm_cli.readers.text import trimmed
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from lsvcmm_cli.errors import DataError
-from lsvcmm_cli.inputs import FeatureTable, Log
+from lsvcmm_cli.inputs import FeatureTable
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.readers import metaphlan, names
 from lsvcmm_cli.readers.cells import Cell, described, not_numbers
@@ -50,10 +51,11 @@ def _without_totals(table: FeatureTable, log: Log) -> FeatureTable:
         others = [other for other in range(len(table.features)) if other != row]
         rest = table.values[others]
         if np.allclose(table.values[[row]].toarray()[0], rest.sum(axis=0), rtol=1e-3):
-            log.warnings.append(f"Set aside {feature!r} in {table.source}: it is the sum of the other features.")
+            log.warn("total-row", f"Set aside {feature!r} in {table.source}: it is the sum of the other features.")
             return replace(table, values=rest, features=[table.features[other] for other in others])
-        log.warnings.append(
+        log.warn(
+            "total-row",
             f"{feature!r} in {table.source} is not the sum of the other features, so it was kept as a feature. "
-            "Remove it if it is not one."
+            "Remove it if it is not one.",
         )
     return table

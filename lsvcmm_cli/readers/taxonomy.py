@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from lsvcmm_cli.errors import DataError, counted, listing
-from lsvcmm_cli.inputs import FeatureTable, Log, Taxonomy
+from lsvcmm_cli.inputs import FeatureTable, Taxonomy
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.readers import names
 from lsvcmm_cli.readers.ids import near_miss, require_unique
 from lsvcmm_cli.readers.lineages import lineage_columns, looks_like_lineages, taxonomy_from_columns
@@ -55,7 +56,8 @@ def taxonomy_of(records: Records, table: FeatureTable, log: Log) -> Taxonomy:
         + (f", in place of the one in {table.source}." if table.taxonomy else ".")
     )
     if absent := sorted(features - set(ids)):
-        log.warnings.append(
-            f"{records.source} lacks {counted(len(absent), 'feature')} of the table: {listing(absent)}."
+        log.warn(
+            "taxonomy-incomplete",
+            f"{records.source} lacks {counted(len(absent), 'feature')} of the table: {listing(absent)}.",
         )
     return taxonomy

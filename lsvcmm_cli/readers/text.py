@@ -8,7 +8,7 @@ from datetime import datetime, time
 import numpy as np
 
 from lsvcmm_cli.errors import DataError, UsageError
-from lsvcmm_cli.inputs import Log
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.readers.source import Source, damaged
 
 _BYTE_ORDER_MARKS = {
@@ -84,9 +84,10 @@ def _from_code_page(source: Source, encoding: str | None, log: Log) -> str:
     escaped = source.data.decode(errors="surrogateescape")
     text = _UNDECODED.sub(_windows_letter, escaped)
     first = next(_UNDECODED.finditer(escaped)).start()
-    log.warnings.append(
+    log.warn(
+        "encoding",
         f"{source.name} is not UTF-8, and was read as Windows-1252, as in {text[max(first - 12, 0) : first + 12]!r}. "
-        "If that looks wrong, give --encoding, such as cp1251, cp932 or gbk."
+        "If that looks wrong, give --encoding, such as cp1251, cp932 or gbk.",
     )
     return text
 

@@ -6,7 +6,7 @@ import warnings
 from typing import Any
 
 from lsvcmm_cli.errors import DataError, listing, suggestion
-from lsvcmm_cli.inputs import Log
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.readers.sheet import BREAK, Row, Sheet
 from lsvcmm_cli.readers.source import Source, damaged, zip_member
 from lsvcmm_cli.readers.text import as_text
@@ -62,9 +62,10 @@ def _chosen(sheets: list[Any], name: str | None, source: str, log: Log) -> Any:
         return by_title[name]
     used = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _has_columns(sheet)]
     if len(used) > 1:
-        log.warnings.append(
+        log.warn(
+            "several-sheets",
             f"{source} has several sheets; read {used[0].title!r} and not {listing(s.title for s in used[1:])}. "
-            "--sheet chooses the metadata's."
+            "--sheet chooses the metadata's.",
         )
     return (used or sheets)[0]
 

@@ -11,7 +11,8 @@ import pandas as pd
 from lsvcmm_cli.analysis.estimates import Estimates
 from lsvcmm_cli.inference.bands import Band
 from lsvcmm_cli.inference.effect import nearest_grid_time
-from lsvcmm_cli.inputs import Inputs, Log
+from lsvcmm_cli.inputs import Inputs
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.model.tuning import SUMMARIES
 from lsvcmm_cli.options.settings import key_of
 from lsvcmm_cli.results.results import Observations, Results
@@ -113,5 +114,6 @@ def _record(inputs: Inputs, study: Study, log: Log) -> dict[str, Any]:
         },
         "design": describe_design(study),
         "notes": list(log.notes),
-        "warnings": list(log.warnings),
+        "warnings": log.warnings,
+        "warning_records": [record._asdict() for record in log.records],
     }

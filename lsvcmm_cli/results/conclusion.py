@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lsvcmm_cli.errors import BASELINE_ADVICE, DataError, counted, listing
+from lsvcmm_cli.errors import DataError, counted, listing
+from lsvcmm_cli.log import WarningRecord
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import FITTED, TABLES, TEXT_COLUMNS
 from lsvcmm_cli.results.tsv import rounded, runs_as_formula, typed
@@ -34,7 +35,10 @@ def conclude(results: Results) -> Results:
         pvalues.loc[rows, "qvalue"] = rounded(benjamini_hochberg(pvalues["pvalue"].to_numpy()[rows]))
     results = replace(results, pvalues=pvalues)
     results = replace(results, intervals=typed(_intervals(results), dates=results.run["design"]["dates"]))
-    return replace(results, run={**results.run, "warnings": results.warnings + list(_warnings(results, failed))})
+    added = list(_warnings(results, failed))
+    texts = results.warnings + [record.text for record in added]
+    records = results.run.get("warning_records", []) + [record._asdict() for record in added]
+    return replace(results, run={**results.run, "warnings": texts, "warning_records": records})
 
 
 def _intervals(results: Results) -> pd.DataFrame:
@@ -80,21 +84,28 @@ def _baseline_pulls(results: Results) -> dict[str, float]:
     return pulls
 
 
-def _warnings(results: Results, failed: pd.DataFrame) -> Iterator[str]:
+def _warnings(results: Results, failed: pd.DataFrame) -> Iterator[WarningRecord]:
     for status, rows in failed.groupby("status"):
         names = listing(rows["feature"], most=3)
-        yield f"{counted(len(rows), 'feature')} left NA as {status} ({names}): see features.tsv."
-    if unseen := int((results.intervals["detected"] == 0).sum()):
-        yield (
-            f"In {counted(unseen, 'interval')} the taxon occurs in none of the compared samples (detected is 0 in "
-            "intervals.tsv). These show a shift of the baseline, not of the taxon."
+        yield WarningRecord(
+            "not-fitted", f"{counted(len(rows), 'feature')} left NA as {status} ({names}): see features.tsv."
         )
-    if not any(BASELINE_ADVICE in warning for warning in results.warnings) and (pulls := _baseline_pulls(results)):
-        yield (
+    if unseen := int((results.intervals["detected"] == 0).sum()):
+        yield WarningRecord(
+            "interval-without-taxon",
+            f"In {counted(unseen, 'interval')} the taxon occurs in none of the compared samples (detected is 0 in "
+            "intervals.tsv). These show a shift of the baseline, not of the taxon.",
+        )
+    if "shared-shift" not in results.warning_codes and (pulls := _baseline_pulls(results)):
+        yield WarningRecord(
+            "findings-lean",
             f"The findings for {listing(pulls, most=3)} lean one way, which under the CLR moves every other taxon by "
-            f"up to {max(pulls.values(), key=abs):+.2f}. That can add false findings: {BASELINE_ADVICE}."
+            f"up to {max(pulls.values(), key=abs):+.2f}. That can add false findings: compare with --baseline typical.",
         )
     tables = (results.features, results.samples, results.coefficients[["term"]], results.pvalues[["term"]])
     texts = {text for table in tables for name in TEXT_COLUMNS & set(table) for text in table[name].dropna().unique()}
     if risky := sorted(filter(runs_as_formula, texts)):
-        yield f"A spreadsheet would run {listing(risky)} as a formula, so the files give it a leading apostrophe."
+        yield WarningRecord(
+            "spreadsheet-formula",
+            f"A spreadsheet would run {listing(risky)} as a formula, so the files give it a leading apostrophe.",
+        )

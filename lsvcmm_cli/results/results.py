@@ -43,6 +43,11 @@ class Results:
         return list(self.run["warnings"])
 
     @property
+    def warning_codes(self) -> list[str]:
+        """Format 1 kept only the warnings' texts."""
+        return [record["code"] for record in self.run.get("warning_records", [])]
+
+    @property
     def analysed(self) -> pd.DataFrame:
         """The rows of `features` that went to the model, whether or not it could fit them."""
         return self.features[~self.features["status"].isin([FILTERED, OTHER_SHARD])]

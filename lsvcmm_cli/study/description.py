@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsvcmm_cli.inference.effect import Effect, nearest_grid_time
+from lsvcmm_cli.study.design.design import groups_of
 from lsvcmm_cli.study.design.effects import partners_of, symbols_of
-from lsvcmm_cli.study.diagnostics import groups_of
 from lsvcmm_cli.study.study import Study
 
 

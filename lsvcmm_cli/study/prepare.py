@@ -7,49 +7,28 @@ import pandas as pd
 from scipy import sparse
 
 from lsvcmm_cli.inference.effect import neighbourhoods
-from lsvcmm_cli.inputs import FeatureTable, Inputs, Log, Metadata
+from lsvcmm_cli.inputs import FeatureTable, Inputs, Metadata
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.model.layout import Layout
 from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.study.cohort import choose_cohort
 from lsvcmm_cli.study.design.design import Design, aliased_with_time, refuse_aliases, refuse_oversize
 from lsvcmm_cli.study.design.effects import list_effects
-from lsvcmm_cli.study.design.roles import Roles, assign_roles
-from lsvcmm_cli.study.design.time_grid import Timeline, build_timeline, sample_times
+from lsvcmm_cli.study.design.roles import Roles
+from lsvcmm_cli.study.design.time_grid import Timeline, build_timeline
 from lsvcmm_cli.study.design.variables import numeric_column, read_variables
-from lsvcmm_cli.study.diagnostics import absences, look_alikes, study_warnings
+from lsvcmm_cli.study.diagnostics.of_design import design_warnings
+from lsvcmm_cli.study.diagnostics.of_response import absences, response_warnings
 from lsvcmm_cli.study.response import abundance
-from lsvcmm_cli.study.response.abundance import Abundances
 from lsvcmm_cli.study.response.baseline import typical_log_ratios
-from lsvcmm_cli.study.response.ranks import sum_to_rank
-from lsvcmm_cli.study.samples.roster import Roster
+from lsvcmm_cli.study.samples.spellings import look_alikes
 from lsvcmm_cli.study.study import Study
 
 
 def prepare_study(inputs: Inputs, settings: Settings, log: Log) -> Study:
-    metadata = inputs.metadata
-    roles = assign_roles(metadata, settings, log)
-    table = inputs.table if settings.rank is None else sum_to_rank(inputs.table, settings.rank, log)
-    abundances = Abundances.of(table)
-
-    roster = Roster(table.samples, metadata, log)
-    roster.apply_filters(settings)
-    roster.drop_missing([roles.subject, roles.time])
-    # A subject's clock starts at its first sample, even if that one is then dropped.
-    timed = roster.cells(roles.subject).to_frame("subject")
-    times = sample_times(roster.cells(roles.time), timed["subject"], metadata, settings, log)
-    timed["time"] = times.values
-    roster.drop_missing(roles.columns)
-    kind = abundances.kind(roster.used)
-    least_depth = abundance.least_depth(abundances, kind, settings)
-    if least_depth > 0:
-        roster.drop(roster.used[abundances.depths[roster.used] < least_depth], f"depth below {least_depth:g}")
-    if settings.transform == "clr":
-        roster.drop(roster.used[abundances.depths[roster.used] == 0], "no reads")
-    used = timed.loc[roster.used].sort_values(["subject", "time"], kind="stable")
-    cells = metadata.cells.loc[used.index]
-
-    timeline = build_timeline(
-        replace(times, values=used["time"].to_numpy()), used["subject"], roles.time, metadata, settings, log
-    )
+    metadata, cohort = inputs.metadata, choose_cohort(inputs, settings, log)
+    roles, cells, abundances = cohort.roles, cohort.cells, cohort.abundances
+    timeline = build_timeline(cohort.times, cells[roles.subject], roles.time, metadata, settings, log)
     design = _design(roles, cells, metadata, settings, log)
     refuse_oversize(design, len(timeline.grid))
     layout = _layout(design, timeline, _weights(roles, cells, metadata))
@@ -59,8 +38,8 @@ def prepare_study(inputs: Inputs, settings: Settings, log: Log) -> Study:
     for name in (name for name in reversed(estimable) if not estimable[name].any()):
         raise aliased_with_time(name, metadata.source)
 
-    counts = abundances.of_samples(used.index)
-    features = _feature_table(table, abundances.features, np.diff(counts.indptr) / len(used), settings)
+    counts = abundances.of_samples(cells.index)
+    features = _feature_table(cohort.table, abundances.features, np.diff(counts.indptr) / len(cells), settings)
     kept = (features["reason"] == "").to_numpy()
     values = (counts if kept.all() else counts[kept]).toarray()
     detected, flat = values != 0, np.ptp(values, axis=1) == 0
@@ -68,35 +47,35 @@ def prepare_study(inputs: Inputs, settings: Settings, log: Log) -> Study:
         settings,
         subject=roles.subject,
         time=roles.time,
-        min_depth=least_depth,
+        min_depth=cohort.least_depth,
         min_prevalence=abundance.least_prevalence(settings),
     )
     if settings.transform == "clr":
         in_ratio = counts if settings.clr_over == "all" or kept.all() else counts[kept]
-        settings = replace(settings, pseudocount=abundance.choose_pseudocount(in_ratio, kind, settings, log))
+        settings = replace(settings, pseudocount=abundance.choose_pseudocount(in_ratio, cohort.kind, settings, log))
         values = _log_ratios(values, counts[~kept], design, timeline, layout, settings)
         features.loc[kept, "absent_from"] = absences(design, detected)
     if roles.offset:
         values -= numeric_column(cells[roles.offset], metadata, "numbers, being the --offset")
 
-    timed["time"] = timeline.shown(timed["time"].to_numpy())
-    samples = roster.reasons.to_frame("reason").join(timed).assign(depth=abundances.depths)
+    timed = cohort.samples["time"].dropna()
+    samples = cohort.samples.assign(time=pd.Series(timeline.shown(timed.to_numpy()), timed.index))
     if counts.data.min(initial=0) < 0:
         samples["depth"] = np.nan
     study = Study(
-        settings, layout, design, timeline, effects, estimable, values, detected, flat, features, samples, used.index
+        settings, layout, design, timeline, effects, estimable, values, detected, flat, features, samples, cells.index
     )
-    log.warnings.extend(study_warnings(study))
+    log.records += [*design_warnings(study, metadata), *response_warnings(study)]
     return study
 
 
 def _design(roles: Roles, cells: pd.DataFrame, metadata: Metadata, settings: Settings, log: Log) -> Design:
     subject, subjects = pd.factorize(cells[roles.subject])
-    log.warnings.extend(look_alikes(roles.subject, list(subjects)))
+    log.records.extend(look_alikes(roles.subject, list(subjects)))
     variables = read_variables(roles.symbols, cells, metadata, settings, log)
     design = Design({variable.symbol: variable for variable in variables}, roles.varying, roles.constant, subject)
     for variable in variables:
-        log.warnings.extend(look_alikes(variable.name, list(variable.levels)))
+        log.records.extend(look_alikes(variable.name, list(variable.levels)))
         if variable.symbol in design.changing:
             log.notes.append(f"{variable.name!r} changes within subjects.")
     return design

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from lsvcmm_cli.inputs import Log
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.readers import read_inputs
 

@@ -5,7 +5,7 @@ import pytest
 from reading import read
 from support import SHARED, needs_shared
 
-from lsvcmm_cli.inputs import Log
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.study.response.ranks import sum_to_rank
 
 pytestmark = needs_shared

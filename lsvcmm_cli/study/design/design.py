@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -92,6 +93,15 @@ class Design:
                     names.append(symbol.name + (level and f"[{treated}{self.variables[symbol].levels[int(level)]}]"))
                 columns.append(Column(":".join(names), term, levels, matrix.iloc[:, position].to_numpy(float)))
         return columns
+
+
+def groups_of(design: Design) -> Iterator[tuple[str, np.ndarray]]:
+    """The name and the samples of each level of each variable that forms groups."""
+    for variable in design.variables.values():
+        if variable.is_grouping:
+            codes, names = variable.groups()
+            for code, name in enumerate(names):
+                yield f"{variable.name} = {name}" if variable.levels else name, codes == code
 
 
 def refuse_oversize(design: Design, grid_size: int) -> None:

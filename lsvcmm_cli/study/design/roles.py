@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from lsvcmm_cli.errors import DataError, UsageError
-from lsvcmm_cli.inputs import Log, Metadata
+from lsvcmm_cli.inputs import Metadata
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.study.design.formula import Formula, Symbol, Term, parse_formula, term_name
 from lsvcmm_cli.study.samples.lookup import require_column, role_column

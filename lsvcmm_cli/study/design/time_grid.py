@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from lsvcmm_cli.errors import DataError, counted, listing
-from lsvcmm_cli.inputs import Log, Metadata
+from lsvcmm_cli.inputs import Metadata
 from lsvcmm_cli.labels import time_words
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import DEFAULT_GRID_SIZE, MOST_OBSERVED_GRID_TIMES, Settings
 from lsvcmm_cli.study.design.design import MOST_COEFFICIENTS
 from lsvcmm_cli.study.samples.times import Times, parse_times
@@ -96,13 +97,15 @@ def _uncrowded(even: np.ndarray, times: Times, settings: Settings, log: Log) -> 
     grid = np.unique(grid)
     listed = ",".join(Timeline(times.values, grid, times.are_dates, times.unit).words(grid))
     if settings.grid:
-        log.warnings.append(
+        log.warn(
+            "grid-pools-visits",
             f"--grid {settings.grid} pools several visits into one time, which can misplace effects. "
-            f"Consider --grid {listed}."
+            f"Consider --grid {listed}.",
         )
         return even
-    log.warnings.append(
-        f"Visits are crowded into part of the time range, so the grid follows them: {listed}. Set another with --grid."
+    log.warn(
+        "crowded-visits",
+        f"Visits are crowded into part of the time range, so the grid follows them: {listed}. Set another with --grid.",
     )
     return grid
 
@@ -120,8 +123,9 @@ def _given_grid(items: tuple[str, ...], times: Times, settings: Settings, log: L
             "column's unit."
         )
     if outside := np.count_nonzero((times.values < grid[0]) | (times.values > grid[-1])):
-        log.warnings.append(
+        log.warn(
+            "grid-too-short",
             f"--grid does not reach {counted(int(outside), 'sample')}. They count at its nearest end, and so do their "
-            "effects. Extend it, or leave those times out with --drop."
+            "effects. Extend it, or leave those times out with --drop.",
         )
     return grid

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from lsvcmm_cli.errors import DataError, UsageError, listing, suggestion
-from lsvcmm_cli.inputs import Log, Metadata
+from lsvcmm_cli.inputs import Metadata
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.study.design.formula import FACTOR_FUNCTIONS, FUNCTIONS, Symbol
 from lsvcmm_cli.study.samples.cells import as_numeric, numbers
@@ -135,8 +136,9 @@ def _with_reference(variable: Variable, level: str, source: str) -> Variable:
 def _warn_of_codes(variable: Variable, log: Log) -> None:
     distinct = np.unique(variable.values)
     if 2 < len(distinct) <= _MOST_CODES and not (distinct % 1).any() and np.abs(distinct).max() <= 10:
-        log.warnings.append(
+        log.warn(
+            "codes-as-number",
             f"Column {variable.name!r} holds only {', '.join(f'{value:g}' for value in distinct)} and is used as a "
             f"number, with one effect per unit. If these are codes for groups, give "
-            f"--reference {variable.name}={distinct[0]:g}."
+            f"--reference {variable.name}={distinct[0]:g}.",
         )

@@ -7,7 +7,8 @@ import pandas as pd
 from scipy import sparse
 
 from lsvcmm_cli.errors import DataError
-from lsvcmm_cli.inputs import FeatureTable, Log
+from lsvcmm_cli.inputs import FeatureTable
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import COUNT_PSEUDOCOUNT, DEFAULT_DEPTH, DEFAULT_PREVALENCE, Settings
 
 _CELLS_PER_CHUNK = 250_000
@@ -75,9 +76,10 @@ def choose_pseudocount(values: sparse.csr_array, kind: str, settings: Settings, 
     pseudocount = settings.pseudocount or (COUNT_PSEUDOCOUNT if kind == "counts" else float(values.data.min()) / 2)
     log.notes.append(f"The table holds {kind}; the pseudocount is {pseudocount:g}.")
     if kind == "proportions" and pseudocount > np.median(values.data):
-        log.warnings.append(
+        log.warn(
+            "large-pseudocount",
             f"--pseudocount {pseudocount:g} exceeds most of the table's proportions and flattens their differences. "
-            "Leave it out to use half the smallest positive value."
+            "Leave it out to use half the smallest positive value.",
         )
     return pseudocount
 

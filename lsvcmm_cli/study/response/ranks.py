@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from lsvcmm_cli.errors import DataError, UsageError, counted, suggestion
-from lsvcmm_cli.inputs import FeatureTable, Log, Taxonomy
+from lsvcmm_cli.inputs import FeatureTable, Taxonomy
+from lsvcmm_cli.log import Log
 
 Lineage = tuple[str, ...]
 
@@ -77,9 +78,11 @@ def _cutter(taxonomy: Taxonomy, rank: str, log: Log) -> Callable[[Lineage], tupl
             return lambda lineage: _cut_at_prefix(lineage, -1 if is_domain else depth - 1)
         depth += all(lineage[0].casefold() == "root" for lineage in lineages)
         deepest = max(map(len, lineages), default=0)
-        (log.warnings if deepest > _RANKS.index("species") + 1 else log.notes).append(
+        log.tell(
+            "unnamed-ranks",
             f"The lineages in {taxonomy.source} have up to {counted(deepest, 'level')} and do not name their ranks; "
-            f"level {depth} was taken as the {rank}."
+            f"level {depth} was taken as the {rank}.",
+            as_warning=deepest > _RANKS.index("species") + 1,
         )
     return lambda lineage: (lineage[:depth], len(lineage) >= depth)
 

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from lsvcmm_cli.errors import DataError, listing, suggestion
-from lsvcmm_cli.inputs import Log, Metadata
+from lsvcmm_cli.inputs import Metadata
+from lsvcmm_cli.log import Log
 
 _SUBJECTS = "subject|hostsubject|mouse|rat|animal|participant|patient|individual|person|donor|infant|host"
 _TIMES = "time|timepoint|hour|day|week|month|visit"

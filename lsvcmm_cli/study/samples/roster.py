@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from lsvcmm_cli.errors import DataError, counted, listing
-from lsvcmm_cli.inputs import Log, Metadata
+from lsvcmm_cli.inputs import Metadata
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.study.samples.cells import is_missing
 from lsvcmm_cli.study.samples.lookup import cells_among, split_assignment
@@ -35,7 +36,7 @@ class Roster:
             return
         self.reasons[samples] = reason
         message = f"Dropped {counted(len(samples), 'sample')}, {reason}: {listing(samples, most=3)}."
-        (self._log.notes if expected else self._log.warnings).append(message)
+        self._log.tell("samples-dropped", message, as_warning=not expected)
         if self.used.empty:
             tally = "; ".join(f"{number:,} {why}" for why, number in self.reasons.value_counts().items())
             raise DataError(f"No sample of {self._metadata.source} is left ({tally}). Check those options and columns.")

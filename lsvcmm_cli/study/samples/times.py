@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from lsvcmm_cli.errors import DataError, UsageError, listing
-from lsvcmm_cli.inputs import Log, Metadata
+from lsvcmm_cli.inputs import Metadata
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.study.samples.cells import cells_by_sample, numbers, plain_text
 
 _UNIT_SPELLINGS = {
@@ -104,9 +105,10 @@ def _labels(texts: pd.Series, metadata: Metadata, where: str, log: Log) -> Times
     negative = np.array([label[2] == "-" for label in labels])
     if all(label[1] and label[2] == "-" for label in labels) and len(set(sizes)) > 1:
         negative[:] = False
-        log.warnings.append(
+        log.warn(
+            "time-hyphens",
             f"Every time in {where} has a hyphen, as in {texts.iloc[0]!r}; it was not read as a minus sign. "
-            "Write negative times as plain numbers."
+            "Write negative times as plain numbers.",
         )
     elif (negative & (sizes == 0)).any():
         raise DataError(
@@ -130,11 +132,15 @@ def _wording(label: re.Match[str]) -> tuple[str, ...]:
 def _warn_of_disguised_dates(texts: pd.Series, values: np.ndarray, where: str, log: Log) -> None:
     low, high = _SERIALS_1995_TO_2050
     if low < values.min() and values.max() < high:
-        log.warnings.append(f"The times in {where} look like a spreadsheet's date serials; they were read as numbers.")
+        log.warn(
+            "time-like-dates",
+            f"The times in {where} look like a spreadsheet's date serials; they were read as numbers.",
+        )
     elif all(text.isdigit() and len(text) in (6, 8) for text in texts):
-        log.warnings.append(
+        log.warn(
+            "time-like-dates",
             f"The times in {where}, such as {texts.iloc[0]}, were read as numbers. If they are dates, "
-            "give --date-format, such as %y%m%d."
+            "give --date-format, such as %y%m%d.",
         )
 
 

@@ -4,7 +4,8 @@ from reading import counts
 from scipy import sparse
 
 from lsvcmm_cli.errors import LsvcmmError
-from lsvcmm_cli.inputs import FeatureTable, Log, Taxonomy
+from lsvcmm_cli.inputs import FeatureTable, Taxonomy
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.study.response.ranks import sum_to_rank
 
 

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from lsvcmm_cli.errors import DataError
-from lsvcmm_cli.inputs import Log, Metadata
+from lsvcmm_cli.inputs import Metadata
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.study.samples.cells import as_numeric, is_missing, numbers
 from lsvcmm_cli.study.samples.times import parse_times
 

@@ -1,0 +1,85 @@
+"""Warnings about who was sampled, when, and in which groups."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from lsvcmm_cli.errors import counted, listing
+from lsvcmm_cli.inputs import Metadata
+from lsvcmm_cli.log import WarningRecord
+from lsvcmm_cli.study.design.design import groups_of
+from lsvcmm_cli.study.design.effects import partners_of, symbols_of
+from lsvcmm_cli.study.study import Study
+
+FEWEST_SUBJECTS = 4
+
+
+def design_warnings(study: Study, metadata: Metadata) -> Iterator[WarningRecord]:
+    for check in (_subjects, _stray_changes, _far_partners, _small_groups, _gaps):
+        yield from check(study)
+
+
+def _subjects(study: Study) -> Iterator[WarningRecord]:
+    layout, column = study.layout, study.settings.subject
+    if layout.sizes.max() == 1:
+        yield WarningRecord(
+            "single-samples",
+            f"Every subject in column {column!r} has one sample, so none is followed over time. Check --subject.",
+        )
+    same_visit = (np.diff(layout.subject) == 0) & (np.diff(layout.time) == 0)
+    for variable in study.design.variables.values():
+        if variable.is_grouping and (clashes := same_visit & (np.diff(variable.values) != 0)).any():
+            subjects = study.samples.loc[study.used_samples[1:][clashes], "subject"].unique()
+            yield WarningRecord(
+                "reused-ids",
+                f"Some subjects have two values of {variable.name!r} at one time: {listing(subjects)}. If column "
+                f"{column!r} reuses IDs between groups, make them unique, or different subjects count as one.",
+            )
+
+
+def _stray_changes(study: Study) -> Iterator[WarningRecord]:
+    layout = study.layout
+    for variable in study.design.variables.values():
+        changes = (np.diff(layout.subject) == 0) & (np.diff(variable.values) != 0)
+        subjects = study.samples.loc[study.used_samples[1:][changes], "subject"].unique()
+        if 0 < len(subjects) <= min(2, layout.subjects // 5):
+            yield WarningRecord(
+                "stray-change",
+                f"{variable.name!r} changes within {counted(len(subjects), 'subject')} only: {listing(subjects)}. "
+                "If that is a typing mistake, correct it: a term that changes within subjects gets a weaker test.",
+            )
+
+
+def _far_partners(study: Study) -> Iterator[WarningRecord]:
+    design = study.design
+    partners = set().union(*(partners_of(design, symbols_of(design, effect)) for effect in study.effects))
+    for variable in (design.variables[symbol] for symbol in sorted(partners)):
+        if not variable.levels and not variable.values.min() <= 0 <= variable.values.max():
+            yield WarningRecord(
+                "zero-outside-range",
+                f"Terms that interact with {variable.name!r} are reported at {variable.name} = 0, outside its range of "
+                f"{variable.values.min():g} to {variable.values.max():g}. Write center({variable.symbol.column}) to "
+                "get them at its mean, or make it a factor with --reference.",
+            )
+
+
+def _small_groups(study: Study) -> Iterator[WarningRecord]:
+    sizes = {name: len(np.unique(study.layout.subject[members])) for name, members in groups_of(study.design)}
+    if small := [f"{name} ({size})" for name, size in sizes.items() if size < FEWEST_SUBJECTS]:
+        yield WarningRecord(
+            "small-group", f"Groups with very few subjects, whose results rest on single individuals: {listing(small)}."
+        )
+
+
+def _gaps(study: Study) -> Iterator[WarningRecord]:
+    missing = defaultdict(list)
+    for name, estimable in study.estimable.items():
+        if not estimable.all():
+            missing[", ".join(study.timeline.words(study.timeline.grid[~estimable]))].append(name)
+    for times, names in missing.items():
+        where = f"{study.settings.time} {times}"
+        yield WarningRecord(
+            "missing-visits",
+            f"One or more groups have no samples around {where}, so these are NA there: {listing(names)}.",
+        )

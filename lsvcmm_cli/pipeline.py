@@ -53,7 +53,7 @@ def plan(table: Any, metadata: Any, settings: Settings, log: Log, taxonomy: Any 
 
 def fit(
     table: Any,
-    metadata: Any,
+    metadata: Any = None,
     formula: str | None = None,
     *,
     config: str | os.PathLike[str] | None = None,

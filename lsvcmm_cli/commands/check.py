@@ -11,7 +11,7 @@ from lsvcmm_cli.results.staging import require_writable
 
 @click.command(cls=GroupedHelp)
 @analysis_arguments
-def check(table: str, metadata: str, config: str | None, **flags: Any) -> None:
+def check(table: str, metadata: str | None, config: str | None, **flags: Any) -> None:
     """Show what 'fit' would read, drop and model, without fitting.
 
     It takes the options of 'fit', gives the same errors and warnings, and writes nothing.

@@ -10,10 +10,11 @@ from lsvcmm_cli.results.staging import require_writable
 
 @click.command(cls=GroupedHelp)
 @analysis_arguments
-def fit(table: str, metadata: str, config: str | None, **flags: Any) -> None:
+def fit(table: str, metadata: str | None, config: str | None, **flags: Any) -> None:
     """Find which taxa differ, when, and by how much.
 
-    TABLE is a BIOM, QIIME 2, mothur, MetaPhlAn or delimited feature table. METADATA is the sample sheet.
+    TABLE is a BIOM, QIIME 2, mothur, MetaPhlAn or delimited feature table. METADATA is the sample sheet,
+    which may be left out where the table carries its own.
 
     \b
     lsvcmm fit otu.biom meta.tsv --formula '~ genotype + sex' --subject mouse --time week -o results

@@ -10,7 +10,7 @@ import click
 from lsvcmm_cli.options.config import settings_from
 from lsvcmm_cli.options.settings import Settings, key_of
 
-_REPEATABLE = {"reference", "keep", "drop", "pairwise", "contrast"}
+_REPEATABLE = {"reference", "keep", "drop", "pairwise", "contrast", "time_labels", "drop_features", "keep_features"}
 _GROUP_OF = {option.name: option.metadata["group"] for option in fields(Settings)}
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
@@ -55,7 +55,7 @@ def setting_flags(*names: str) -> Decorator:
 
 def analysis_arguments(command: Callable[..., None]) -> Callable[..., None]:
     command = click.option("--config", metavar="FILE.toml", help="Settings from a file; flags override it.")(command)
-    return click.argument("table")(click.argument("metadata")(setting_flags()(command)))
+    return click.argument("table")(click.argument("metadata", required=False)(setting_flags()(command)))
 
 
 def given(flags: dict[str, Any]) -> dict[str, Any]:

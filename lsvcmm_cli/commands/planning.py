@@ -6,7 +6,7 @@ from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.pipeline import Plan, plan
 
 
-def plan_aloud(table: str, metadata: str, settings: Settings, messages: Messages) -> Plan:
+def plan_aloud(table: str, metadata: str | None, settings: Settings, messages: Messages) -> Plan:
     """What was read and dropped shows even before an error, which it often explains."""
     log = Log()
     try:

@@ -23,6 +23,8 @@ class Layout:
     constant: Array
     grid: Array
     weights: Array
+    # Each subject's cage, litter or family, numbered from 0; None where subjects are independent.
+    clusters: Array | None = None
 
     @property
     def samples(self) -> int:
@@ -31,6 +33,11 @@ class Layout:
     @property
     def subjects(self) -> int:
         return len(self.sizes)
+
+    @cached_property
+    def units(self) -> Array:
+        """Each subject's independent unit, numbered from 0: its cluster, or itself."""
+        return np.arange(self.subjects) if self.clusters is None else self.clusters
 
     @property
     def curve_entries(self) -> int:

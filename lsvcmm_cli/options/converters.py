@@ -3,6 +3,8 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
+from datetime import date
+from numbers import Real
 from typing import Any
 
 from lsvcmm_cli.errors import suggestion
@@ -14,6 +16,11 @@ def text(value: Any) -> str:
     if not isinstance(value, str | os.PathLike):
         raise ValueError("it must be text")
     return str(value)
+
+
+def time(value: Any) -> str:
+    """A time as it would be typed. A config may give a number or a date."""
+    return str(value) if isinstance(value, Real | date) and not isinstance(value, bool) else text(value)
 
 
 def switch(value: Any) -> bool:

@@ -55,6 +55,14 @@ class Settings:
     contrast: tuple[str, ...] = _option(
         "design", (), to.assignments, "NAME=EXPR", "Also report a linear combination of terms."
     )
+    cluster: str | None = _option("design", None, to.text, "COL", "Cages, litters, families or pairs of subjects.")
+    change_from: str | None = _option(
+        "design", None, to.time, "TIME|first", "Also report each term's change since this time. [for '~ 1': first]"
+    )
+    time_labels: tuple[str, ...] = _option(
+        "design", (), to.assignments, "LABEL=TIME[,...]", "The times that words stand for, as in pre=0,post=14."
+    )
+    replicates: str = _choice("design", "keep|sum", "'sum' adds samples that share a subject, a time and every term.")
 
     id_column: str | None = _option("files", None, to.text, "COL", "The sample ID column, else found by overlap.")
     orientation: str | None = _choice(
@@ -65,6 +73,9 @@ class Settings:
     encoding: str | None = _option("files", None, to.text, "NAME", "The encoding of text that is not Unicode.")
     decimal: str | None = _choice("files", "point|comma", "The decimal mark, where it is ambiguous.", optional=True)
     date_format: str | None = _option("files", None, to.text, "FORMAT", "How dates are written, such as %d/%m/%Y.")
+    blank: str = _choice(
+        "files", "error|zero", "What an empty cell of the table is, where its producer leaves it open."
+    )
 
     taxonomy: str | None = _option("table", None, to.text, "FILE", "Taxonomy, if the table has none.")
     rank: str | None = _option("table", None, to.text, "NAME", "Sum the features to this rank, such as genus.")
@@ -92,7 +103,19 @@ class Settings:
     )
     clr_over: str = _choice("table", "kept|all", "Take the CLR over the features past the filter, or over all.")
     baseline: str = _choice("table", "mean|typical", "'typical' measures against the typical taxon, despite blooms.")
+    equalize_depth: str = _choice(
+        "table", "auto|on|off", "Compare samples at a common depth. 'auto' does where depth differs with an effect."
+    )
+    depth: str | None = _option("table", None, to.text, "COL", "Reads per sample, for a table of proportions.")
+    drop_features: tuple[str, ...] = _option(
+        "table", (), to.texts, "NAME", "Leave out a feature, by its ID or a name in its lineage."
+    )
+    keep_features: tuple[str, ...] = _option(
+        "table", (), to.texts, "NAME", "Use only these features, by ID or a name in their lineage."
+    )
 
+    family: str = _choice("model", "gaussian|tweedie", "'tweedie' fits the counts themselves, with a log link.")
+    power: float = _option("model", 1.5, to.number(1, 2), "P", "The Tweedie variance is the mean to this power.")
     grid: int | str | tuple[str, ...] | None = _option(
         "model",
         None,
@@ -120,7 +143,12 @@ class Settings:
     rho: float | None = _option("model", None, _SHARE, "X", "Hold the AR(1) correlation over the time range fixed.")
     refit_covariance: bool = _switch("model", "Alternate between the fit and the covariance until they settle.")
 
-    inference: str = _choice("inference", "calibrated|bootstrap|none", "'bootstrap' is the paper's own.")
+    inference: str = _choice(
+        "inference",
+        "calibrated|bootstrap|moderated|none",
+        "'bootstrap' is the paper's own; 'moderated' suits 3 or 4 subjects a group.",
+    )
+    test: str = _choice("inference", "pooled|separate", "'pooled' learns from the other features when to look.")
     resamples: int | None = _option(
         "inference",
         None,

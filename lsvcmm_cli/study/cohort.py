@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from lsvcmm_cli.inputs import FeatureTable, Inputs
@@ -28,6 +29,8 @@ class Cohort:
     cells: pd.DataFrame
     times: Times
     samples: pd.DataFrame
+    # As Layout.clusters.
+    clusters: np.ndarray | None
 
 
 def choose_cohort(inputs: Inputs, settings: Settings, log: Log) -> Cohort:
@@ -55,4 +58,5 @@ def choose_cohort(inputs: Inputs, settings: Settings, log: Log) -> Cohort:
 
     samples = roster.reasons.to_frame("reason").join(timed).assign(depth=abundances.depths)
     times = replace(times, values=used["time"].to_numpy())
-    return Cohort(roles, table, abundances, kind, least_depth, cells, times, samples)
+    clusters = pd.factorize(cells.drop_duplicates(roles.subject)[roles.cluster])[0] if roles.cluster else None
+    return Cohort(roles, table, abundances, kind, least_depth, cells, times, samples, clusters)

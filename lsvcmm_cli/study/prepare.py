@@ -31,7 +31,7 @@ def prepare_study(inputs: Inputs, settings: Settings, log: Log) -> Study:
     timeline = build_timeline(cohort.times, cells[roles.subject], roles.time, metadata, settings, log)
     design = _design(roles, cells, metadata, settings, log)
     refuse_oversize(design, len(timeline.grid))
-    layout = _layout(design, timeline, _weights(roles, cells, metadata))
+    layout = _layout(design, timeline, _weights(roles, cells, metadata), cohort.clusters)
     refuse_aliases(design, layout, metadata.source)
     effects, near = list_effects(design, settings), neighbourhoods(layout)
     estimable = {effect.name: effect.estimable(layout, near) for effect in effects if not effect.is_joint}
@@ -47,6 +47,7 @@ def prepare_study(inputs: Inputs, settings: Settings, log: Log) -> Study:
         settings,
         subject=roles.subject,
         time=roles.time,
+        cluster=roles.cluster,
         min_depth=cohort.least_depth,
         min_prevalence=abundance.least_prevalence(settings),
     )
@@ -72,10 +73,9 @@ def prepare_study(inputs: Inputs, settings: Settings, log: Log) -> Study:
 def _design(roles: Roles, cells: pd.DataFrame, metadata: Metadata, settings: Settings, log: Log) -> Design:
     subject, subjects = pd.factorize(cells[roles.subject])
     log.records.extend(look_alikes(roles.subject, list(subjects)))
-    variables = read_variables(roles.symbols, cells, metadata, settings, log)
+    variables = read_variables(roles.symbols, cells, subject, metadata, settings, log)
     design = Design({variable.symbol: variable for variable in variables}, roles.varying, roles.constant, subject)
     for variable in variables:
-        log.records.extend(look_alikes(variable.name, list(variable.levels)))
         if variable.symbol in design.changing:
             log.notes.append(f"{variable.name!r} changes within subjects.")
     return design
@@ -88,7 +88,7 @@ def _weights(roles: Roles, cells: pd.DataFrame, metadata: Metadata) -> np.ndarra
     return np.asarray(weights / weights.mean())
 
 
-def _layout(design: Design, timeline: Timeline, weights: np.ndarray) -> Layout:
+def _layout(design: Design, timeline: Timeline, weights: np.ndarray, clusters: np.ndarray | None) -> Layout:
     return Layout(
         time=timeline.scaled(timeline.times),
         subject=design.subject,
@@ -96,6 +96,7 @@ def _layout(design: Design, timeline: Timeline, weights: np.ndarray) -> Layout:
         constant=design.matrix(design.constant) - design.centres,
         grid=timeline.scaled(timeline.grid),
         weights=weights,
+        clusters=clusters,
     )
 
 
@@ -117,5 +118,5 @@ def _log_ratios(
     if settings.baseline == "mean":
         return abundance.centred_log_ratios(kept, others if settings.clr_over == "all" else None, settings.pseudocount)
     # Modes are taken term by term, so fixed references keep the baseline free of --reference.
-    canonical = _layout(design.with_default_references(), timeline, layout.weights)
+    canonical = _layout(design.with_default_references(), timeline, layout.weights, None)
     return typical_log_ratios(kept, np.count_nonzero(kept, axis=1), settings.pseudocount, canonical)

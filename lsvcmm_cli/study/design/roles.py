@@ -18,6 +18,8 @@ class Roles:
     constant: list[Term]
     weights: str | None
     offset: str | None
+    cluster: str | None
+    depth: str | None
 
     @property
     def symbols(self) -> list[Symbol]:
@@ -27,6 +29,7 @@ class Roles:
     def columns(self) -> list[str]:
         """Every column in which a missing value drops the sample."""
         named = [self.subject, self.time, *(symbol.column for symbol in self.symbols), self.weights, self.offset]
+        named += [self.cluster, self.depth]
         return [column for column in dict.fromkeys(named) if column is not None]
 
 
@@ -43,6 +46,8 @@ def assign_roles(metadata: Metadata, settings: Settings, log: Log) -> Roles:
         constant=constant.terms,
         weights=settings.weights and require_column(metadata, settings.weights, "--weights"),
         offset=settings.offset and require_column(metadata, settings.offset, "--offset"),
+        cluster=settings.cluster and require_column(metadata, settings.cluster, "--cluster"),
+        depth=settings.depth and require_column(metadata, settings.depth, "--depth"),
     )
     _refuse_double_roles(roles, metadata.source)
     return roles

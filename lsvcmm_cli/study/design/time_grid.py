@@ -42,7 +42,7 @@ class Timeline:
 
 
 def sample_times(cells: pd.Series, subjects: pd.Series, metadata: Metadata, settings: Settings, log: Log) -> Times:
-    times = parse_times(cells, metadata, settings.date_format, log)
+    times = parse_times(cells, metadata, settings.date_format, log, settings.time_labels)
     if settings.time_origin == "zero":
         return times
     firsts = pd.Series(times.values).groupby(subjects.to_numpy()).transform("min").to_numpy()

@@ -12,6 +12,7 @@ from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.study.design.formula import FACTOR_FUNCTIONS, FUNCTIONS, Symbol
 from lsvcmm_cli.study.samples.cells import as_numeric, numbers
 from lsvcmm_cli.study.samples.lookup import as_number, matching_levels, require_column, split_assignment
+from lsvcmm_cli.study.samples.spellings import look_alikes
 
 MOST_LEVELS = 200
 _MOST_CODES = 6
@@ -46,7 +47,7 @@ class Variable:
 
 
 def read_variables(
-    symbols: list[Symbol], cells: pd.DataFrame, metadata: Metadata, settings: Settings, log: Log
+    symbols: list[Symbol], cells: pd.DataFrame, subject: np.ndarray, metadata: Metadata, settings: Settings, log: Log
 ) -> list[Variable]:
     references = _references(symbols, metadata, settings)
     factors = {*references, *metadata.categorical}
@@ -72,6 +73,7 @@ def read_variables(
             )
         if variable.levels and symbol.column in references:
             variable = _with_reference(variable, references[symbol.column], metadata.source)
+        log.records.extend(look_alikes(variable.name, list(variable.levels)))
         variables.append(variable)
     return variables
 

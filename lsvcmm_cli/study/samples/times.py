@@ -56,7 +56,9 @@ class Times:
     unit: str
 
 
-def parse_times(cells: pd.Series, metadata: Metadata, date_format: str | None, log: Log) -> Times:
+def parse_times(
+    cells: pd.Series, metadata: Metadata, date_format: str | None, log: Log, labels: tuple[str, ...] = ()
+) -> Times:
     """The times of cells that are not missing. All must be written the same way."""
     texts = pd.Series([plain_text(cell) for cell in cells], index=cells.index, name=cells.name, dtype=object)
     where = f"column {cells.name!r} of {metadata.source}"

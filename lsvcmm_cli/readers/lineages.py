@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from lsvcmm_cli.inputs import Taxonomy
-from lsvcmm_cli.readers import names
+from lsvcmm_cli.readers.containers import headings
 
 _CONFIDENCE = re.compile(r"\(\d+(\.\d+)?\)$")
 # MetaPhlAn's bar, the dot that R makes of it, and SINTAX's comma.
@@ -27,16 +27,16 @@ def looks_like_lineages(texts: Sequence[str]) -> bool:
 
 def lineage_columns(header: Sequence[str]) -> list[int]:
     """The columns of the ranks, from the top down, or else the one column of whole lineages."""
-    keys = [names.key(name) for name in header]
-    ranks = [keys.index(rank) for rank in names.RANKS if rank in keys]
+    keys = [headings.key(name) for name in header]
+    ranks = [keys.index(rank) for rank in headings.RANKS if rank in keys]
     numbered = sorted((int(match[1]), at) for at, key in enumerate(keys) if (match := _NUMBERED_RANK.fullmatch(key)))
-    whole = [keys.index(name) for name in names.LINEAGE if name in keys][:1]
+    whole = [keys.index(name) for name in headings.LINEAGE if name in keys][:1]
     return ranks if len(ranks) > 1 else whole or [position for _, position in numbered] or ranks
 
 
 def taxonomy_from_columns(ids: Sequence[str], columns: Mapping[str, Sequence[str]], source: str) -> Taxonomy | None:
-    keys = tuple(map(names.key, columns))
-    ranks = keys if all(key in names.RANKS for key in keys) else ()
+    keys = tuple(map(headings.key, columns))
+    ranks = keys if all(key in headings.RANKS for key in keys) else ()
     if len(columns) == 1 and not ranks:
         lineages = map(split_lineage, *columns.values())
     else:

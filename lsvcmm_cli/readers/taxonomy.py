@@ -5,59 +5,59 @@ from dataclasses import replace
 from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.inputs import FeatureTable, Taxonomy
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.readers import names
+from lsvcmm_cli.readers.containers import headings
+from lsvcmm_cli.readers.containers.rows import BREAK, Document, Row
 from lsvcmm_cli.readers.ids import near_miss, require_unique
+from lsvcmm_cli.readers.keyed import KeyedRows
 from lsvcmm_cli.readers.lineages import lineage_columns, looks_like_lineages, taxonomy_from_columns
-from lsvcmm_cli.readers.records import Records
-from lsvcmm_cli.readers.sheet import BREAK, Row, Sheet
 
 
-def with_header(sheet: Sheet, features: list[str]) -> Sheet:
-    """The sheet, with a header added if its first row is already a feature's."""
-    first = next((row for row in sheet.rows if not row.is_comment), sheet.rows[0])
+def with_header(document: Document, features: list[str]) -> Document:
+    """The document, with a header added if its first row is already a feature's."""
+    first = next((row for row in document.rows if not row.is_comment), document.rows[0])
     cells = first.cells()
-    has_header = any(lineage_columns(row.cells()) for row in sheet.rows[: sheet.rows.index(first) + 1])
+    has_header = any(lineage_columns(row.cells()) for row in document.rows[: document.rows.index(first) + 1])
     if has_header or len(cells) < 2 or not (cells[0] in features or looks_like_lineages(cells[1:2])):
-        return sheet
-    width = max(row.width for row in sheet.rows)
+        return document
+    width = max(row.width for row in document.rows)
     header = ["id", "taxonomy", *(f"column {number}" for number in range(3, width + 1))]
-    return replace(sheet, rows=[Row(0, BREAK.join(header)), *sheet.rows])
+    return replace(document, rows=[Row(0, BREAK.join(header)), *document.rows])
 
 
-def taxonomy_of(records: Records, table: FeatureTable, log: Log) -> Taxonomy:
-    records = replace(records, id_names=names.FEATURE_ID)
+def taxonomy_of(keyed: KeyedRows, table: FeatureTable, log: Log) -> Taxonomy:
+    keyed = replace(keyed, id_names=headings.FEATURE_ID)
     features = set(table.features)
-    id_column = records.id_column(features, log)
+    id_column = keyed.id_column(features, log)
     if id_column is None:
-        ids = records.column(next(iter(records.id_candidates)))
+        ids = keyed.column(next(iter(keyed.id_candidates)))
         raise DataError(
-            f"{records.source} and {table.source} have no feature IDs in common: the taxonomy has {listing(ids, 3)}, "
+            f"{keyed.source} and {table.source} have no feature IDs in common: the taxonomy has {listing(ids, 3)}, "
             f"and the table {listing(table.features, 3)}. "
             + (near_miss(table.features, ids) or "Give the taxonomy that was made from this table.")
         )
-    others = [position for position in range(len(records.names)) if position != id_column]
-    positions = lineage_columns(records.names) or [at for at in others if looks_like_lineages(records.column(at))][:1]
+    others = [position for position in range(len(keyed.names)) if position != id_column]
+    positions = lineage_columns(keyed.names) or [at for at in others if looks_like_lineages(keyed.column(at))][:1]
     if not positions:
         raise DataError(
-            f"{records.source} has no lineages: its columns are {listing(filter(None, records.names), 10)}. "
+            f"{keyed.source} has no lineages: its columns are {listing(filter(None, keyed.names), 10)}. "
             "Name one column 'taxonomy', or one for each rank: 'phylum', 'class' and so on."
         )
 
     used = (id_column, *positions)
-    rows = list(dict.fromkeys(tuple(row[at] for at in used) for row in records.rows if row[id_column] in features))
+    rows = list(dict.fromkeys(tuple(row[at] for at in used) for row in keyed.rows if row[id_column] in features))
     ids = [row[0] for row in rows]
-    require_unique(ids, "feature", records.source)
-    columns = {records.names[position]: [row[at] for row in rows] for at, position in enumerate(positions, 1)}
-    taxonomy = taxonomy_from_columns(ids, columns, records.source)
+    require_unique(ids, "feature", keyed.source)
+    columns = {keyed.names[position]: [row[at] for row in rows] for at, position in enumerate(positions, 1)}
+    taxonomy = taxonomy_from_columns(ids, columns, keyed.source)
     if taxonomy is None:
-        raise DataError(f"The lineages in {records.source} are all empty. Check the step that wrote it.")
+        raise DataError(f"The lineages in {keyed.source} are all empty. Check the step that wrote it.")
     log.notes.append(
-        f"Read the taxonomy from {records.source} ({listing(columns, 10)})"
+        f"Read the taxonomy from {keyed.source} ({listing(columns, 10)})"
         + (f", in place of the one in {table.source}." if table.taxonomy else ".")
     )
     if absent := sorted(features - set(ids)):
         log.warn(
             "taxonomy-incomplete",
-            f"{records.source} lacks {counted(len(absent), 'feature')} of the table: {listing(absent)}.",
+            f"{keyed.source} lacks {counted(len(absent), 'feature')} of the table: {listing(absent)}.",
         )
     return taxonomy

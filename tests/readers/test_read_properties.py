@@ -9,7 +9,7 @@ import pytest
 from reading import counts, read
 
 from lsvcmm_cli.errors import LsvcmmError
-from lsvcmm_cli.readers import cells
+from lsvcmm_cli.readers.containers import numbers
 
 LEVELS = ["WT", "a, b", "x;y", 'say "hi"', "Zürich", "None", "+/-", "two\nlines", "tab\there", "#1", "50%", ""]
 ID_FORMS = ["s{}", "{:03}", "10317.{:04}0", "é {}", "PM{}:2008", "a,{}", "{}-b;c"]
@@ -28,7 +28,7 @@ def saved(rows, rng, separator):
 
 @pytest.mark.parametrize("seed", range(200))
 def test_a_study_survives_any_dialect_and_order(tmp_path, monkeypatch, seed):
-    monkeypatch.setattr(cells, "_CHUNK_CELLS", 20)
+    monkeypatch.setattr(numbers, "_CHUNK_CELLS", 20)
     rng = np.random.default_rng(seed)
     shape = rng.integers(2, 9, size=2)
     samples = [ID_FORMS[seed % len(ID_FORMS)].format(number) for number in rng.permutation(shape[1])]

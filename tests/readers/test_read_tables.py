@@ -16,7 +16,7 @@ import pytest
 from reading import COUNTS, METADATA, TABLE, counts, read
 
 from lsvcmm_cli.errors import DataError
-from lsvcmm_cli.readers import source
+from lsvcmm_cli.readers.containers import source
 
 NUMERIC_METADATA = "sample\tmouse\tweek\ns1\t71\t0\ns2\t71\t4\ns3\t72\t8\n"
 ROWS = "sample\tA\tB\ns1\t1\t4\ns2\t0\t5\ns3\t1200\t6\n"

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import sparse
 
 from lsvcmm_cli.errors import DataError
-from lsvcmm_cli.readers.cells import is_number, is_plain_number, not_numbers
-from lsvcmm_cli.readers.names import FEATURE_ID, SAMPLE_ID, key
-from lsvcmm_cli.readers.text import as_text
+from lsvcmm_cli.readers.containers.headings import FEATURE_ID, SAMPLE_ID, key
+from lsvcmm_cli.readers.containers.numbers import is_number, is_plain_number, not_numbers
+from lsvcmm_cli.readers.containers.text import as_text
 
 
 def frame_columns(frame: pd.DataFrame, source: str) -> list[tuple[str, pd.Series]]:
@@ -42,8 +42,8 @@ def checksum_of(*parts: object) -> str:
     return digest.hexdigest()
 
 
-class FrameGrid:
-    """A data frame as a `Grid`."""
+class FrameColumns:
+    """A data frame as a `Columns`."""
 
     def __init__(self, frame: pd.DataFrame, source: str) -> None:
         columns = frame_columns(frame, source)

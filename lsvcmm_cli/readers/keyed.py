@@ -9,15 +9,15 @@ import pandas as pd
 
 from lsvcmm_cli.errors import DataError, suggestion
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.readers.cells import is_number
-from lsvcmm_cli.readers.frames import frame_columns, texts_of
+from lsvcmm_cli.readers.containers.frames import frame_columns, texts_of
+from lsvcmm_cli.readers.containers.headings import ANNOTATION, SAMPLE_ID, key
+from lsvcmm_cli.readers.containers.numbers import is_number
+from lsvcmm_cli.readers.containers.rows import PROBED_ROWS, Document, split_header
 from lsvcmm_cli.readers.ids import is_counter
-from lsvcmm_cli.readers.names import ANNOTATION, SAMPLE_ID, key
-from lsvcmm_cli.readers.sheet import PROBED_ROWS, Sheet, split_header
 
 
 @dataclass(frozen=True)
-class Records:
+class KeyedRows:
     """Every row has one cell per name. `commented` holds the positions of the rows that start with '#'."""
 
     names: list[str]
@@ -99,8 +99,8 @@ class Records:
         return max(Counter(cell for cell in self.column(position) if cell in ids).values()) == 1
 
 
-def records_of_sheet(sheet: Sheet, log: Log) -> Records:
-    headed = split_header(sheet, log)
+def keyed_rows_of_document(document: Document, log: Log) -> KeyedRows:
+    headed = split_header(document, log)
     width = len(headed.names)
     rows: list[list[str]] = []
     commented, categorical = set(), set()
@@ -114,33 +114,33 @@ def records_of_sheet(sheet: Sheet, log: Log) -> Records:
             commented.add(len(rows))
         elif any(cells[width:]):
             raise DataError(
-                f"Line {row.line:,} of {sheet.source} has {len(cells)} cells, but its header has {width}. "
+                f"Line {row.line:,} of {document.source} has {len(cells)} cells, but its header has {width}. "
                 "Name every column, and put quotes around cells that hold the separator."
             )
         rows.append(cells[:width] + [""] * (width - len(cells)))
 
     *others, last = headed.rows
-    if sheet.ends_abruptly and not last.is_comment and last.width < width:
+    if document.ends_abruptly and not last.is_comment and last.width < width:
         widths = [row.width for row in others if not row.is_comment]
         if widths and min(widths) >= width:
             raise DataError(
-                f"{sheet.source} looks truncated: its last line has {last.width} of {width} cells. "
+                f"{document.source} looks truncated: its last line has {last.width} of {width} cells. "
                 "Copy it again or, if it is whole, end that line with a line break."
             )
-    return Records(
+    return KeyedRows(
         headed.names,
         rows,
-        sheet.source,
-        sheet.format,
+        document.source,
+        document.format,
         frozenset(commented),
         frozenset(categorical),
-        sheet.typed,
+        document.typed,
         headed.short_header,
     )
 
 
-def records_of_frame(frame: pd.DataFrame, source: str) -> Records:
+def keyed_rows_of_frame(frame: pd.DataFrame, source: str) -> KeyedRows:
     columns = frame_columns(frame, source)
     rows = [list(row) for row in zip(*(texts_of(column) for _, column in columns), strict=True)]
     categorical = frozenset(at for at, (_, column) in enumerate(columns) if column.dtype == "category")
-    return Records([name for name, _ in columns], rows, source, "a data frame", categorical=categorical, typed=True)
+    return KeyedRows([name for name, _ in columns], rows, source, "a data frame", categorical=categorical, typed=True)

@@ -8,10 +8,11 @@ from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.inputs import FeatureTable
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
-from lsvcmm_cli.readers import metaphlan, names
-from lsvcmm_cli.readers.cells import Cell, described, not_numbers
+from lsvcmm_cli.readers.containers import headings
+from lsvcmm_cli.readers.containers.numbers import Cell, described, not_numbers
 from lsvcmm_cli.readers.ids import require_unique
 from lsvcmm_cli.readers.lineages import looks_like_lineages, taxonomy_from_columns
+from lsvcmm_cli.readers.producers import metaphlan
 
 
 def finished(table: FeatureTable, settings: Settings, log: Log) -> FeatureTable:
@@ -46,7 +47,7 @@ def _cells(table: FeatureTable, chosen: np.ndarray) -> list[Cell]:
 
 def _without_totals(table: FeatureTable, log: Log) -> FeatureTable:
     for row, feature in enumerate(table.features):
-        if names.key(feature) not in names.TOTAL or len(table.features) == 1:
+        if headings.key(feature) not in headings.TOTAL or len(table.features) == 1:
             continue
         others = [other for other in range(len(table.features)) if other != row]
         rest = table.values[others]

@@ -9,7 +9,7 @@ import numpy as np
 
 from lsvcmm_cli.errors import DataError, UsageError
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.readers.source import Source, damaged
+from lsvcmm_cli.readers.containers.source import Source, damaged
 
 _BYTE_ORDER_MARKS = {
     (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",

@@ -10,7 +10,7 @@ from scipy import sparse
 from lsvcmm_cli.errors import DataError, listing
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.numerals import PLAIN_NUMBER, parse_number
-from lsvcmm_cli.readers.sheet import BREAK
+from lsvcmm_cli.readers.containers.rows import BREAK
 
 _CHUNK_CELLS = 500_000
 _LOOSE = re.compile(r"[+\-−]?[.,]?\d[\d.,'’\s]*([eE][+-]?\d+)?")

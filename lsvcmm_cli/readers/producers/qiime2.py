@@ -3,7 +3,7 @@
 import re
 
 from lsvcmm_cli.errors import DataError, listing
-from lsvcmm_cli.readers.source import Source, zip_member
+from lsvcmm_cli.readers.containers.source import Source, zip_member
 
 _PAYLOAD = re.compile(r"[^/]+/data/(feature-table\.biom|taxonomy\.tsv|metadata\.tsv)")
 

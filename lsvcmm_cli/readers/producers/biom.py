@@ -10,10 +10,10 @@ from scipy import sparse
 
 from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.inputs import FeatureTable, Taxonomy
+from lsvcmm_cli.readers.containers.source import Source, damaged
+from lsvcmm_cli.readers.containers.text import as_text
 from lsvcmm_cli.readers.ids import require_unique
 from lsvcmm_cli.readers.lineages import lineage_columns, taxonomy_from_columns
-from lsvcmm_cli.readers.source import Source, damaged
-from lsvcmm_cli.readers.text import as_text
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 

@@ -3,20 +3,20 @@
 from dataclasses import replace
 
 from lsvcmm_cli.errors import DataError, listing, suggestion
-from lsvcmm_cli.readers.names import key
-from lsvcmm_cli.readers.sheet import BREAK, Row, Sheet
+from lsvcmm_cli.readers.containers.headings import key
+from lsvcmm_cli.readers.containers.rows import BREAK, Document, Row
 
 
-def is_shared(sheet: Sheet) -> bool:
-    return any(map(_is_header, sheet.rows[:10]))
+def is_shared(document: Document) -> bool:
+    return any(map(_is_header, document.rows[:10]))
 
 
-def one_label(sheet: Sheet, label: str | None) -> Sheet:
+def one_label(document: Document, label: str | None) -> Document:
     """The rows of one label, as a plain table with samples in rows."""
     by_label: dict[str, list[Row]] = {}
     headers: dict[str, Row] = {}
     header = None
-    for row in sheet.rows:
+    for row in document.rows:
         if _is_header(row):
             header = row
         elif header and not (row.is_comment and row.width < 4):
@@ -24,14 +24,14 @@ def one_label(sheet: Sheet, label: str | None) -> Sheet:
             by_label.setdefault(name, []).append(row)
             headers.setdefault(name, header)
     if not by_label:
-        raise DataError(f"{sheet.source} has a header and no rows of data. Check the step that wrote it.")
+        raise DataError(f"{document.source} has a header and no rows of data. Check the step that wrote it.")
     if label is None and len(by_label) > 1:
         raise DataError(
-            f"{sheet.source} holds a table for each of the labels {listing(by_label, 20)}. Choose one with --label."
+            f"{document.source} holds a table for each of the labels {listing(by_label, 20)}. Choose one with --label."
         )
     label = next(iter(by_label)) if label is None else label
     if label not in by_label:
-        raise DataError(f"{sheet.source} has no label {label!r}. {suggestion(label, by_label)}")
+        raise DataError(f"{document.source} has no label {label!r}. {suggestion(label, by_label)}")
 
     rows, sizes = [], set()
     for row in by_label[label]:
@@ -39,7 +39,7 @@ def one_label(sheet: Sheet, label: str | None) -> Sheet:
         found = counts.count(BREAK) + bool(counts)
         if size.strip().removesuffix(".0") != str(found):
             raise DataError(
-                f"Line {row.line:,} of {sheet.source} has {found:,} counts, but its numOtus is {size!r}. "
+                f"Line {row.line:,} of {document.source} has {found:,} counts, but its numOtus is {size!r}. "
                 "The file is truncated or was edited: copy it again, or correct numOtus."
             )
         rows.append(Row(row.line, sample + BREAK + counts))
@@ -48,7 +48,7 @@ def one_label(sheet: Sheet, label: str | None) -> Sheet:
     if len(by_label) > 1:
         otus = otus[: max(sizes)]  # one header serves every label, and names the OTUs of the finest
     header = Row(headers[label].line, BREAK.join(["sample", *otus]))
-    return replace(sheet, rows=[header, *rows], format=f"a mothur shared file, label {label!r}")
+    return replace(document, rows=[header, *rows], format=f"a mothur shared file, label {label!r}")
 
 
 def _is_header(row: Row) -> bool:

@@ -7,13 +7,13 @@ from scipy import sparse
 
 from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.readers.cells import decimal_mark, is_number, parse_numbers
-from lsvcmm_cli.readers.names import FEATURE_ID, LINEAGE, SAMPLE_ID, key
-from lsvcmm_cli.readers.sheet import BREAK, PROBED_ROWS, Row, Sheet, split_header
-from lsvcmm_cli.readers.text import trimmed
+from lsvcmm_cli.readers.containers.headings import FEATURE_ID, LINEAGE, SAMPLE_ID, key
+from lsvcmm_cli.readers.containers.numbers import decimal_mark, is_number, parse_numbers
+from lsvcmm_cli.readers.containers.rows import BREAK, PROBED_ROWS, Document, Row, split_header
+from lsvcmm_cli.readers.containers.text import trimmed
 
 
-class Grid(Protocol):
+class Columns(Protocol):
     source: str
     names: list[str]
 
@@ -24,14 +24,14 @@ class Grid(Protocol):
     def numbers(self, positions: Sequence[int], row_ids: Sequence[str]) -> sparse.csr_array: ...
 
 
-class SheetGrid:
-    """A sheet as a `Grid`. Rows are split only near their ends, where IDs and annotation are."""
+class TextColumns:
+    """A document as a `Columns`. Rows are split only near their ends, where IDs and annotation are."""
 
-    def __init__(self, sheet: Sheet, decimal: str | None, log: Log) -> None:
-        headed = split_header(sheet, log)
-        self.source = sheet.source
+    def __init__(self, document: Document, decimal: str | None, log: Log) -> None:
+        headed = split_header(document, log)
+        self.source = document.source
         self.names = headed.names
-        self._decimal = "point" if sheet.typed else decimal
+        self._decimal = "point" if document.typed else decimal
         self._log = log
         comments = {row.line: row.cells()[0] for row in headed.rows if self._is_comment(row)}
         if comments:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.readers import names
-from lsvcmm_cli.readers.text import trimmed
+from lsvcmm_cli.readers.containers import headings
+from lsvcmm_cli.readers.containers.text import trimmed
 
 # A row stays one string, its cells joined by a character that no text holds: millions of cells would be slow.
 BREAK = "\1"
 PROBED_ROWS = 60
-_ID_NAMES = names.SAMPLE_ID | names.FEATURE_ID
+_ID_NAMES = headings.SAMPLE_ID | headings.FEATURE_ID
 
 
 class Row(NamedTuple):
@@ -36,8 +36,8 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sheet:
-    """The rows that are not blank. In a typed sheet, such as a workbook's, a point is always the decimal mark."""
+class Document:
+    """The rows that are not blank. In a typed document, such as a workbook's, a point is always the decimal mark."""
 
     rows: list[Row]
     source: str
@@ -48,33 +48,33 @@ class Sheet:
 
 @dataclass(frozen=True)
 class Headed:
-    """A sheet's column names and the rows below them. `short_header`: a blank name was added for R's row names."""
+    """A document's column names and the rows below them. `short_header`: a blank name was added for R's row names."""
 
     names: list[str]
     rows: list[Row]
     short_header: bool
 
 
-def split_header(sheet: Sheet, log: Log) -> Headed:
-    position = _header_position(sheet.rows[:PROBED_ROWS])
-    header, rows = sheet.rows[position].cells(), sheet.rows[position + 1 :]
+def split_header(document: Document, log: Log) -> Headed:
+    position = _header_position(document.rows[:PROBED_ROWS])
+    header, rows = document.rows[position].cells(), document.rows[position + 1 :]
     data = [row for row in rows if not row.is_comment] or rows
     if not data:
-        raise DataError(f"{sheet.source} has a header and no rows of data. Check the step that wrote it.")
-    if titles := [" ".join(filter(None, row.cells())) for row in sheet.rows[:position] if not row.is_comment]:
+        raise DataError(f"{document.source} has a header and no rows of data. Check the step that wrote it.")
+    if titles := [" ".join(filter(None, row.cells())) for row in document.rows[:position] if not row.is_comment]:
         log.notes.append(
-            f"Skipped {counted(len(titles), 'row')} above the header of {sheet.source}: {listing(titles)}."
+            f"Skipped {counted(len(titles), 'row')} above the header of {document.source}: {listing(titles)}."
         )
 
     named = _extent(header)
     probes = [row.cells() for row in data[:PROBED_ROWS]]
     short = all(len(cells) == len(header) + 1 for cells in probes) and any(_extent(c) == named + 1 for c in probes)
     if short:
-        log.notes.append(f"The header of {sheet.source} has no name for the first column, as R writes it.")
+        log.notes.append(f"The header of {document.source} has no name for the first column, as R writes it.")
         return Headed(["", *header], rows, True)
-    if all(_extent(cells) == named + 1 for cells in probes) and header[0] and names.key(header[0]) not in _ID_NAMES:
+    if all(_extent(cells) == named + 1 for cells in probes) and header[0] and headings.key(header[0]) not in _ID_NAMES:
         raise DataError(
-            f"The last column of {sheet.source} has no name. If the names are one column too far left, as when a "
+            f"The last column of {document.source} has no name. If the names are one column too far left, as when a "
             "spreadsheet saves a file from R, insert a cell at the start of the header; else name the column."
         )
     return Headed(header, rows, False)
@@ -95,16 +95,16 @@ def _header_position(rows: list[Row]) -> int:
     usual = median_high([count for count, row in zip(filled, rows, strict=True) if not row.is_comment] or filled)
 
     def names_ids(position: int) -> bool:
-        return filled[position] >= usual - 1 and any(names.key(cell) in _ID_NAMES for cell in cells[position])
+        return filled[position] >= usual - 1 and any(headings.key(cell) in _ID_NAMES for cell in cells[position])
 
     def could_be_header(position: int) -> bool:
         first = cells[position][0]
         if first.startswith(("# ", "##", "#q2:")):
-            return filled[position] >= max(usual, 2) and names.key(first) in _ID_NAMES
+            return filled[position] >= max(usual, 2) and headings.key(first) in _ID_NAMES
         if filled[position] >= usual:
             return True
         full_below = filled[position + 1 : position + 2] >= [usual]
-        is_prose = first.startswith("#") and names.key(first) not in _ID_NAMES
+        is_prose = first.startswith("#") and headings.key(first) not in _ID_NAMES
         return filled[position] == usual - 1 and full_below and (not first or (usual > 2 and not is_prose))
 
     candidates = [position for position in range(len(rows)) if could_be_header(position)]
@@ -114,7 +114,7 @@ def _header_position(rows: list[Row]) -> int:
     if not names_ids(first):
         for later in candidates[1:4]:
             outranks = filled[later] > filled[first] + (not cells[first][0]) or rows[first].is_comment
-            names_first = names.key(cells[later][0]) in _ID_NAMES and not rows[later].is_comment
+            names_first = headings.key(cells[later][0]) in _ID_NAMES and not rows[later].is_comment
             if filled[later] >= 2 * filled[first] + 1 and filled[later] == max(filled):
                 return later
             if names_first and (outranks or not cells[first][0] or len(set(cells[first])) < filled[first]):

@@ -7,9 +7,9 @@ from typing import Any
 
 from lsvcmm_cli.errors import DataError, listing, suggestion
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.readers.sheet import BREAK, Row, Sheet
-from lsvcmm_cli.readers.source import Source, damaged, zip_member
-from lsvcmm_cli.readers.text import as_text
+from lsvcmm_cli.readers.containers.rows import BREAK, Document, Row
+from lsvcmm_cli.readers.containers.source import Source, damaged, zip_member
+from lsvcmm_cli.readers.containers.text import as_text
 
 # A number stored as text, such as 1.200, is as ambiguous as in a text file.
 _GROUPED = re.compile(r"\s*-?[1-9]\d{0,2}([.,]\d{3})+\s*")
@@ -17,7 +17,7 @@ _MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _UNCALCULATED = re.compile(rb'<c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
 
 
-def read_xlsx(source: Source, sheet_name: str | None, log: Log) -> Sheet:
+def read_xlsx(source: Source, sheet_name: str | None, log: Log) -> Document:
     import openpyxl
 
     try:
@@ -49,7 +49,7 @@ def read_xlsx(source: Source, sheet_name: str | None, log: Log) -> Sheet:
             row.pop()
     width = max(map(len, cells), default=0)
     rows = [Row(line, BREAK.join(row) + BREAK * (width - len(row))) for line, row in enumerate(cells, 1) if row]
-    return Sheet(rows, source.name, f"an Excel workbook, sheet {sheet.title!r}", typed=typed)
+    return Document(rows, source.name, f"an Excel workbook, sheet {sheet.title!r}", typed=typed)
 
 
 def _chosen(sheets: list[Any], name: str | None, source: str, log: Log) -> Any:

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from itertools import islice
 
 from lsvcmm_cli.errors import DataError
-from lsvcmm_cli.readers.sheet import BREAK, PROBED_ROWS, Row, Sheet
+from lsvcmm_cli.readers.containers.rows import BREAK, PROBED_ROWS, Document, Row
 
 _SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", " ": "space"}
 _QUOTED = re.compile(r'(?<![^\t\n,; ])"[^"]*(?:""[^"]*)*"')
 
 
-def read_delimited(text: str, source: str) -> Sheet:
+def read_delimited(text: str, source: str) -> Document:
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     lines = ["" if line.startswith("```") else line for line in text.split("\n")]
@@ -24,7 +24,7 @@ def read_delimited(text: str, source: str) -> Sheet:
     if separator == " ":
         lines = [line.strip() for line in lines]
     rows = [row for row in _rows(lines, separator, source) if not row.is_blank]
-    return Sheet(rows, source, f"{_SEPARATORS[separator]}-separated text", ends_abruptly=bool(lines[-1].strip()))
+    return Document(rows, source, f"{_SEPARATORS[separator]}-separated text", ends_abruptly=bool(lines[-1].strip()))
 
 
 def _separator(lines: list[str]) -> str:

@@ -1,24 +1,41 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PIP_FLAGS ?=
+PIP_INSTALL = $(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable
+WORKERS ?= auto
+PYTEST = $(BIN)/python -m pytest --numprocesses $(WORKERS) --dist worksteal
 
-.PHONY: install example test lint clean
+.PHONY: install example quick test lint clean
 
 install: $(VENV)/installed
 
-$(VENV)/installed: pyproject.toml
+$(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(PIP_INSTALL) .
 	touch $@
+
+$(VENV)/installed-test: pyproject.toml | $(BIN)/python
+	$(PIP_INSTALL) '.[test]'
+	touch $(VENV)/installed $@
+
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
+	$(PIP_INSTALL) '.[dev]'
+	touch $(VENV)/installed $(VENV)/installed-test $@
 
 example: install
 	$(BIN)/lsvcmm fit example_data/otu.biom example_data/meta.tsv \
 		--formula '~ genotype * diagnosis + sex' --reference genotype=WT --report -o example_results
 
-test: install
-	$(BIN)/python -m pytest
+quick: $(VENV)/installed-test
+	$(PYTEST) -m 'not slow'
 
-lint: install
+test: $(VENV)/installed-test
+	$(PYTEST)
+
+lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

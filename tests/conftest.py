@@ -2,9 +2,17 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from support import EXAMPLE, counts, late_in, sample_sheet, save
+from support import EXAMPLE, ROOT, counts, late_in, sample_sheet, save
 
 from lsvcmm_cli.commands.main import main
+
+# Tests here start processes or a browser, or analyse whole studies. Mark any other such test `slow` itself.
+SLOW_PLACES = [ROOT / "tests" / place for place in ("project", "report", "commands/test_process.py")]
+
+
+def pytest_itemcollected(item):
+    if any(item.path.is_relative_to(place) for place in SLOW_PLACES) and not item.get_closest_marker("quick"):
+        item.add_marker(pytest.mark.slow)
 
 
 class Outcome(NamedTuple):

@@ -1,6 +1,7 @@
 """The command as a process on a shared server."""
 
 import contextlib
+import json
 import os
 import pty
 import resource
@@ -13,14 +14,28 @@ import time
 import pytest
 from support import COMMAND, EXAMPLE, ROOT, contents
 
-from lsvcmm_cli.inference import bootstrap, jackknife, statistics
-from lsvcmm_cli.model import ar1, path
-
 LONG_RUN = ["fit", *EXAMPLE, "--formula", "~ genotype * diagnosis", "--inference", "bootstrap", "--resamples", "100000"]
+
+# Runs command lines, and prints how many sets of types each kernel that they called was compiled for.
+COUNT_COMPILES = """
+import gc, json, sys
+from numba.core.dispatcher import Dispatcher
+from lsvcmm_cli.commands.main import main
+assert not any(map(main, json.loads(sys.argv[1])))
+compiled = [found for found in gc.get_objects() if issubclass(type(found), Dispatcher) and found.signatures]
+ours = [function for function in compiled if function.__module__.startswith("lsvcmm_cli")]
+kernels = [function for function in ours if "no_cpython_wrapper" not in function.targetoptions]
+print(json.dumps({f"{kernel.__module__}.{kernel.__name__}": len(kernel.signatures) for kernel in kernels}))
+"""
 
 
 def run(*arguments, **options):
     return subprocess.run([*COMMAND, *arguments], capture_output=True, text=True, **options)
+
+
+def package_files():
+    """Without bytecode, which a test running beside this one may write."""
+    return {path for path in (ROOT / "lsvcmm_cli").rglob("*") if path.is_file() and ".pyc" not in path.suffixes}
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
@@ -46,11 +61,11 @@ def test_it_runs_with_nowhere_to_write_but_the_results(lsvcmm, files, tmp_path):
     # A path below a plain file is unwritable even for root.
     (blocked := tmp_path / f"lsvcmm-{os.getuid()}").touch()
     environment = {"HOME": str(blocked / "home"), "TMPDIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
-    installed = set((ROOT / "lsvcmm_cli").rglob("*"))
+    installed = package_files()
     done = run("fit", *files, "--report", "--quiet", "-o", "out", env=environment)
     assert (done.returncode, done.stderr) == (0, "")
     assert contents(tmp_path / "out") == contents(tmp_path / "usual")
-    assert set((ROOT / "lsvcmm_cli").rglob("*")) == installed
+    assert package_files() == installed
     assert not list(tmp_path.rglob("*.nbi"))
 
 
@@ -62,25 +77,29 @@ def test_processes_share_a_cold_cache_and_survive_a_damaged_one(files, tmp_path)
     warm = run("fit", *files, "-o", tmp_path / "out5", env=environment | {"NUMBA_DEBUG_CACHE": "1"})
     assert "data loaded" in warm.stdout
     assert "data saved" not in warm.stdout
-    for index in (tmp_path / "cache").rglob("statistics*.nbi"):
-        os.truncate(index, 40)
+    smallest_kernel = min((tmp_path / "cache").rglob("*.1.nbc"), key=os.path.getsize)
+    os.truncate(str(smallest_kernel).replace(".1.nbc", ".nbi"), 40)
     assert (
         "data saved" in run("fit", *files, "-o", tmp_path / "out6", env=environment | {"NUMBA_DEBUG_CACHE": "1"}).stdout
     )
     assert all(contents(tmp_path / f"out{index}") == contents(tmp_path / "out0") for index in range(7))
 
 
-def test_each_kernel_is_compiled_for_one_set_of_types(lsvcmm, files):
+def test_each_kernel_is_compiled_for_one_set_of_types(files, tmp_path):
     """A second would double the first run's wait, and race with the first in a shared cache."""
-    for options in (
-        ["--covariance", "ar1", "--refit-covariance"],
-        ["--inference", "bootstrap", "--lambda", 0.1],
-        ["--constant", "dose"],
-    ):
-        lsvcmm("fit", *files, "--resamples", 19, "--bandwidth", 0.3, *options)
-    kernels = [path.walk_paths, jackknife._influences, statistics.add_statistics, bootstrap._solve_replicates]
-    kernels += [ar1.deviances, ar1.filter_gains, ar1.apply_precision]
-    assert [len(kernel.signatures) for kernel in kernels] == [1] * 7
+    runs = [
+        ["fit", *map(str, files), "--resamples", "19", "--bandwidth", "0.3", "-o", str(tmp_path), *options]
+        for options in (
+            ["--covariance", "ar1", "--refit-covariance"],
+            ["--inference", "bootstrap", "--lambda", "0.1"],
+            ["--constant", "dose"],
+        )
+    ]
+    done = subprocess.run([sys.executable, "-c", COUNT_COMPILES, json.dumps(runs)], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    compiles = json.loads(done.stdout)
+    assert len(compiles) >= 7
+    assert {kernel: count for kernel, count in compiles.items() if count > 1} == {}
 
 
 def test_one_thread_uses_one_cpu_whatever_the_environment_says(tmp_path):

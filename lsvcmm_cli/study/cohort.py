@@ -8,6 +8,7 @@ import pandas as pd
 from lsvcmm_cli.inputs import FeatureTable, Inputs
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.study.design.clusters import ids_within, number_clusters
 from lsvcmm_cli.study.design.roles import Roles, assign_roles
 from lsvcmm_cli.study.design.time_grid import sample_times
 from lsvcmm_cli.study.response import abundance
@@ -43,7 +44,7 @@ def choose_cohort(inputs: Inputs, settings: Settings, log: Log) -> Cohort:
     roster.apply_filters(settings)
     roster.drop_missing([roles.subject, roles.time])
     # A subject's clock starts at its first sample, even if that one is then dropped.
-    timed = roster.cells(roles.subject).to_frame("subject")
+    timed = _subjects(roster, roles, log).to_frame("subject")
     times = sample_times(roster.cells(roles.time), timed["subject"], metadata, settings, log)
     timed["time"] = times.values
     roster.drop_missing(roles.columns)
@@ -54,9 +55,19 @@ def choose_cohort(inputs: Inputs, settings: Settings, log: Log) -> Cohort:
     if settings.transform == "clr":
         roster.drop(roster.used[abundances.depths[roster.used] == 0], "no reads")
     used = timed.loc[roster.used].sort_values(["subject", "time"], kind="stable")
-    cells = metadata.cells.loc[used.index]
+    cells = metadata.cells.loc[used.index].copy()
+    cells[roles.subject] = used["subject"]
 
     samples = roster.reasons.to_frame("reason").join(timed).assign(depth=abundances.depths)
     times = replace(times, values=used["time"].to_numpy())
-    clusters = pd.factorize(cells.drop_duplicates(roles.subject)[roles.cluster])[0] if roles.cluster else None
+    clusters = (
+        number_clusters(cells[roles.cluster], cells[roles.subject], metadata.source, log) if roles.cluster else None
+    )
     return Cohort(roles, table, abundances, kind, least_depth, cells, times, samples, clusters)
+
+
+def _subjects(roster: Roster, roles: Roles, log: Log) -> pd.Series:
+    if not (roles.cluster and roles.ids_restart):
+        return roster.cells(roles.subject)
+    roster.drop_missing([roles.cluster])
+    return ids_within(roster.cells(roles.cluster), roster.cells(roles.subject), log)

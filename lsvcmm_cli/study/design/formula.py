@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-import formulaic
 import numpy as np
 
 from lsvcmm_cli.errors import UsageError
+from lsvcmm_cli.study.design.expansion import ExpansionError, expand
 
 FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "log": np.log,
@@ -39,10 +39,13 @@ Term = tuple[Symbol, ...]
 
 
 class Formula(NamedTuple):
-    """Terms without the intercept, the column of any `(1|subject)`, and every column mentioned."""
+    """Terms without the intercept, the random effects, and every column that a term mentions.
+
+    `(1|mouse)` is the grouping ('mouse',). `(1|cage/mouse)` is two, ('cage',) and ('cage', 'mouse').
+    """
 
     terms: list[Term]
-    subject: str | None
+    groupings: list[tuple[str, ...]]
     columns: list[str]
 
 
@@ -55,13 +58,15 @@ def parse_formula(text: str, columns: Iterable[str], option: str) -> Formula:
     known = "".join(f"{re.escape(name)}|" for name in sorted(odd, key=len, reverse=True))
     name = rf"`[^`]+`|(?<![\w.])(?:{known}[^\W\d][\w.]*)(?![\w.])"
     functions = "|".join([*FUNCTIONS, *FACTOR_FUNCTIONS])
-    token = rf"\(\s*1\s*\|\s*(?P<subject>{name})\s*\)|\b(?P<function>{functions})\(\s*(?P<inner>{name})\s*\)|{name}"
+    random = rf"\(\s*1\s*\|\s*(?P<outer>{name})\s*(?:(?P<joint>[/:])\s*(?P<nested>{name})\s*)?\)"
+    token = rf"{random}|\b(?P<function>{functions})\(\s*(?P<inner>{name})\s*\)|{name}"
     symbols: list[Symbol] = []
-    subjects: list[str] = []
+    groupings: list[tuple[str, ...]] = []
 
     def placeholder(match: re.Match[str]) -> str:
-        if match["subject"]:
-            subjects.append(match["subject"].strip("`"))
+        if match["outer"]:
+            grouping = tuple(column.strip("`") for column in (match["outer"], match["nested"]) if column)
+            groupings.extend([grouping[:1], grouping] if match["joint"] == "/" else [grouping])
             return "1"
         symbol = Symbol((match["inner"] or match[0]).strip("`"), match["function"] or "")
         if symbol not in symbols:
@@ -71,21 +76,21 @@ def parse_formula(text: str, columns: Iterable[str], option: str) -> Formula:
     plain = re.sub(token, placeholder, text).strip().removeprefix("~")
     if "~" in plain:
         raise refuse("nothing goes before the ~, since each feature is the response in turn")
-    if "|" in plain or len(set(subjects)) > 1:
-        raise refuse("the only random effect is one (1|subject)")
+    if "|" in plain:
+        raise refuse("the only random effects are (1|subject) and (1|cluster/subject)")
     if re.search(r"v\d+\s*\(|[^v\d\s+\-*:/^()]", plain) or not plain.strip():
         raise refuse("it holds something other than column names and operators")
     try:
-        parsed = [[factor.expr for factor in term.factors] for term in formulaic.Formula(plain)]
-    except formulaic.errors.FormulaicError:
-        raise refuse("its operators or brackets do not fit together") from None
+        parsed = expand(plain)
+    except ExpansionError as error:
+        raise refuse(str(error)) from None
     if ["1"] not in parsed:
         raise refuse("the intercept cannot be removed, as every effect is a difference from it")
     parsed.remove(["1"])
     if not all(re.fullmatch(r"v\d+", factor) for term in parsed for factor in term):
         raise refuse("a number cannot be a term")
     terms = [tuple(symbols[int(factor[1:])] for factor in term) for term in parsed]
-    return Formula(terms, subjects[0] if subjects else None, [symbol.column for symbol in symbols])
+    return Formula(terms, groupings, [symbol.column for symbol in symbols])
 
 
 def term_name(term: Term) -> str:

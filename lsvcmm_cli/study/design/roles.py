@@ -1,11 +1,12 @@
 """Which metadata column does what in the model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lsvcmm_cli.errors import DataError, UsageError
 from lsvcmm_cli.inputs import Metadata
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.study.design.clusters import read_nesting
 from lsvcmm_cli.study.design.formula import Formula, Symbol, Term, parse_formula, term_name
 from lsvcmm_cli.study.samples.lookup import require_column, role_column
 
@@ -20,59 +21,129 @@ class Roles:
     offset: str | None
     cluster: str | None
     depth: str | None
+    # Whether one ID in two clusters is two subjects, as under (1|cage/mouse).
+    ids_restart: bool = False
 
     @property
     def symbols(self) -> list[Symbol]:
         return list(dict.fromkeys(symbol for term in self.varying + self.constant for symbol in term))
 
     @property
+    def term_columns(self) -> list[str]:
+        return list(dict.fromkeys(symbol.column for symbol in self.symbols))
+
+    @property
     def columns(self) -> list[str]:
         """Every column in which a missing value drops the sample."""
-        named = [self.subject, self.time, *(symbol.column for symbol in self.symbols), self.weights, self.offset]
-        named += [self.cluster, self.depth]
+        named = [self.subject, self.time, *self.term_columns, self.weights, self.offset, self.cluster, self.depth]
         return [column for column in dict.fromkeys(named) if column is not None]
 
 
 def assign_roles(metadata: Metadata, settings: Settings, log: Log) -> Roles:
     varying = _parse(metadata, settings.formula, "--formula")
     constant = _parse(metadata, settings.constant or "1", "--constant")
-    subjects = {name for name in (settings.subject, varying.subject, constant.subject) if name is not None}
-    if len(subjects) > 1:
-        raise UsageError(f"The formula and --subject name different subjects, {' and '.join(sorted(subjects))}.")
+    nesting = read_nesting(varying.groupings + constant.groupings, metadata, settings, log)
+    cluster = nesting.cluster and require_column(metadata, nesting.cluster, "--cluster")
+    taken = {*varying.columns, *constant.columns, *filter(None, [cluster])}
     roles = Roles(
-        subject=role_column(metadata, "subject", next(iter(subjects), None), log),
-        time=role_column(metadata, "time", settings.time, log),
+        subject=_free_role_column(metadata, "subject", nesting.subject, taken, log),
+        time=_free_role_column(metadata, "time", settings.time, taken, log),
         varying=varying.terms,
         constant=constant.terms,
         weights=settings.weights and require_column(metadata, settings.weights, "--weights"),
         offset=settings.offset and require_column(metadata, settings.offset, "--offset"),
-        cluster=settings.cluster and require_column(metadata, settings.cluster, "--cluster"),
+        cluster=cluster,
         depth=settings.depth and require_column(metadata, settings.depth, "--depth"),
+        ids_restart=nesting.ids_restart,
     )
     _refuse_double_roles(roles, metadata.source)
+    if settings.time is None:
+        _warn_of_time_terms(roles, metadata, log)
     return roles
 
 
 def _parse(metadata: Metadata, text: str, option: str) -> Formula:
     formula = parse_formula(text, metadata.cells.columns, option)
+    spellings = {column.casefold() for column in metadata.cells.columns}
     for column in formula.columns:
+        if column.casefold() == "time" and "time" not in spellings:
+            raise DataError(
+                f"{metadata.source} has no column {column!r}, which {option} names, and time is never a term. "
+                + _without_time(formula.terms if option == "--formula" else None, column)
+            )
+    for column in [*formula.columns, *(column for grouping in formula.groupings for column in grouping)]:
         require_column(metadata, column, option)
     return formula
 
 
+def _free_role_column(metadata: Metadata, role: str, given: str | None, taken: set[str], log: Log) -> str:
+    """A column with another job is passed over, unless none else fits: its double role is then the clearer error."""
+    free = [column for column in metadata.cells.columns if column not in taken]
+    if given is None and any(_has_usual_name(metadata, role, column) for column in free):
+        metadata = replace(metadata, cells=metadata.cells[free])
+    return role_column(metadata, role, given, log)
+
+
+def _has_usual_name(metadata: Metadata, role: str, column: str) -> bool:
+    try:
+        role_column(replace(metadata, cells=metadata.cells[[column]]), role, None, Log())
+    except DataError:
+        return False
+    return True
+
+
+def _without_time(terms: list[Term] | None, time: str) -> str:
+    """What to type in place of a formula that holds the time. `terms` is None where --constant holds it."""
+    if terms is None:
+        return "Take it out of --constant: the model already follows the mean over time."
+    rests = dict.fromkeys(term_name(tuple(symbol for symbol in term if symbol.column != time)) for term in terms)
+    if formula := " + ".join(filter(None, rests)):
+        return (
+            f"Every term already varies with time, so write --formula '~ {formula}'. To test the change since the "
+            "first time, and whether it differs between groups, add --change-from first."
+        )
+    return "To test the change over time, write --formula '~ 1', which implies --change-from first."
+
+
+def _warn_of_time_terms(roles: Roles, metadata: Metadata, log: Log) -> None:
+    """`~ group * week` in a sheet that also has dates would otherwise run on the dates, unnoticed."""
+    for column in roles.term_columns:
+        if (
+            _has_usual_name(metadata, "time", column)
+            and metadata.cells.groupby(roles.subject)[column].nunique().max() > 1
+        ):
+            in_formula = any(symbol.column == column for term in roles.varying for symbol in term)
+            log.warn(
+                "time-as-term",
+                f"{column!r} is a term, so {roles.time!r} was taken as the time. If {column!r} is the time, give "
+                f"--time {column}. {_without_time(roles.varying if in_formula else None, column)}",
+            )
+
+
 def _refuse_double_roles(roles: Roles, source: str) -> None:
-    columns = {symbol.column for symbol in roles.symbols}
     if roles.subject == roles.time:
         raise UsageError(f"Column {roles.time!r} cannot be both the subject and the time.")
-    if roles.time in columns:
-        raise DataError(
-            f"Column {roles.time!r} of {source} is the time, so it cannot be a term: every term of --formula "
-            f"already varies with time. Write '~ group', not '~ group * {roles.time}'."
+    if roles.cluster in (roles.subject, roles.time):
+        raise UsageError(
+            f"Column {roles.cluster!r} cannot be both the {'time' if roles.cluster == roles.time else 'subject'} and "
+            "the cluster. --cluster names what holds several subjects, such as a cage: name that, or leave it out."
         )
-    if roles.subject in columns:
+    if roles.time in roles.term_columns:
+        in_formula = any(symbol.column == roles.time for term in roles.varying for symbol in term)
+        raise DataError(
+            f"Column {roles.time!r} of {source} is the time, so it cannot be a term. "
+            + _without_time(roles.varying if in_formula else None, roles.time)
+        )
+    if roles.subject in roles.term_columns:
         raise DataError(
             f"Column {roles.subject!r} of {source} is the subject, so it cannot be a term: the model already allows "
             "for differences between subjects. Take it out of the formula."
+        )
+    if roles.cluster in roles.term_columns:
+        raise DataError(
+            f"Column {roles.cluster!r} of {source} is the cluster, so it cannot be a term: --cluster already allows "
+            "for differences between clusters, and compares matched subjects inside their own. Take it out of "
+            "--formula and --constant or, to estimate the effect of each of its levels, leave out --cluster."
         )
     for term in roles.constant:
         if set(term) in map(set, roles.varying):

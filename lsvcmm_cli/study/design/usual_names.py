@@ -1,0 +1,35 @@
+"""What a column's name says of its part in the design. Only notes, warnings and ties rest on this."""
+
+import re
+
+_CLUSTER = re.compile(
+    "(unique|home|mouse|animal|birth)?(cage|litter|family|household|tank|pen|dam|isolator)"
+    "(id|no|nr|num|number|code|name|label|unique)*"
+)
+_SITE = re.compile(
+    "(body|sample|sampling|specimen|biopsy|skin|gut)?"
+    "(site|habitat|location|tissue|type|side|region|segment|compartment|niche|organ|fraction)"
+)
+_PERIOD = re.compile("(study|treatment|diet)?(period|phase|sequence|order)(id|no|num|number)?")
+_TRAIT = re.compile("(host)?(sex|gender|genotype|strain|breed|species|vendor|litter|birthdate|dateofbirth|dob)")
+
+
+def names_a_cluster(column: str) -> bool:
+    return _matches(_CLUSTER, column)
+
+
+def names_a_site(column: str) -> bool:
+    return _matches(_SITE, column)
+
+
+def names_a_period(column: str) -> bool:
+    return _matches(_PERIOD, column)
+
+
+def names_a_trait(column: str) -> bool:
+    """Something of which one individual cannot have two."""
+    return _matches(_TRAIT, column)
+
+
+def _matches(pattern: re.Pattern[str], column: str) -> bool:
+    return pattern.fullmatch(re.sub(r"[\W\d_]", "", column.casefold())) is not None

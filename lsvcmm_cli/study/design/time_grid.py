@@ -13,6 +13,7 @@ from lsvcmm_cli.labels import time_words
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import DEFAULT_GRID_SIZE, MOST_OBSERVED_GRID_TIMES, Settings
 from lsvcmm_cli.study.design.design import MOST_COEFFICIENTS
+from lsvcmm_cli.study.design.visit_windows import REACH, distances, planned_visits
 from lsvcmm_cli.study.samples.times import Times, parse_times
 
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
@@ -61,23 +62,73 @@ def build_timeline(
             f"All the samples used share one time in column {column!r} of {metadata.source}. A longitudinal model "
             "needs at least two: check --time, --time-origin, --keep and --drop."
         )
-    choice = settings.grid or ("observed" if len(observed) <= MOST_OBSERVED_GRID_TIMES else DEFAULT_GRID_SIZE)
+    if times.are_dates:
+        _warn_of_staggered_starts(times.values, subjects, column, log)
+    choice = settings.grid
     if isinstance(choice, int) and choice > MOST_COEFFICIENTS:
         raise DataError(f"--grid {choice} is past the limit of {MOST_COEFFICIENTS:,} coefficients. Use a smaller one.")
-    if isinstance(choice, int):
-        grid = _even_grid(observed, choice, whole_days=times.are_dates and not (observed % 1).any())
+    if choice is None:
+        grid = _default_grid(times, subjects, log)
+    elif isinstance(choice, int):
+        grid = _even_grid(times, choice)
         if _is_crowded(grid, times.values, subjects):
-            grid = _uncrowded(grid, times, settings, log)
+            log.warn(
+                "grid-pools-visits",
+                f"--grid {choice} pools several visits into one time, which can misplace effects. "
+                f"Consider --grid {_listed(_quantile_grid(times.values, len(grid)), times)}.",
+            )
     elif isinstance(choice, tuple):
-        grid = _given_grid(choice, times, settings, log)
+        grid = _given_grid(choice, times, subjects, settings, log)
     else:
         grid = observed
     return Timeline(times.values, grid, times.are_dates, times.unit)
 
 
-def _even_grid(observed: np.ndarray, size: int, *, whole_days: bool) -> np.ndarray:
+def _warn_of_staggered_starts(days: np.ndarray, subjects: pd.Series, column: str, log: Log) -> None:
+    seen = pd.DataFrame({"day": days, "subject": subjects.to_numpy()}).drop_duplicates().sort_values("day")
+    by_subject = seen.groupby("subject")["day"]
+    slack, first, last = by_subject.diff().median() / 2, by_subject.min(), by_subject.max()
+    late = first > first.quantile(0.1, interpolation="lower") + slack
+    # Subjects that only missed the first visit end with the others.
+    if late.mean() > 0.5 or (late.mean() >= 0.2 and last[late].median() > last[~late].median() + slack):
+        log.warn(
+            "staggered-starts",
+            f"Subjects' first dates in {column!r} are up to {np.ptp(first):.0f} days apart, so a calendar date finds "
+            "them at different stages. To count days from each subject's first sample, give --time-origin subject.",
+        )
+
+
+def _default_grid(times: Times, subjects: pd.Series, log: Log) -> np.ndarray:
+    observed = np.unique(times.values)
+    planned = planned_visits(times.values, subjects.to_numpy(), are_dates=times.are_dates)
+    are_few = len(observed) <= MOST_OBSERVED_GRID_TIMES
+    grid = observed if are_few else _even_grid(times, DEFAULT_GRID_SIZE)
+    if not are_few and _is_crowded(grid, times.values, subjects):
+        grid = _quantile_grid(times.values, len(grid))
+        if planned is None or np.array_equal(distances(grid, planned)[0], np.arange(len(planned))):
+            log.warn(
+                "crowded-visits",
+                f"Visits are crowded into part of the time range, so the grid follows them: {_listed(grid, times)}. "
+                "Set another with --grid.",
+            )
+            return grid
+    if planned is None:
+        return grid
+    log.notes.append(
+        f"The samples' times gather around {len(planned)} visits, which form the grid: {_listed(planned, times)}. "
+        f"--grid sets another, such as --grid {'observed' if are_few else DEFAULT_GRID_SIZE}."
+    )
+    return planned
+
+
+def _listed(grid: np.ndarray, times: Times) -> str:
+    return ",".join(Timeline(times.values, grid, times.are_dates, times.unit).words(grid))
+
+
+def _even_grid(times: Times, size: int) -> np.ndarray:
     """Inner times are rounded, so that the times printed are the times used."""
-    grid = np.linspace(observed[0], observed[-1], size)
+    grid = np.linspace(times.values.min(), times.values.max(), size)
+    whole_days = times.are_dates and not (times.values % 1).any()
     grid[1:-1] = grid[1:-1].round(0 if whole_days else 7 - math.floor(math.log10(grid[1] - grid[0])))
     return np.unique(grid)
 
@@ -90,27 +141,13 @@ def _is_crowded(grid: np.ndarray, times: np.ndarray, subjects: pd.Series) -> boo
     return bool(visits >= 3 and busiest.mean() * len(grid) >= 3)
 
 
-def _uncrowded(even: np.ndarray, times: Times, settings: Settings, log: Log) -> np.ndarray:
-    """The quantiles of the samples' times, unless the user asked for an even grid."""
-    grid = np.quantile(times.values, (np.arange(len(even)) + 0.5) / len(even), method="nearest")
-    grid[[0, -1]] = even[[0, -1]]
-    grid = np.unique(grid)
-    listed = ",".join(Timeline(times.values, grid, times.are_dates, times.unit).words(grid))
-    if settings.grid:
-        log.warn(
-            "grid-pools-visits",
-            f"--grid {settings.grid} pools several visits into one time, which can misplace effects. "
-            f"Consider --grid {listed}.",
-        )
-        return even
-    log.warn(
-        "crowded-visits",
-        f"Visits are crowded into part of the time range, so the grid follows them: {listed}. Set another with --grid.",
-    )
-    return grid
+def _quantile_grid(times: np.ndarray, size: int) -> np.ndarray:
+    grid = np.quantile(times, (np.arange(size) + 0.5) / size, method="nearest")
+    grid[[0, -1]] = times.min(), times.max()
+    return np.unique(grid)
 
 
-def _given_grid(items: tuple[str, ...], times: Times, settings: Settings, log: Log) -> np.ndarray:
+def _given_grid(items: tuple[str, ...], times: Times, subjects: pd.Series, settings: Settings, log: Log) -> np.ndarray:
     cells = pd.Series(items, index=items, name="--grid")
     date_format = settings.date_format if times.are_dates and not all(map(_ISO_DAY.match, items)) else None
     given = parse_times(cells, Metadata(cells.to_frame(), "the options"), date_format, log)
@@ -122,7 +159,13 @@ def _given_grid(items: tuple[str, ...], times: Times, settings: Settings, log: L
             f"--grid gives {listing(items)}, but needs two or more times from {first} to {last}, in the time "
             "column's unit."
         )
-    if outside := np.count_nonzero((times.values < grid[0]) | (times.values > grid[-1])):
+    beyond = (times.values < grid[0]) | (times.values > grid[-1])
+    planned = planned_visits(times.values, subjects.to_numpy(), are_dates=times.are_dates) if beyond.any() else None
+    if planned is not None:
+        # A sample that came a little late to the last visit is reached by it.
+        visit, (end_visits, end_distances) = distances(times.values, planned)[0], distances(grid[[0, -1]], planned)
+        beyond &= ~np.isin(visit, end_visits[end_distances <= REACH])
+    if outside := np.count_nonzero(beyond):
         log.warn(
             "grid-too-short",
             f"--grid does not reach {counted(int(outside), 'sample')}. They count at its nearest end, and so do their "

@@ -9,8 +9,11 @@ from lsvcmm_cli.inputs import FeatureTable, Inputs
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.study.design.clusters import ids_within, number_clusters
+from lsvcmm_cli.study.design.pairing import note_pairing
+from lsvcmm_cli.study.design.replicates import COMBINED, Replicates
 from lsvcmm_cli.study.design.roles import Roles, assign_roles
 from lsvcmm_cli.study.design.time_grid import sample_times
+from lsvcmm_cli.study.design.variables import numeric_column
 from lsvcmm_cli.study.response import abundance
 from lsvcmm_cli.study.response.abundance import Abundances
 from lsvcmm_cli.study.response.selection import select_features
@@ -20,7 +23,10 @@ from lsvcmm_cli.study.samples.times import Times
 
 @dataclass(frozen=True)
 class Cohort:
-    """`cells` and `times` hold the samples used. `samples` lists all, with reason, subject, time and depth."""
+    """`cells` and `times` hold the samples used. `samples` lists all, with reason, subject, time and depth.
+
+    Where replicates were combined, `table`, `abundances` and `cells` hold the result, under the first one's ID.
+    """
 
     roles: Roles
     table: FeatureTable
@@ -49,16 +55,34 @@ def choose_cohort(inputs: Inputs, settings: Settings, log: Log) -> Cohort:
     timed["time"] = times.values
     roster.drop_missing(roles.columns)
     kind = abundances.kind(roster.used)
-    least_depth = abundance.least_depth(abundances, kind, settings)
-    if least_depth > 0:
-        roster.drop(roster.used[abundances.depths[roster.used] < least_depth], f"depth below {least_depth:g}")
-    if settings.transform == "clr":
-        roster.drop(roster.used[abundances.depths[roster.used] == 0], "no reads")
-    used = timed.loc[roster.used].sort_values(["subject", "time"], kind="stable")
-    cells = metadata.cells.loc[used.index].copy()
-    cells[roles.subject] = used["subject"]
 
-    samples = roster.reasons.to_frame("reason").join(timed).assign(depth=abundances.depths)
+    cells, depths = metadata.cells, abundances.depths
+    if settings.replicates == "sum":
+        replicates = Replicates(timed.loc[roster.used], roles, metadata)
+        if len(replicates.others):
+            del abundances  # It may hold a sorted copy of the table.
+            table, cells = replicates.combine(table, depths, kind, settings, log)
+            abundances = Abundances.of(table)
+            depths = abundances.depths.combine_first(depths)
+            roster.reasons[replicates.others] = COMBINED
+        else:
+            log.notes.append("No two samples share a subject, a time and every term, so none were combined.")
+
+    if roles.depth and kind != "counts" and settings.min_depth is not None:
+        least_depth = settings.min_depth
+        reads = numeric_column(cells.loc[roster.used, roles.depth], metadata, "numbers, being the --depth")
+    else:
+        least_depth, reads = abundance.least_depth(abundances, kind, settings), depths[roster.used].to_numpy()
+    if least_depth > 0:
+        roster.drop(roster.used[reads < least_depth], f"depth below {least_depth:g}")
+    if settings.transform == "clr":
+        roster.drop(roster.used[depths[roster.used] == 0], "no reads")
+
+    used = timed.loc[roster.used].sort_values(["subject", "time"], kind="stable")
+    cells = cells.loc[used.index].copy()
+    cells[roles.subject] = used["subject"]
+    note_pairing(used, cells, roles, log)
+    samples = roster.reasons.to_frame("reason").join(timed).assign(depth=depths)
     times = replace(times, values=used["time"].to_numpy())
     clusters = (
         number_clusters(cells[roles.cluster], cells[roles.subject], metadata.source, log) if roles.cluster else None

@@ -10,32 +10,30 @@ from lsvcmm_cli.inputs import Metadata
 from lsvcmm_cli.log import WarningRecord
 from lsvcmm_cli.study.design.design import groups_of
 from lsvcmm_cli.study.design.effects import partners_of, symbols_of
+from lsvcmm_cli.study.diagnostics.clues import Clues
+from lsvcmm_cli.study.diagnostics.of_clusters import unnamed_clusters
+from lsvcmm_cli.study.diagnostics.of_visits import repeated_samples, reused_ids
 from lsvcmm_cli.study.study import Study
 
 FEWEST_SUBJECTS = 4
 
 
 def design_warnings(study: Study, metadata: Metadata) -> Iterator[WarningRecord]:
-    for check in (_subjects, _stray_changes, _far_partners, _small_groups, _gaps):
+    for check in (_single_samples, _stray_changes, _far_partners, _small_groups, _gaps):
         yield from check(study)
+    clues = Clues(study, metadata)
+    for search in (reused_ids, repeated_samples, unnamed_clusters):
+        yield from search(clues)
 
 
-def _subjects(study: Study) -> Iterator[WarningRecord]:
+def _single_samples(study: Study) -> Iterator[WarningRecord]:
     layout, column = study.layout, study.settings.subject
     if layout.sizes.max() == 1:
         yield WarningRecord(
             "single-samples",
-            f"Every subject in column {column!r} has one sample, so none is followed over time. Check --subject.",
+            f"Every subject in column {column!r} has one sample, so none is followed over time. Unless each "
+            "was indeed sampled once, check --subject.",
         )
-    same_visit = (np.diff(layout.subject) == 0) & (np.diff(layout.time) == 0)
-    for variable in study.design.variables.values():
-        if variable.is_grouping and (clashes := same_visit & (np.diff(variable.values) != 0)).any():
-            subjects = study.samples.loc[study.used_samples[1:][clashes], "subject"].unique()
-            yield WarningRecord(
-                "reused-ids",
-                f"Some subjects have two values of {variable.name!r} at one time: {listing(subjects)}. If column "
-                f"{column!r} reuses IDs between groups, make them unique, or different subjects count as one.",
-            )
 
 
 def _stray_changes(study: Study) -> Iterator[WarningRecord]:

@@ -5,9 +5,13 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, contents, tool, with_command_on_path
+import yaml
+from support import EXAMPLE, ROOT, contents, tool, with_command_on_path
+
+from lsvcmm_cli.results.schema import TABLES
 
 NEXTFLOW = ROOT / "configs/nextflow"
+SNAKEFILE = ROOT / "configs/snakemake/Snakefile"
 
 KILLS_SHARD_2_ONCE = """#!/usr/bin/env bash
 echo "$*" >> calls
@@ -41,7 +45,7 @@ def test_snakemake_redoes_a_killed_shard_alone(whole, files, tmp_path):
     command = [
         tool("snakemake"),
         "-s",
-        ROOT / "configs/snakemake/Snakefile",
+        SNAKEFILE,
         "--cores",
         "2",
         "--keep-going",
@@ -64,9 +68,59 @@ def test_snakemake_redoes_a_killed_shard_alone(whole, files, tmp_path):
     assert "Results are in" in (tmp_path / "my results/logs/merge.log").read_text()
 
 
-def run_task(module, folder, staged, variables):
+@pytest.fixture
+def snakemake(tmp_path):
+    """Run the workflow in a scratch folder that has the example, and give what it printed."""
+    for name in ("example_data", "configs"):
+        (tmp_path / name).symlink_to(ROOT / name)
+
+    def run(*arguments, status=0):
+        command = [tool("snakemake"), "-s", SNAKEFILE, "--cores", "2", "--printshellcmds", *arguments]
+        done = subprocess.run(command, cwd=tmp_path, env=with_command_on_path(), capture_output=True, text=True)
+        assert done.returncode == status, done.stderr
+        return done.stdout + done.stderr
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        ("tabel: mine.tsv", "no key 'tabel'"),
+        ("metadata: mine.tsv", "no table or settings"),
+        ("table: mine.tsv", "no settings"),
+        ("outdir: 2024.10", "Put it in quotes"),
+        ("shards: 0", "shards cannot be 0"),
+    ],
+)
+def test_snakemake_refuses_a_config_that_it_would_misread(snakemake, tmp_path, config, message):
+    (tmp_path / "mine.yaml").write_text(config)
+    assert message in snakemake("--configfile", "mine.yaml", status=1)
+    assert not (tmp_path / "lsvcmm_results").exists()
+
+
+@pytest.mark.parametrize("name", ["2024.10", "007"])
+def test_snakemake_announces_the_example_and_keeps_a_folders_name_as_typed(snakemake, name):
+    plan = snakemake("--dry-run", "--config", f"outdir={name}")
+    assert "runs the simulated example" in plan
+    assert f"-o {name} " in plan
+    assert all(f"{name}/{table}.tsv" in plan for table in TABLES)
+
+
+def test_snakemake_waits_for_a_taxonomy_that_the_settings_name(snakemake, tmp_path):
+    (tmp_path / "mine.toml").write_text('[table]\ntaxonomy = "lineages.tsv"\n')
+    printed = snakemake("--dry-run", "--config", f"table={EXAMPLE[0]}", "settings=mine.toml", status=1)
+    assert re.search(r"(?s)Missing input files.*lineages\.tsv", printed)
+
+
+def module_file(module, name):
+    return (NEXTFLOW / "modules/lsvcmm" / module / name).read_text()
+
+
+def run_task(module, folder, staged, variables, section="script"):
     """Do what Nextflow does for a task: link its inputs into a folder, fill in its script, and check its outputs."""
-    source = (NEXTFLOW / "modules/lsvcmm" / module / "main.nf").read_text()
+    source = module_file(module, "main.nf")
+    folder.mkdir()
     for name, target in staged.items():
         assert f"stageAs: '{re.sub('/.*', '/*', name)}'" in source
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -75,7 +129,7 @@ def run_task(module, folder, staged, variables):
     def filled(text):
         return re.sub(r"\\(.)|\$\{([\w.]+)\}", lambda match: match[1] or str(variables[match[2]]), text)
 
-    script = filled(re.search(r'(?s)script:.*?"""(.*?)"""', source)[1])
+    script = filled(re.search(rf'(?s){section}:.*?"""(.*?)"""', source)[1])
     subprocess.run(["bash", "-euo", "pipefail", "-c", script], cwd=folder, env=with_command_on_path(), check=True)
     outputs = re.findall(r"""path[( ]['"](.*?)['"]""", re.search(r"(?s)output:.*?when:", source)[0])
     assert outputs
@@ -89,10 +143,40 @@ def test_the_command_lines_of_the_nextflow_modules(whole, files, tmp_path):
         "metadata": files[1],
         **{name: tmp_path / name for name in ("settings.toml", "taxonomy")},
     }
-    task = {"task.process": "TASK", "task.cpus": 2, "shards": 2, "taxonomy_flag": "--taxonomy taxonomy"}
+    task = {"task.process": "TASK", "task.cpus": 2, "shards": 2}
+    task |= {"metadata_argument": "metadata", "taxonomy_flag": "--taxonomy taxonomy"}
     for shard in (1, 2):
         run_task("fit", tmp_path / f"task{shard}", inputs, task | {"shard": shard, "args": ""})
     shards = {f"shards/shard_{shard}": tmp_path / f"task{shard}/shard_{shard}" for shard in (1, 2)}
     arguments = re.search(r"ext.args\s*= '(.*)'", (NEXTFLOW / "nextflow.config").read_text())[1]
     run_task("merge", tmp_path / "merge", shards, task | {"args": arguments, "prefix": ""})
     assert contents(tmp_path / "merge") == whole
+
+
+def test_the_nextflow_stubs_make_every_output(tmp_path):
+    task = {"task.process": "TASK", "shard": 1, "prefix": "my study_"}
+    for module in ("fit", "merge"):
+        run_task(module, tmp_path / module, {}, task, section="stub")
+    assert set(contents(tmp_path / "merge")) == {f"my study_{table}.tsv" for table in TABLES}
+
+
+@pytest.mark.parametrize("module", ["fit", "merge"])
+def test_meta_yml_describes_the_channels_of_its_module_as_nf_core_asks(module):
+    source, meta = module_file(module, "main.nf"), yaml.safe_load(module_file(module, "meta.yml"))
+    assert {"name", "description", "keywords", "authors", "output", "tools"} <= set(meta)
+    assert f"process {meta['name'].upper()} " in source
+    assert {"homepage", "documentation", "tool_dev_url", "doi"} & set(meta["tools"][0]["lsvcmm"])
+
+    def declared(line):
+        return re.findall(r"""\b(?:val|path)[( ]['"]?([^'",)]+)""", line)
+
+    def described(channel):
+        (elements,) = channel
+        elements = elements if isinstance(elements, list) else [elements]
+        assert all({"type", "description"} <= set(facts) for element in elements for facts in element.values())
+        return [name for element in elements for name in element]
+
+    assert described(meta["input"]) == declared(re.search(r"(?s)input:.*?output:", source)[0])
+    for section, word in (("output", "emit"), ("topics", "topic")):
+        channels = {name: declared(line) for line, name in re.findall(rf"(.*) {word}: (\w+)", source)}
+        assert {name: described(channel) for name, channel in meta[section].items()} == channels

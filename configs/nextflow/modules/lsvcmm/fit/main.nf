@@ -8,16 +8,17 @@ process LSVCMM_FIT {
 
     output:
     tuple val(meta), path("shard_${shard}"), emit: shard
-    path 'versions.yml', emit: versions
+    path "versions.yml", emit: versions, topic: versions
 
     when:
     task.ext.when == null || task.ext.when
 
     script:
     def args = task.ext.args ?: ''
+    def metadata_argument = metadata ? 'metadata' : ''
     def taxonomy_flag = taxonomy ? '--taxonomy taxonomy' : ''
     """
-    lsvcmm fit table metadata \\
+    lsvcmm fit table ${metadata_argument} \\
         --config settings.toml \\
         ${taxonomy_flag} \\
         --shard ${shard}/${shards} \\
@@ -32,6 +33,7 @@ process LSVCMM_FIT {
     stub:
     """
     mkdir shard_${shard}
-    touch versions.yml
+
+    printf '"%s":\\n    lsvcmm: %s\\n' '${task.process}' "\$(lsvcmm --version | sed 's/.* //')" > versions.yml
     """
 }

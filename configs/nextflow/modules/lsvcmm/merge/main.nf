@@ -9,7 +9,7 @@ process LSVCMM_MERGE {
     tuple val(meta), path('*.tsv'), emit: tables
     tuple val(meta), path('*run.json'), path('*values.npz'), emit: record
     tuple val(meta), path('*report.html'), emit: report, optional: true
-    path 'versions.yml', emit: versions
+    path "versions.yml", emit: versions, topic: versions
 
     when:
     task.ext.when == null || task.ext.when
@@ -27,7 +27,11 @@ process LSVCMM_MERGE {
     """
 
     stub:
+    def prefix = task.ext.prefix ?: ''
     """
-    touch coefficients.tsv bands.tsv pvalues.tsv intervals.tsv features.tsv samples.tsv run.json values.npz versions.yml
+    touch '${prefix}'{coefficients,bands,pvalues,intervals,features,samples}.tsv
+    touch '${prefix}'{run.json,values.npz,report.html}
+
+    printf '"%s":\\n    lsvcmm: %s\\n' '${task.process}' "\$(lsvcmm --version | sed 's/.* //')" > versions.yml
     """
 }

@@ -73,3 +73,49 @@ class Dense:
     def gls(self, y, ratio, rho=1.0, rows=slice(None)):
         precision, z = np.linalg.inv(self.covariance(ratio, rho)[rows][:, rows]), self.z[rows]
         return np.linalg.solve(z.T @ precision @ z, z.T @ precision @ y[rows])
+
+
+class DenseCounts(Dense):
+    """The count model, by plain Fisher scoring with short steps."""
+
+    def half_leverages(self, offsets, z):
+        sizes = np.exp(offsets)
+        return sizes * np.diag(z @ np.linalg.pinv(z.T * sizes * self.weights @ z) @ z.T) / 2
+
+    def linearised(self, y, offsets, b, power, ratio, rho):
+        """The working response and its precision."""
+        mean = np.exp(offsets + self.z @ b)
+        scales = mean ** (1 - power / 2)
+        return self.z @ b + y / mean - 1, np.outer(scales, scales) * np.linalg.inv(self.covariance(ratio, rho))
+
+    def iterate(self, step, b):
+        for _ in range(500):
+            change = step(b) - b
+            if np.abs(change).max() < 1e-7:
+                return b + change
+            b = b + 0.7 * change / max(1, np.abs(change).max())
+        raise AssertionError("the dense iteration did not converge")
+
+    def unpenalised(self, y, offsets, power, ratio, rho=1.0):
+        def step(b):
+            response, precision = self.linearised(y, offsets, b, power, ratio, rho)
+            return np.linalg.solve(self.z.T @ precision @ self.z, self.z.T @ precision @ response)
+
+        return self.iterate(step, np.linalg.lstsq(self.z, np.log(y + 1) - offsets)[0])
+
+    def sparse(self, y, offsets, power, ratio, rho, smoothing, strength, alpha, centre, pilot=None):
+        """The solution and the pilot. `smoothing` is (bandwidth, anchor, kernel); `centre` is the unpenalised fit."""
+        bandwidth, anchor, kernel = smoothing
+
+        def system(b):
+            response, precision = self.linearised(y, offsets, b, power, ratio, rho)
+            return self.system(response, bandwidth, anchor, precision, kernel)
+
+        a, c, plain = system(centre)
+        pilot = np.linalg.solve(a, c) if pilot is None else pilot
+
+        def step(b):
+            _, target, slope = system(b)
+            return self.solve(slope + a - plain, target, pilot, strength, alpha)
+
+        return self.iterate(step, centre), pilot

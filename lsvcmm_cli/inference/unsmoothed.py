@@ -9,10 +9,6 @@ from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.model.products import gram_product
 from lsvcmm_cli.options.settings import Settings
 
-# In units of one sample's information. The first decides only what the samples leave open. The second ties down a
-# grid time between visits, which would otherwise be extrapolated from the few days over which a visit is spread.
-_ROUGHNESS, _ROUGHNESS_BETWEEN_VISITS = 1e-4, 0.5
-
 
 class UnsmoothedFit(NamedTuple):
     solution: Array
@@ -25,9 +21,7 @@ class Unsmoothed:
     def __init__(self, layout: Layout, settings: Settings) -> None:
         self.layout, self._settings = layout, settings
         self._gram = gram_product(layout)
-        hats = layout.interpolation
-        thin = np.diagonal(np.linalg.inv(hats.T @ hats + 1e-6 * np.eye(hats.shape[1]))) > 1.5
-        self.roughness = layout.roughness(np.where(thin[1:] | thin[:-1], _ROUGHNESS_BETWEEN_VISITS, _ROUGHNESS))
+        self.roughness = layout.least_roughness
         self.independent_inverse = np.linalg.inv(self._gram.independent + self.roughness)
         self.residual_freedom = layout.samples - float(np.sum(self.independent_inverse * self._gram.independent))
 

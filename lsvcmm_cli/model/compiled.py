@@ -52,7 +52,7 @@ def cache_folder() -> Path | None:
     key = hashlib.sha256(f"{numba.__version__} {binding.get_host_cpu_name()}".encode())
     with contextlib.suppress(RuntimeError):
         key.update(binding.get_host_cpu_features().flatten().encode())
-    for source in sorted([*_PACKAGE.glob("model/*.py"), *_PACKAGE.glob("inference/*.py")]):
+    for source in sorted([*_PACKAGE.glob("model/**/*.py"), *_PACKAGE.glob("inference/**/*.py")]):
         key.update(source.read_bytes())
     for root in _cache_roots():
         folder = root / key.hexdigest()[:16]

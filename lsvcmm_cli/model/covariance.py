@@ -35,6 +35,11 @@ class Covariance(ABC):
     def log_det(self) -> Array:
         """log det V."""
 
+    @property
+    @abstractmethod
+    def recursion(self) -> tuple[Array, Array]:
+        """The carries and gains of the Kalman recursion that applies P, each F x n."""
+
     def solve(self, values: Array) -> Array:
         """P times each feature's row of values."""
         return self.solve_columns(values[:, :, None])[:, :, 0]
@@ -68,6 +73,11 @@ class CompoundSymmetry(Covariance):
     def squared_norms(self, values: Array) -> Array:
         return np.vecdot(values, values) - np.vecdot(_subject_sums(self.layout, values) ** 2, self._subject_shrinkage)
 
+    @cached_property
+    def recursion(self) -> tuple[Array, Array]:
+        earlier = np.arange(self.layout.samples) - self.layout.starts[self.layout.subject]
+        return np.tile(np.minimum(earlier, 1.0), (len(self.ratio), 1)), self.shrinkage(earlier + 1)
+
     def diagonal(self) -> Array:
         return 1 - self._subject_shrinkage[:, self.layout.subject]
 
@@ -85,9 +95,13 @@ class Autoregressive(Covariance):
         ar1.filter_gains(carry, self.ratio.copy(), gains, diagonal)
         return carry, gains, diagonal
 
+    @property
+    def recursion(self) -> tuple[Array, Array]:
+        return self._recursion[:2]
+
     def solve_columns(self, columns: Array) -> Array:
         result = columns.copy(order="C")
-        ar1.apply_precision(*self._recursion[:2], result)
+        ar1.apply_precision(*self.recursion, result)
         return result
 
     def diagonal(self) -> Array:

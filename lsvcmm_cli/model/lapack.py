@@ -1,10 +1,14 @@
 """LAPACK's LU routines for kernels. They are linked by name, since numba cannot cache a function pointer."""
 
+import contextlib
 from typing import Any
 
+import numpy as np
 from llvmlite import binding
 from numba import types
 from numba.extending import get_cython_function_address
+
+from lsvcmm_cli.model.layout import Array
 
 
 def _routine(name: str, arguments: int) -> Any:
@@ -15,3 +19,14 @@ def _routine(name: str, arguments: int) -> Any:
 
 dgetrf = _routine("dgetrf", 6)
 dgetrs = _routine("dgetrs", 9)
+
+
+def solve_stack(matrices: Array, right_sides: Array) -> Array:
+    """Solve F x d x d for F x d x k. A singular matrix gives NaN, and does not stop the others."""
+    with contextlib.suppress(np.linalg.LinAlgError):
+        return np.linalg.solve(matrices, right_sides)
+    solutions = np.full(right_sides.shape, np.nan)
+    for row, (matrix, right_side) in enumerate(zip(matrices, right_sides, strict=True)):
+        with contextlib.suppress(np.linalg.LinAlgError):
+            solutions[row] = np.linalg.solve(matrix, right_side)
+    return solutions

@@ -8,6 +8,9 @@ import numpy as np
 Array = np.ndarray
 
 _MOST_KNOTS, _SAMPLES_PER_KNOT = 30, 8
+# In units of one sample's information. The first decides only what the samples leave open. The second ties down a
+# grid time between visits, which would otherwise be extrapolated from the few days over which a visit is spread.
+_ROUGHNESS, _ROUGHNESS_BETWEEN_VISITS = 1e-4, 0.5
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,13 @@ class Layout:
         along_time = (steps.T * step_weights) @ steps + 1e-6 * np.min(step_weights, initial=1) * np.eye(len(self.grid))
         curves = np.kron(self.varying.T @ self.varying / self.samples, along_time)
         return np.pad(curves, (0, self.size - self.curve_entries))
+
+    @cached_property
+    def least_roughness(self) -> Array:
+        """The roughness (d x d) that a fit with no smoothing still needs."""
+        hats = self.interpolation
+        thin = np.diagonal(np.linalg.inv(hats.T @ hats + 1e-6 * np.eye(hats.shape[1]))) > 1.5
+        return self.roughness(np.where(thin[1:] | thin[:-1], _ROUGHNESS_BETWEEN_VISITS, _ROUGHNESS))
 
     def with_free_intercept(self) -> "Layout":
         """With more constant columns, that let the mean follow changes too fast for the grid.

@@ -1,85 +1,133 @@
-"""The paper's inference: resample subjects, and refit at the chosen λ, bandwidth, anchor, weights and covariance."""
+"""The paper's inference: resample units, and refit at the chosen λ, bandwidth, anchor, weights and covariance."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from lsvcmm_cli.errors import UsageError
 from lsvcmm_cli.inference.bands import Band
 from lsvcmm_cli.model.compiled import kernel
-from lsvcmm_cli.model.layout import Array
-from lsvcmm_cli.model.penalties import PENALTIES, set_weights
+from lsvcmm_cli.model.counts.tuning import CountModel
+from lsvcmm_cli.model.layout import Array, Layout
+from lsvcmm_cli.model.penalties import Penalty, set_weights
+from lsvcmm_cli.model.search import Fits, Search, take
+from lsvcmm_cli.model.smoother import Smoother
 from lsvcmm_cli.model.solver import solve
-from lsvcmm_cli.model.tuning import Fits, Model
-from lsvcmm_cli.options.settings import DEFAULT_BOOTSTRAP_RESAMPLES
+from lsvcmm_cli.model.tuning import Model
+from lsvcmm_cli.options.settings import DEFAULT_BOOTSTRAP_RESAMPLES, Settings
 
 # Replicates need only be accurate next to their own spread.
 _LOOSER = 1e3
 _ENTRIES_PER_BATCH = 200_000
+# Every replicate's draws and coefficients are held at once: this many take 400 MB.
+_MOST_RESAMPLES, _MOST_ENTRIES = 1_000_000, 50_000_000
 
 
-class Bootstrap:
+def refuse_too_many_resamples(layout: Layout, settings: Settings) -> None:
+    """Raise UsageError if the bootstrap is asked for more replicates than it can hold."""
+    most = max(min(_MOST_RESAMPLES, _MOST_ENTRIES // (layout.subjects + layout.size)), DEFAULT_BOOTSTRAP_RESAMPLES)
+    if settings.inference == "bootstrap" and (settings.resamples or 0) > most:
+        raise UsageError(
+            f"--resamples {settings.resamples:,} is more than the bootstrap can hold: the limit is {most:,} for "
+            f"{layout.subjects:,} subjects and {layout.size:,} coefficients. Ask for fewer, or leave out "
+            "--inference bootstrap: the default test reaches far smaller p-values."
+        )
+
+
+class _Resampling:
+    """`counts` (replicates x N) is how often each subject is drawn. A cluster's subjects are drawn together."""
+
+    def __init__(self, model: Search) -> None:
+        layout, settings = model.layout, model.settings
+        refuse_too_many_resamples(layout, settings)
+        units, resamples = int(layout.units.max()) + 1, settings.resamples or DEFAULT_BOOTSTRAP_RESAMPLES
+        drawn = np.random.default_rng([settings.seed, 4]).multinomial(units, np.full(units, 1 / units), resamples)
+        self.counts = np.take(drawn.astype(float), layout.units, axis=1)
+
+    def _row_scales(self, smoother: Smoother) -> Array:
+        """Replicates x d: the factors on the equations that make a replicate's kernel weights sum to 1."""
+        layout = smoother.layout
+        totals = self.counts @ layout.subject_sums(smoother.time_weights, axis=0)
+        scales = np.ones((len(totals), layout.size))
+        scales[:, : layout.curve_entries] = np.tile(1 / np.where(totals > 0, totals, 1), layout.varying.shape[1])
+        return scales
+
+    def _batches(self, entries: int) -> list[slice]:
+        batch = max(_ENTRIES_PER_BATCH // entries, 8)
+        return [slice(start, start + batch) for start in range(0, len(self.counts), batch)]
+
+
+class _Equations(NamedTuple):
+    """B equations (diag(row_scales)·matrix + stabiliser)·b = row_scales·target, before the penalty."""
+
+    matrices: Array  # B x d x d
+    targets: Array  # B x d
+    row_scales: Array  # B x d
+    stabiliser: Array  # d x d
+
+
+class Bootstrap(_Resampling):
     def __init__(self, model: Model) -> None:
+        super().__init__(model)
         self._model = model
-        subjects, resamples = model.layout.subjects, model.settings.resamples or DEFAULT_BOOTSTRAP_RESAMPLES
-        rng = np.random.default_rng([model.settings.seed, 4])
-        self.counts = rng.multinomial(subjects, np.full(subjects, 1 / subjects), resamples).astype(float)
 
     def replicates(self, fits: Fits, values: Array, feature: int) -> Array:
         """The coefficients of one feature's converged replicates, a row each."""
-        layout, settings, problems = self._model.layout, self._model.settings, fits.problems
+        layout, problems = self._model.layout, fits.problems
         smoother = self._model.smoothers[fits.tuning.smoother[feature]]
         covariance = self._model.covariance(fits.tuning)[feature : feature + 1]
         parts = smoother.parts.by_subject(covariance, 0)
         matrices = (parts[:, 0] + fits.tuning.anchor[feature] * parts[:, 1]).reshape(layout.subjects, -1)
         precise = covariance.solve(values[feature : feature + 1])
         targets = self.counts @ layout.subject_sums(smoother.instruments * precise.T, axis=0)
-
-        kernel_totals = self.counts @ layout.subject_sums(smoother.time_weights, axis=0)
-        row_scales = np.ones_like(targets)
-        renormalisers = 1 / np.where(kernel_totals > 0, kernel_totals, 1)
-        row_scales[:, : layout.curve_entries] = np.tile(renormalisers, layout.varying.shape[1])
+        row_scales = self._row_scales(smoother)
 
         solutions = np.tile(fits.choices.solution[feature], (len(self.counts), 1))
-        batch = max(_ENTRIES_PER_BATCH // layout.size**2, 8)
-        for start in range(0, len(solutions), batch):
-            rows = slice(start, start + batch)
+        for rows in self._batches(layout.size**2):
+            summed = (self.counts[rows] @ matrices).reshape(-1, layout.size, layout.size)
             _solve_replicates(
-                (self.counts[rows] @ matrices).reshape(-1, layout.size, layout.size),
-                targets[rows],
-                row_scales[rows],
-                smoother.stabiliser,
-                PENALTIES.index(settings.penalty),
-                settings.alpha,
+                _Equations(summed, targets[rows], row_scales[rows], smoother.stabiliser),
+                self._model.penalty,
                 fits.choices.strength[feature],
                 problems.pilot_sizes[feature].copy(),
-                layout.term_bounds,
                 _LOOSER * problems.tolerance[feature],
                 solutions[rows],
             )
         return solutions[~np.isnan(solutions[:, 0])]
 
 
+class CountBootstrap(_Resampling):
+    def __init__(self, model: CountModel) -> None:
+        super().__init__(model)
+        self._model = model
+
+    def replicates(self, fits: Fits, counts: Array, offsets: Array, feature: int) -> Array:
+        """The coefficients of one feature's converged replicates, a row each. Counts are F x n, and offsets n."""
+        layout, own = self._model.layout, slice(feature, feature + 1)
+        fit, row_scales = take(fits, own), self._row_scales(self._model.smoothers[fits.tuning.smoother[feature]])
+        fit = fit._replace(problems=fit.problems._replace(tolerance=_LOOSER * fit.problems.tolerance))
+        solutions = np.empty(row_scales.shape)
+        for rows in self._batches(layout.size**2 + layout.samples):
+            copies = self.counts[rows][:, layout.subject]
+            solutions[rows] = self._model.refit(fit, counts[own], offsets, copies, row_scales[rows])
+        return solutions[~np.isnan(solutions[:, 0])]
+
+
 @kernel
 def _solve_replicates(
-    matrices: Array,
-    targets: Array,
-    row_scales: Array,
-    stabiliser: Array,
-    penalty: int,
-    alpha: float,
-    strength: float,
-    sizes: Array,
-    bounds: Array,
-    tolerance: float,
-    solutions: Array,
+    equations: _Equations, penalty: Penalty, strength: float, sizes: Array, tolerance: float, solutions: Array
 ) -> None:
+    """`solutions` (B x d) holds the starts; NaN marks failure. The equations are overwritten."""
+    matrices, targets, row_scales, stabiliser = equations
     weights = np.empty(len(sizes))
-    set_weights(penalty, alpha, strength, sizes, bounds, weights)
+    set_weights(penalty, strength, sizes, weights)
     for b in range(len(solutions)):
         for row in range(targets.shape[1]):
             scale = row_scales[b, row]
             targets[b, row] *= scale
             for column in range(targets.shape[1]):
                 matrices[b, row, column] = scale * matrices[b, row, column] + stabiliser[row, column]
-        if not solve(matrices[b], targets[b], weights, bounds, tolerance, solutions[b]):
+        if not solve(matrices[b], targets[b], weights, penalty.bounds, tolerance, solutions[b]):
             solutions[b, 0] = np.nan
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from lsvcmm_cli.model.compiled import kernel
 from lsvcmm_cli.model.layout import Array
-from lsvcmm_cli.model.penalties import set_weights, zeroing_strength
+from lsvcmm_cli.model.penalties import OVERWHELMING, Penalty, set_weights, zeroing_strength
 from lsvcmm_cli.model.solver import set_gradient, solve
 
 
@@ -31,6 +31,14 @@ class Problems(NamedTuple):
     tolerance: Array
 
 
+class Walk(NamedTuple):
+    """The values of λ, which if `relative` are shares of the one that zeroes all; and a factor on the tolerance."""
+
+    strengths: Array
+    relative: bool
+    looseness: float
+
+
 class Choices(NamedTuple):
     """The best fit of each path. Its criterion is infinite where no fit converged."""
 
@@ -47,21 +55,14 @@ _SLACK = 8.0
 
 @kernel
 def walk_paths(
-    problems: Problems,
-    bounds: Array,
-    samples: int,
-    penalty: int,
-    alpha: float,
-    strengths: Array,
-    relative: bool,
-    looseness: float,
-    to_beat: Array,
-    choices: Choices,
+    problems: Problems, penalty: Penalty, walk: Walk, samples: int, to_beat: Array, choices: Choices
 ) -> None:
-    """`relative` strengths are shares of the one that zeroes all penalised entries.
+    """Fill in the choices.
 
     A path ends once even `least_squares` could not bring a fit of its size below the best so far, or `to_beat`.
     """
+    strengths, relative, looseness = walk
+    bounds = penalty.bounds
     size = bounds[-1]
     weights = np.empty(problems.pilot_sizes.shape[1])
     solution, before, work, step = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
@@ -72,8 +73,8 @@ def walk_paths(
             solution[k] = before[k] = 0.0
         scale = 1.0
         for position in range(-1 if relative else 0, len(strengths)):
-            strength = 1e100 if position < 0 else scale * strengths[position]
-            set_weights(penalty, alpha, strength, sizes, bounds, weights)
+            strength = OVERWHELMING if position < 0 else scale * strengths[position]
+            set_weights(penalty, strength, sizes, weights)
             for k in range(size):
                 last = solution[k]
                 if relative and position > 1 and last != 0:
@@ -88,7 +89,7 @@ def walk_paths(
                 continue
             if position < 0:
                 set_gradient(matrix, target, solution, work)
-                scale = zeroing_strength(penalty, alpha, sizes, bounds, work)
+                scale = zeroing_strength(penalty, sizes, work)
                 continue
 
             cost, squares = 0.0, problems.pilot_squares[f]

@@ -1,6 +1,7 @@
 """Sparse group penalties: Σ_j row_j·‖B_j‖ + Σ_k entry_k·|b_k|, with weights set by λ and the pilot."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,20 @@ PENALTIES = ("lasso", "scad", "mcp")
 _LASSO, _SCAD = 0, 1
 _CONCAVITY = 3.7
 _UNPENALISED = -1.0
+# A λ that zeroes every penalised entry.
+OVERWHELMING = 1e100
+
+
+class Penalty(NamedTuple):
+    """An index into PENALTIES, the entries' share α, and where each of the T terms starts, then d (T + 1)."""
+
+    kind: int
+    alpha: float
+    bounds: Array
+
+    @classmethod
+    def of(cls, layout: Layout, settings: Settings) -> "Penalty":
+        return cls(PENALTIES.index(settings.penalty), float(settings.alpha), layout.term_bounds)
 
 
 def pilot_sizes(layout: Layout, settings: Settings, pilots: Array) -> Array:
@@ -31,17 +46,18 @@ def pilot_sizes(layout: Layout, settings: Settings, pilots: Array) -> Array:
 
 
 @subroutine
-def set_weights(penalty: int, alpha: float, strength: float, sizes: Array, bounds: Array, weights: Array) -> None:
+def set_weights(penalty: Penalty, strength: float, sizes: Array, weights: Array) -> None:
     """The weights at λ = strength, laid out as `pilot_sizes`."""
+    kind, alpha, bounds = penalty
     entries = bounds[-1]
     row_strength = strength * math.sqrt(bounds[1])
     for k in range(len(sizes)):
         level, share = (strength, alpha) if k < entries else (row_strength, 1 - alpha)
         if sizes[k] < 0:
             weight = 0.0
-        elif penalty == _LASSO:
+        elif kind == _LASSO:
             weight = level * sizes[k]
-        elif penalty == _SCAD:
+        elif kind == _SCAD:
             weight = level if sizes[k] < level else (_CONCAVITY * level - sizes[k]) / (_CONCAVITY - 1)
         else:
             weight = level - sizes[k] / _CONCAVITY
@@ -65,7 +81,7 @@ def proximal_map(point: Array, steps: Array, weights: Array, bounds: Array, out:
 
 
 @subroutine
-def zeroing_strength(penalty: int, alpha: float, sizes: Array, bounds: Array, gradient: Array) -> float:
+def zeroing_strength(penalty: Penalty, sizes: Array, gradient: Array) -> float:
     """The smallest λ at which zero solves for every penalised entry, given the gradient there."""
     weights, steps, moved = np.empty(len(sizes)), np.empty(len(gradient)), np.empty(len(gradient))
     for k in range(len(steps)):
@@ -73,8 +89,8 @@ def zeroing_strength(penalty: int, alpha: float, sizes: Array, bounds: Array, gr
     low, high = -100.0, 100.0
     for _ in range(40):
         middle = (low + high) / 2
-        set_weights(penalty, alpha, math.exp(middle), sizes, bounds, weights)
-        proximal_map(gradient, steps, weights, bounds, moved)
+        set_weights(penalty, math.exp(middle), sizes, weights)
+        proximal_map(gradient, steps, weights, penalty.bounds, moved)
         zeroes = True
         for k in range(len(moved)):
             zeroes &= sizes[k] < 0 or moved[k] == 0

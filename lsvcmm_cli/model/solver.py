@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from lsvcmm_cli.model.compiled import subroutine
+from lsvcmm_cli.model.compiled import kernel, subroutine
 from lsvcmm_cli.model.lapack import dgetrf, dgetrs
 from lsvcmm_cli.model.layout import Array
-from lsvcmm_cli.model.penalties import proximal_map
+from lsvcmm_cli.model.penalties import Penalty, proximal_map, set_weights
 
 _NEWTON_STEPS = 30
 _HALVINGS = 8
@@ -167,3 +167,21 @@ def solve(matrix: Array, target: Array, weights: Array, bounds: Array, tolerance
             for k in range(size):
                 solution[k] = centre[k]
     return False
+
+
+@kernel
+def solve_each(
+    matrices: Array,
+    targets: Array,
+    tolerances: Array,
+    penalty: Penalty,
+    strengths: Array,
+    sizes: Array,
+    solutions: Array,
+) -> None:
+    """Solve F equations, each at its own λ and pilot sizes. `solutions` (F x d) holds the starts; NaN marks failure."""
+    weights = np.empty(sizes.shape[1])
+    for f in range(len(solutions)):
+        set_weights(penalty, strengths[f], sizes[f], weights)
+        if not solve(matrices[f], targets[f], weights, penalty.bounds, tolerances[f], solutions[f]):
+            solutions[f, 0] = np.nan

@@ -4,7 +4,7 @@ import pytest
 from dense import Dense
 from support import curves, fit, gaussian, late_in, sample_sheet
 
-from lsvcmm_cli.model import products, tuning
+from lsvcmm_cli.model import products, search, tuning
 from lsvcmm_cli.simulation.paper import PaperScenario
 
 
@@ -99,7 +99,7 @@ def test_given_lists_are_searched_for_the_best_ebic():
 def test_the_path_starts_at_the_smallest_lambda_that_zeroes_all(penalty, monkeypatch):
     metadata, table, *_ = one_feature()
     options = {"bandwidth": 0.3, "penalty": penalty}
-    monkeypatch.setattr(tuning, "PATH", np.ones(1))
+    monkeypatch.setattr(search, "PATH", np.ones(1))
     solution, summary = estimate(table, metadata, **options)
     assert not solution[5:].any()
     assert estimate(table, metadata, lambda_=0.999 * summary["lambda"], **options)[0][5:].any()

@@ -1,0 +1,51 @@
+import numpy as np
+import pandas as pd
+import pytest
+from count_cases import layout_of, two_groups
+from dense import DenseCounts
+
+from lsvcmm_cli.errors import UsageError
+from lsvcmm_cli.inference.bootstrap import Bootstrap, CountBootstrap, refuse_too_many_resamples
+from lsvcmm_cli.model.counts.tuning import CountModel
+from lsvcmm_cli.model.tuning import Model
+from lsvcmm_cli.options.settings import Settings
+
+TUNING = {"bandwidth": 0.3, "anchor": 0.3, "lambda_": 0.05, "variance_ratio": 0.8, "resamples": 19}
+
+
+@pytest.mark.parametrize(("model", "bootstrap"), [(Model, Bootstrap), (CountModel, CountBootstrap)])
+def test_a_clusters_subjects_are_drawn_together(model, bootstrap):
+    clusters = np.arange(20) % 7
+    counts = bootstrap(model(layout_of(two_groups()[1], clusters), Settings(**TUNING))).counts
+    assert (counts == counts[:, clusters]).all()
+    assert (counts[:, :7].sum(axis=1) == 7).all()
+    assert counts[:, :7].std(axis=0).min() > 0
+
+
+@pytest.mark.parametrize("rho", [1.0, 0.3])
+def test_a_count_replicate_is_the_fit_to_resampled_subjects(rho):
+    metadata, dense, counts, offsets = two_groups(features=2)
+    options = {"covariance": "ar1", "rho": rho} if rho < 1 else {}
+    model = CountModel(layout_of(dense), Settings(**TUNING, **options))
+    bootstrap = CountBootstrap(model)
+    replicates = bootstrap.replicates(model.fit(counts, offsets), counts, offsets, 1)
+    assert len(replicates) == 19
+
+    y = counts[1] + dense.half_leverages(offsets, dense.hats)
+    held = (1.5, 0.8, rho, (0.3, 0.3, "gaussian"), 0.05, 0.5, dense.unpenalised(y, offsets, 1.5, 0.8, rho))
+    pilot = dense.sparse(y, offsets, *held)[1]
+    metadata = metadata.assign(y=y, offset=offsets)
+    for replicate, drawn in zip(replicates[:2], bootstrap.counts.astype(int), strict=False):
+        subjects = enumerate(np.repeat(metadata["subject"].unique(), drawn))
+        rows = pd.concat(metadata[metadata["subject"] == name].assign(subject=copy) for copy, name in subjects)
+        again = DenseCounts(rows, [rows["group"] == "B"])
+        expected = again.sparse(rows["y"].to_numpy(), rows["offset"].to_numpy(), *held, pilot)[0]
+        np.testing.assert_allclose(replicate, expected, atol=2e-3)
+
+
+def test_too_many_replicates_are_refused_by_a_stated_limit():
+    layout = layout_of(two_groups()[1])
+    with pytest.raises(UsageError, match="the limit is 1,000,000"):
+        refuse_too_many_resamples(layout, Settings(inference="bootstrap", resamples=1_000_001))
+    refuse_too_many_resamples(layout, Settings(inference="bootstrap", resamples=1_000_000))
+    refuse_too_many_resamples(layout, Settings(resamples=10_000_000))

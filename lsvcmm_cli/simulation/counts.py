@@ -7,6 +7,7 @@ import pandas as pd
 
 from lsvcmm_cli.simulation.simulated import Simulated
 
+_PLANTED_SHARE = 0.003
 _LINEAGES = [
     "Firmicutes Bacilli Lactobacillales Lactobacillaceae Lactobacillus",
     "Firmicutes Bacilli Lactobacillales Streptococcaceae Streptococcus",
@@ -54,11 +55,10 @@ class CountScenario:
     def sequence(self, sampling: Sampling, rng: np.random.Generator, description: str) -> Simulated:
         features = pd.Index([f"Otu{index + 1:04d}" for index in range(self.features)], name="feature")
         logs, truth = self._background(sampling, rng), []
-        # Planted taxa are common enough to be seen, but too small to crowd out the rest when they rise.
         for index, (term, curve) in enumerate(sampling.planted[: self.features // 2], start=self.features // 20):
             effect = self.effect_size * np.array(curve)
             change = np.interp(sampling.time, sampling.knots, effect) * sampling.exposures[term]
-            logs[index] += change - max(effect.max(), 0) / 3
+            logs[index] += change + self._room(logs, index, effect)
             truth += [(features[index], term, *point) for point in zip(sampling.knots, effect, strict=True)]
 
         shares = np.exp(logs - logs.max(axis=0))
@@ -75,6 +75,14 @@ class CountScenario:
             description,
             lineages,
         )
+
+    def _room(self, logs: np.ndarray, index: int, effect: np.ndarray) -> float:
+        """What to add to a planted taxon's logs, so that it is seen but does not crowd out the rest.
+
+        One that rises starts where one that falls ends, so together they leave the others' shares as they were.
+        """
+        share = np.median(logs[index] - np.logaddexp.reduce(logs))
+        return float(np.log(_PLANTED_SHARE) - share - (max(effect.max(), 0) + min(effect.min(), 0)) / 2)
 
     def _background(self, sampling: Sampling, rng: np.random.Generator) -> np.ndarray:
         """Log abundances with nothing planted, features x samples."""

@@ -57,6 +57,10 @@ class MouseScenario(CountScenario):
             "truth.tsv lists the planted log-fold changes against WT, ED/CIS and F; every other effect is zero.",
         )
 
+    def _room(self, logs: np.ndarray, index: int, effect: np.ndarray) -> float:
+        """Among 300 taxa, the planted ones are small enough already for this to do."""
+        return float(-max(effect.max(), 0) / 3)
+
     def _seen(self, rng: np.random.Generator) -> np.ndarray:
         seen = np.ones((self.subjects, len(WEEKS)), bool)
         seen[rng.choice(self.subjects, round(self.subjects * _SHARE_MISSING_MIDDLE), replace=False), 1:4] = False

@@ -1,7 +1,7 @@
 """The model written straight from its definition with dense matrices. It shares no code with the package."""
 
 import numpy as np
-from scipy import optimize
+from scipy import integrate, optimize
 
 KERNELS = {
     "gaussian": lambda v: np.exp(-v * v) / np.pi**0.5,
@@ -112,7 +112,17 @@ class DenseCounts(Dense):
             return self.system(response, bandwidth, anchor, precision, kernel)
 
         a, c, plain = system(centre)
-        pilot = np.linalg.solve(a, c) if pilot is None else pilot
+        if pilot is None:
+            sizes, mean = np.exp(offsets), np.exp(offsets + self.z @ centre)
+            pooled = sizes * (self.hats @ (y * self.weights @ self.hats / (sizes * self.weights @ self.hats)))
+            deviances = [
+                2 * integrate.quad(lambda u, own=own: (u - own) / u**power, own, other)[0]
+                for own, other in zip(mean, pooled, strict=True)
+            ]
+            scales = np.sqrt(deviances) / np.abs(np.log(pooled / mean))
+            precision = np.outer(scales, scales) * np.linalg.inv(self.covariance(ratio, rho))
+            chord = self.system(y, bandwidth, anchor, precision, kernel)[2]
+            pilot = np.linalg.solve(chord + a - plain, c + (chord - plain) @ centre)
 
         def step(b):
             _, target, slope = system(b)

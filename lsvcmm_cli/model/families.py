@@ -30,6 +30,16 @@ class Tweedie:
         scales, standardised = np.exp((1 - half) * log_means), counts * np.exp(-half * log_means)
         return Working(scales, 1 - half, standardised - scales, (1 - half) * scales + half * standardised)
 
+    def chord_scales(self, log_means: Array, change: Array) -> Array:
+        """Scales s for which (s·change)² is the deviance of that change in the log means, however large it is."""
+        change = np.where(np.abs(change) < 1e-5, 1e-5, change)
+        deviance = 2 * (_box_cox(change, 2 - self.power) - _box_cox(change, 1 - self.power))
+        return np.sqrt(deviance * np.exp((2 - self.power) * log_means)) / np.abs(change)
+
     def log_variances(self, log_means: Array) -> Array:
         """At φ = 1."""
         return self.power * log_means
+
+
+def _box_cox(logs: Array, exponent: float) -> Array:
+    return logs if exponent == 0 else np.expm1(exponent * logs) / exponent

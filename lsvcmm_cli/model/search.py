@@ -76,17 +76,29 @@ class Search:
         }
         return np.column_stack([columns[name] for name in SUMMARIES])
 
-    def _best(self, pose: Callable[[int], tuple[Problems, Tuning]]) -> Fits:
-        """Each feature's best fit to the problems that `pose` gives for each smoother's index."""
+    def _best(
+        self, pose: Callable[[int], tuple[Problems, Tuning]], squares_at: Callable[[Array], Array] | None = None
+    ) -> Fits:
+        """Each feature's best fit to the problems that `pose` gives for each smoother's index.
+
+        Where those are approximations, `squares_at` gives the e'Pe (F) of solutions by which bandwidths compete.
+        """
         given = self.settings.lambda_
         whole = Walk(np.array(given), False, 1.0) if given else Walk(PATH, True, 1.0)
         coarse = not given and len(self.smoothers) > 1
         walk = Walk(_COARSE_PATH, True, _COARSE_LOOSENESS) if coarse else whole
-        problems, tuning = pose(0)
-        best = Fits(problems, tuning, self._walk(problems, walk))
-        for index in range(1, len(self.smoothers)):
+
+        def candidates(index: int, to_beat: Array | None) -> Fits:
             problems, tuning = pose(index)
-            fits = Fits(problems, tuning, self._walk(problems, walk, best.choices.criterion))
+            choices = self._walk(problems, walk, to_beat)
+            if squares_at is not None:
+                solved, excess = np.isfinite(choices.criterion), squares_at(choices.solution) / choices.squares
+                choices.criterion[solved] += self.layout.samples * np.log(excess[solved])
+            return Fits(problems, tuning, choices)
+
+        best = candidates(0, None)
+        for index in range(1, len(self.smoothers)):
+            fits = candidates(index, best.choices.criterion)
             failures = best.choices.failures + fits.choices.failures
             better = fits.choices.criterion < best.choices.criterion - 1e-6
             put(best, better, take(fits, better))

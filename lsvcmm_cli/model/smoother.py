@@ -1,9 +1,12 @@
 """The estimating equation Ab = c at one bandwidth, with A = K'PZ + κ(L - K'diag(P)Z) and c = K'Py."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from lsvcmm_cli.model.covariance import Covariance
 from lsvcmm_cli.model.kernels import freedom_per_entry, kernel_values, local_sample_sizes
+from lsvcmm_cli.model.lapack import solve_stack
 from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.model.products import PrecisionProduct
 
@@ -48,15 +51,23 @@ class Smoother:
         targets = values @ self.instruments
         return (targets @ self._pilot_inverses.mT)[anchor_index, np.arange(len(values))]
 
-    def choose_anchors(self, values: Array, covariance: Covariance) -> Array:
-        """Each feature's index into `anchors`, by a BIC of the unpenalised fit."""
-        parts, samples = self.parts(covariance), self.layout.samples
-        targets = covariance.solve(values) @ self.instruments
-        right_sides = np.concatenate([parts[:, 0], targets[:, :, None]], axis=2)
-        criteria = []
+    def best_anchors(self, parts: Array, targets: Array, squares_at: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """Each feature's index into `anchors` by a BIC of the unpenalised fit, and that fit (F x d).
+
+        `parts` is F x 2 x d x d and `targets` F x d. `squares_at` gives the e'Pe (F) of solutions.
+        """
+        right_sides, samples = np.concatenate([parts[:, 0], targets[:, :, None]], axis=2), self.layout.samples
+        solutions, criteria = [], []
         for anchor in self.anchors:
-            solved = np.linalg.solve(self.matrices(parts, anchor[None]), right_sides)
-            squares = covariance.squared_norms(values - solved[:, :, -1] @ self.layout.design.T)
+            solved = solve_stack(self.matrices(parts, anchor[None]), right_sides)
             freedom = np.trace(solved[:, :, :-1], axis1=1, axis2=2)
-            criteria.append(samples * np.log(np.maximum(squares, 1e-300)) + np.log(samples) * freedom)
-        return np.argmin(criteria, axis=0)
+            solutions.append(solved[:, :, -1])
+            criteria.append(samples * np.log(np.maximum(squares_at(solutions[-1]), 1e-300)) + np.log(samples) * freedom)
+        chosen = np.nan_to_num(criteria, nan=np.inf).argmin(axis=0)
+        return chosen, np.array(solutions)[chosen, np.arange(len(chosen))]
+
+    def choose_anchors(self, values: Array, covariance: Covariance) -> Array:
+        def squares_at(solutions: Array) -> Array:
+            return covariance.squared_norms(values - solutions @ self.layout.design.T)
+
+        return self.best_anchors(self.parts(covariance), covariance.solve(values) @ self.instruments, squares_at)[0]

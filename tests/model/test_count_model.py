@@ -103,7 +103,7 @@ def test_refitting_ends_where_the_ratio_suits_the_final_fit():
     assert summary["variance_ratio"][0] != pytest.approx(once["variance_ratio"][0], rel=1e-2)
 
 
-@pytest.mark.parametrize("power", [1.5, 2])
+@pytest.mark.parametrize("power", [1, 1.5, 2])
 def test_absent_taxa_and_enormous_counts_give_finite_curves_of_the_right_sign(power):
     metadata, dense, counts, offsets = two_groups(features=5, effect=0, level=3)
     in_b, at_2 = (metadata["group"] == "B").to_numpy(), (metadata["time"] == 2).to_numpy()
@@ -117,6 +117,8 @@ def test_absent_taxa_and_enormous_counts_give_finite_curves_of_the_right_sign(po
     assert np.abs(solutions[2, 5:]).max() < 1
     assert solutions[3, 7] < -1
     assert solutions[4, 7] > 5
+    if power > 1:
+        assert np.abs(solutions[4, [5, 6, 8, 9]]).max() < 1
 
 
 @pytest.mark.parametrize("power", [1, 1.5, 2])

@@ -2,16 +2,15 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from lsvcmm_cli.model.counts.equation import CountEquation, Effort, Observed
+from lsvcmm_cli.model.counts.linearisation import Linearisation
 from lsvcmm_cli.model.counts.products import SparseRows, diagonal_products
-from lsvcmm_cli.model.counts.unpenalised import UnpenalisedFit, fit_unpenalised, half_leverages, weakenings
+from lsvcmm_cli.model.counts.unpenalised import fit_unpenalised, half_leverages, weakenings
 from lsvcmm_cli.model.covariance import Covariance, estimate_covariance
 from lsvcmm_cli.model.families import Tweedie
-from lsvcmm_cli.model.lapack import solve_stack
 from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.model.path import Problems, Walk
 from lsvcmm_cli.model.penalties import OVERWHELMING, pilot_sizes
@@ -23,16 +22,6 @@ from lsvcmm_cli.options.settings import Settings
 _EFFORT = Effort(1e-4, 25, 100)
 # A mean this far below its share of half a read is on its way to zero, and only the stabiliser has stopped it.
 _VANISHED = 1e-6
-
-
-class _Linearisation(NamedTuple):
-    """What all bandwidths share of the unpenalised fit."""
-
-    fit: UnpenalisedFit
-    scores: Array  # F x n: SPr
-    anchor_weights: Array  # F x n: the diagonal of SPS
-    gram: Array  # F x d x d: Z'SPSZ
-    squares: Array  # F: r'Pr
 
 
 class CountModel(Search):
@@ -76,9 +65,11 @@ class CountModel(Search):
         return counts if self.settings.anchor == 0 else counts + half_leverages(self._time_only, offsets)
 
     def _attempt(self, counts: Array, offsets: Array, factors: tuple[float, ...]) -> Fits:
-        linearisation = self._linearise(counts, offsets, factors)
-        fits = self._best(partial(self._pose, linearisation))
-        fits.choices.criterion[~linearisation.fit.converged] = np.inf
+        padded = counts + half_leverages(self._time_only, offsets)
+        unpenalised = fit_unpenalised(self._equation, self.settings, padded, offsets, factors)
+        linearisation = Linearisation(self._equation, unpenalised, padded, offsets)
+        fits = self._best(partial(self._pose, linearisation), linearisation.squares_at)
+        fits.choices.criterion[~unpenalised.converged] = np.inf
         # Refitting would undo a weakening.
         refit = self.settings.refit_covariance and factors[0] == 1
         for index in np.unique(fits.tuning.smoother):
@@ -86,38 +77,19 @@ class CountModel(Search):
                 put(fits, rows, self._settle(take(fits, rows), counts[rows], offsets, refit))
         return fits
 
-    def _linearise(self, counts: Array, offsets: Array, factors: tuple[float, ...]) -> _Linearisation:
-        padded = counts + half_leverages(self._time_only, offsets)
-        fit = fit_unpenalised(self._equation, self.settings, padded, offsets, factors)
-        precise = fit.covariance.solve(fit.residuals)
-        gram = np.ascontiguousarray(self._equation.expected_slope(self.layout.design, fit.scales, fit.covariance))
-        weights = fit.scales**2 * fit.covariance.diagonal()
-        return _Linearisation(fit, fit.scales * precise, weights, gram, np.vecdot(fit.residuals, precise))
-
-    def _pose(self, linearisation: _Linearisation, index: int) -> tuple[Problems, Tuning]:
-        layout, smoother = self.layout, self.smoothers[index]
-        fit, scores, anchor_weights, gram, squares = linearisation
-        count, score = len(scores), scores @ layout.design
-        slope = self._equation.expected_slope(smoother.instruments, fit.scales, fit.covariance)
-        parts = np.stack([slope, self._anchoring(smoother, anchor_weights)], axis=1)
-        targets = scores @ smoother.instruments + (slope @ fit.solution[:, :, None])[:, :, 0]
-
-        right_sides = np.concatenate([slope, targets[:, :, None]], axis=2)
-        pilots, criteria = [], []
-        for anchor in smoother.anchors:
-            solved = solve_stack(smoother.matrices(parts, anchor[None]), right_sides)
-            step, freedom = solved[:, :, -1] - fit.solution, np.trace(solved[:, :, :-1], axis1=1, axis2=2)
-            own = squares + np.vecdot(step, (gram @ step[:, :, None])[:, :, 0] - 2 * score)
-            pilots.append(solved[:, :, -1])
-            criteria.append(layout.samples * np.log(own) + np.log(layout.samples) * freedom)
-        chosen = np.nan_to_num(criteria, nan=np.inf).argmin(axis=0)
+    def _pose(self, linearisation: Linearisation, index: int) -> tuple[Problems, Tuning]:
+        layout, smoother, fit, squares = self.layout, self.smoothers[index], linearisation.fit, linearisation.squares
+        count, slope = len(squares), linearisation.slope(smoother.instruments)
+        parts = np.stack([slope, self._anchoring(smoother, linearisation.anchor_weights)], axis=1)
+        targets = linearisation.scores @ smoother.instruments + (slope @ fit.solution[:, :, None])[:, :, 0]
+        chosen, pilots = smoother.best_anchors(parts, targets, linearisation.squares_at)
         problems = Problems(
             matrix=smoother.matrices(parts, smoother.anchors[chosen]),
             target=targets,
             pilot=fit.solution.copy(),
-            pilot_sizes=pilot_sizes(layout, self.settings, np.array(pilots)[chosen, np.arange(count)]),
-            gram=gram.copy(),
-            pilot_score=score,
+            pilot_sizes=pilot_sizes(layout, self.settings, pilots),
+            gram=linearisation.gram.copy(),
+            pilot_score=np.zeros(targets.shape),
             pilot_squares=squares.copy(),
             base_cost=fit.covariance.log_det(),
             entry_costs=np.tile(self._costs(smoother, self.settings.criterion), (count, 1)),

@@ -1,0 +1,23 @@
+# Tests the vendors with LinDA or MaAsLin 3: a spline of time, and a random intercept for each subject.
+# The arguments are the TSV that speed_inputs.py writes, and the package's name.
+arguments <- commandArgs(trailingOnly = TRUE)
+samples <- read.delim(arguments[1], row.names = "sample", stringsAsFactors = TRUE)
+counts <- samples[grep("^count_", names(samples))]
+spline <- setNames(as.data.frame(unclass(splines::ns(samples$time, df = 3))), c("s1", "s2", "s3"))
+metadata <- cbind(samples[c("subject", "vendor", "reads")], spline)
+
+if (arguments[2] == "LinDA") {
+  fit <- LinDA::linda(as.data.frame(t(counts)), metadata, "~ vendor + s1 + s2 + s3 + (1|subject)")
+  pvalues <- fit$output[[1]]$pvalue
+} else {
+  # A rarefied table has one depth, which no model can take as a term.
+  depth <- if (length(unique(samples$reads)) > 1) "+ reads" else ""
+  fit <- maaslin3::maaslin3(
+    counts, metadata, output = tempfile(), formula = paste("~ vendor + s1 + s2 + s3", depth, "+ (1|subject)"),
+    plot_summary_plot = FALSE, plot_associations = FALSE, verbosity = "ERROR"
+  )
+  pvalues <- fit$fit_data_abundance$results$pval_joint
+}
+
+# A run that fitted nothing would be timed as fast.
+stopifnot(length(pvalues) >= ncol(counts), mean(is.finite(pvalues)) > 0.5)

@@ -1,0 +1,171 @@
+"""What the speed benchmark times. A row is a run of this version, and the runs that it is set against."""
+
+import functools
+import io
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from speed_inputs import dense_tsv, for_r, simulated, sparse_biom
+from tables import ROOT
+
+RELEASE = "68e2d2a"
+TOMKOVICH_FEATURES = 368
+EXAMPLE = (ROOT / "example_data/otu.biom", ROOT / "example_data/meta.tsv", "--formula", "~ genotype * diagnosis + sex")
+SAME_WORK = ("--bandwidth", 0.2, "--inference", "bootstrap")
+TWEEDIE = ("--family", "tweedie")
+
+
+class Unavailable(Exception):
+    """A row needs a study or a program that is not here."""
+
+
+def timed(command, **variables):
+    """Wall seconds, CPU seconds and peak MB of one process, in a folder of its own; and what it printed."""
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    environment |= {name: str(value) for name, value in variables.items()}
+    with tempfile.TemporaryDirectory() as folder:
+        # GNU time, because a child's peak memory as Python sees it starts from its parent's.
+        command = ["/usr/bin/time", "-f", "%U %S %M", *map(str, command)]
+        start = time.perf_counter()
+        done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+        wall = time.perf_counter() - start
+    if done.returncode:
+        raise Unavailable(f"{' '.join(command[3:])} failed:\n{done.stderr[-2000:]}")
+    user, system, kilobytes = map(float, done.stderr.split()[-3:])
+    return np.array([wall, user + system, kilobytes / 1000]), done.stdout
+
+
+@dataclass(frozen=True)
+class Bench:
+    """Each method that times gives a function, which makes one measurement whenever it is called."""
+
+    cache: Path
+    tomkovich_folder: Path
+    scale: float
+    r_features: int
+
+    def release(self):
+        if not (folder := self.cache / RELEASE).exists():
+            archive = subprocess.run(["git", "archive", RELEASE, "lsvcmm_cli"], cwd=ROOT, capture_output=True)
+            if archive.returncode:
+                raise Unavailable(f"git has no commit {RELEASE} here. Use a full clone.")
+            with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+                files.extractall(folder, filter="data")
+        return folder
+
+    def tomkovich(self):
+        if not self.tomkovich_folder.is_dir():
+            raise Unavailable("the Tomkovich study was not found. Give its folder with --tomkovich.")
+        files = (self.tomkovich_folder / name for name in ("vendors.subsample.shared", "processed_metadata.tsv"))
+        return *files, "--formula", "~ vendor", "--subject", "mouse_id", "--time", "day"
+
+    def study(self, features, subjects, write_table=dense_tsv):
+        return simulated(self.cache, write_table, round(features * self.scale), max(8, round(subjects * self.scale)))
+
+    def lsvcmm(self, source, *arguments, compiled=None):
+        command = [sys.executable, "-m", "lsvcmm_cli", *arguments]
+        return timed(command, PYTHONPATH=source, NUMBA_CACHE_DIR=compiled or self.cache / "compiled")[0]
+
+    def fit(self, study, options=(), *, source=ROOT, threads=2):
+        warm_up(self, source, options)
+        return lambda: self.lsvcmm(source, "fit", *study, *options, "--threads", threads)
+
+    def check(self, source):
+        self.lsvcmm(source, "check", *EXAMPLE)
+        return lambda: self.lsvcmm(source, "check", *EXAMPLE)
+
+    def compiling(self, source):
+        """What a first run of the example takes beyond a second."""
+        self.lsvcmm(source, "check", *EXAMPLE)
+
+        def measure():
+            with tempfile.TemporaryDirectory() as empty:
+                cold, warm = (self.lsvcmm(source, "fit", *EXAMPLE, "--threads", 2, compiled=empty) for _ in range(2))
+            return np.array([*(cold - warm)[:2], cold[2]])
+
+        return measure
+
+    def in_r(self, package, script, features, *arguments):
+        """A script that prints its seconds per OTU is scaled from them to the whole study."""
+        probe = ["Rscript", "-e", f"library({package})"]
+        if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+            raise Unavailable(f"the R package {package} is not installed.")
+        total = for_r(*self.tomkovich()[:2], features, path := self.cache / f"for_r_{features}.tsv")
+
+        def measure():
+            command = ["Rscript", Path(__file__).with_name(script), path, *arguments]
+            figures, printed = timed(command, OPENBLAS_NUM_THREADS=1, OMP_NUM_THREADS=1)
+            if per_feature := re.search(r"seconds_per_feature (\S+) (\S+)", printed):
+                figures[:2] = [float(seconds) * total for seconds in per_feature.groups()]
+            return figures
+
+        return measure
+
+    def beside_release(self, study, options=()):
+        return self.fit(study, options), {f"release {RELEASE}": self.fit(study, options, source=self.release())}
+
+    def beside_peer(self, name, package):
+        peer = self.in_r(package, "r_peers.R", max(10, round(TOMKOVICH_FEATURES * self.scale)), package)
+        return self.fit(self.tomkovich()), {name: peer}
+
+    def beside_r_package(self, work, options):
+        original = self.in_r("LSVCMM", "r_baseline.R", self.r_features, work)
+        return self.fit(self.tomkovich(), options), {f"R package, from {self.r_features} of the OTUs": original}
+
+    def beside_a_tenth(self, study, label, tenth):
+        own, others = self.beside_release(study)
+        return own, others | {label: self.fit(tenth)}
+
+    def shard(self, *size):
+        return self.beside_release((*self.study(*size), "--shard", "1/100"))
+
+    def of_both(self, timing):
+        return timing(ROOT), {f"release {RELEASE}": timing(self.release())}
+
+
+@functools.cache
+def warm_up(bench, source, options):
+    """Fill the compile cache for those options."""
+    bench.lsvcmm(source, "fit", *simulated(bench.cache, dense_tsv, 100, 20), *options)
+
+
+ROWS = {
+    "tomkovich": ("Tomkovich, default analysis", lambda bench: bench.beside_release(bench.tomkovich())),
+    "same-work": ("Tomkovich, the same work as R", lambda bench: bench.beside_release(bench.tomkovich(), SAME_WORK)),
+    "tweedie": (
+        "Tomkovich, `--family tweedie`",
+        lambda bench: (bench.fit(bench.tomkovich(), TWEEDIE), {"the Gaussian default": bench.fit(bench.tomkovich())}),
+    ),
+    "features": (
+        "10,000 features × 2,000 samples",
+        lambda bench: bench.beside_a_tenth(bench.study(10_000, 200), "a tenth of the features", bench.study(1000, 200)),
+    ),
+    "subjects": (
+        "1,000 features × 20,000 samples",
+        lambda bench: bench.beside_a_tenth(bench.study(1000, 2000), "a tenth of the subjects", bench.study(1000, 200)),
+    ),
+    "threads": (
+        "1,000 features × 2,000 samples",
+        lambda bench: (bench.fit(bench.study(1000, 200)), {"one thread": bench.fit(bench.study(1000, 200), threads=1)}),
+    ),
+    "dense-shard": ("One shard in 100 of a dense 50,000 × 1,000 TSV", lambda bench: bench.shard(50_000, 100)),
+    "sparse-shard": (
+        "One shard in 100 of a sparse 200,000 × 10,000 BIOM table",
+        lambda bench: bench.shard(200_000, 1000, sparse_biom),
+    ),
+    "check": ("`check` on the example", lambda bench: bench.of_both(bench.check)),
+    "compile": ("The first run's compile", lambda bench: bench.of_both(bench.compiling)),
+    "linda": ("Tomkovich, default analysis", lambda bench: bench.beside_peer("LinDA", "LinDA")),
+    "maaslin3": ("Tomkovich, default analysis", lambda bench: bench.beside_peer("MaAsLin 3", "maaslin3")),
+    "r-same-work": ("Tomkovich, the same work as R", lambda bench: bench.beside_r_package("bootstrap", SAME_WORK)),
+    "r-tweedie": ("Tomkovich, `--family tweedie`", lambda bench: bench.beside_r_package("tweedie", TWEEDIE)),
+}

@@ -27,7 +27,7 @@ $(VENV)/installed-dev: pyproject.toml | $(BIN)/python
 
 example: install
 	$(BIN)/lsvcmm fit example_data/otu.biom example_data/meta.tsv \
-		--formula '~ genotype * diagnosis + sex' --reference genotype=WT --report -o example_results
+		--formula '~ genotype * diagnosis + sex' --reference genotype=WT --cluster cage --report -o example_results
 
 quick: $(VENV)/installed-test
 	$(PYTEST) -m 'not slow'

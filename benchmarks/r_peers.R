@@ -12,10 +12,14 @@ if (arguments[2] == "LinDA") {
 } else {
   # A rarefied table has one depth, which no model can take as a term.
   depth <- if (length(unique(samples$reads)) > 1) "+ reads" else ""
-  fit <- maaslin3::maaslin3(
-    counts, metadata, output = tempfile(), formula = paste("~ vendor + s1 + s2 + s3", depth, "+ (1|subject)"),
+  for (package in c("maaslin3", "lmerTest", "multcomp")) loadNamespace(package)
+  # It is too slow to be given every OTU, so it gets their shares of the whole sample, and is timed per OTU.
+  used <- system.time(fit <- maaslin3::maaslin3(
+    counts / samples$reads, metadata, output = tempfile(), normalization = "NONE",
+    formula = paste("~ vendor + s1 + s2 + s3", depth, "+ (1|subject)"),
     plot_summary_plot = FALSE, plot_associations = FALSE, verbosity = "ERROR"
-  )
+  )) / ncol(counts)
+  cat("\nseconds_per_feature", used[["elapsed"]], used[["user.self"]] + used[["sys.self"]], "\n")
   pvalues <- fit$fit_data_abundance$results$pval_joint
 }
 

@@ -50,7 +50,7 @@ def parse_arguments():
     parser.add_argument("--cache", type=Path, help="keeps the tables, the release and the figures between runs")
     parser.add_argument("--repeats", type=int, default=3, help="0 only writes the inputs and compiles")
     parser.add_argument("--tomkovich", type=Path, default=SHARED / "studies/tomkovich")
-    parser.add_argument("--r-features", type=int, default=3, help="how many OTUs the R package LSVCMM fits")
+    parser.add_argument("--r-features", type=int, default=3, help="how many OTUs MaAsLin 3 and the R package fit")
     parser.add_argument("--scale", type=float, default=1, help="shrinks the inputs, to try the benchmark itself")
     parser.add_argument("--update-docs", action="store_true", help="write every kept row into docs/performance.md")
     arguments = parser.parse_args()

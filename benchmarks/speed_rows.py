@@ -94,7 +94,7 @@ class Bench:
 
         return measure
 
-    def in_r(self, package, script, features, *arguments):
+    def in_r(self, package, script, argument, features):
         """A script that prints its seconds per OTU is scaled from them to the whole study."""
         probe = ["Rscript", "-e", f"library({package})"]
         if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
@@ -102,7 +102,7 @@ class Bench:
         total = for_r(*self.tomkovich()[:2], features, path := self.cache / f"for_r_{features}.tsv")
 
         def measure():
-            command = ["Rscript", Path(__file__).with_name(script), path, *arguments]
+            command = ["Rscript", Path(__file__).with_name(script), path, argument]
             figures, printed = timed(command, OPENBLAS_NUM_THREADS=1, OMP_NUM_THREADS=1)
             if per_feature := re.search(r"seconds_per_feature (\S+) (\S+)", printed):
                 figures[:2] = [float(seconds) * total for seconds in per_feature.groups()]
@@ -113,13 +113,16 @@ class Bench:
     def beside_release(self, study, options=()):
         return self.fit(study, options), {f"release {RELEASE}": self.fit(study, options, source=self.release())}
 
-    def beside_peer(self, name, package):
-        peer = self.in_r(package, "r_peers.R", max(10, round(TOMKOVICH_FEATURES * self.scale)), package)
-        return self.fit(self.tomkovich()), {name: peer}
+    def beside_linda(self):
+        linda = self.in_r("LinDA", "r_peers.R", "LinDA", max(10, round(TOMKOVICH_FEATURES * self.scale)))
+        return self.fit(self.tomkovich()), {"LinDA": linda}
+
+    def beside_slow_r(self, label, package, script, argument, options=()):
+        sampled = self.in_r(package, script, argument, self.r_features)
+        return self.fit(self.tomkovich(), options), {f"{label}, from {self.r_features} of the OTUs": sampled}
 
     def beside_r_package(self, work, options):
-        original = self.in_r("LSVCMM", "r_baseline.R", self.r_features, work)
-        return self.fit(self.tomkovich(), options), {f"R package, from {self.r_features} of the OTUs": original}
+        return self.beside_slow_r("R package", "LSVCMM", "r_baseline.R", work, options)
 
     def beside_a_tenth(self, study, label, tenth):
         own, others = self.beside_release(study)
@@ -164,8 +167,11 @@ ROWS = {
     ),
     "check": ("`check` on the example", lambda bench: bench.of_both(bench.check)),
     "compile": ("The first run's compile", lambda bench: bench.of_both(bench.compiling)),
-    "linda": ("Tomkovich, default analysis", lambda bench: bench.beside_peer("LinDA", "LinDA")),
-    "maaslin3": ("Tomkovich, default analysis", lambda bench: bench.beside_peer("MaAsLin 3", "maaslin3")),
+    "linda": ("Tomkovich, default analysis", lambda bench: bench.beside_linda()),
+    "maaslin3": (
+        "Tomkovich, default analysis",
+        lambda bench: bench.beside_slow_r("MaAsLin 3", "maaslin3", "r_peers.R", "maaslin3"),
+    ),
     "r-same-work": ("Tomkovich, the same work as R", lambda bench: bench.beside_r_package("bootstrap", SAME_WORK)),
     "r-tweedie": ("Tomkovich, `--family tweedie`", lambda bench: bench.beside_r_package("tweedie", TWEEDIE)),
 }

@@ -5,13 +5,13 @@ import functools
 import hashlib
 import os
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numba
 from llvmlite import binding
-from numba.core.caching import FunctionCache
 
 _PACKAGE = Path(__file__).parent.parent
 # Reordered sums let loops vectorise; NaN and infinity keep their meaning.
@@ -22,6 +22,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 _config: Any = numba.config
+_FIRST_CALL = threading.Lock()
 
 
 def _private_temporary_folder() -> Path:
@@ -63,35 +64,62 @@ def cache_folder() -> Path | None:
     return None
 
 
-class _BestEffortCache(FunctionCache):
-    """A full disk or a damaged cache file costs a compile, never the run."""
+class _Kernel:
+    """Compiled, or loaded from the cache, at its first call."""
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with contextlib.suppress(Exception):
-            return super().load_overload(sig, target_context)
-        with contextlib.suppress(OSError):
-            self.flush()
+    def __init__(self, function: Callable[..., Any]) -> None:
+        functools.update_wrapper(self, function)
+        self._function = function
+        self._compiled: Any = None
+
+    @property
+    def signatures(self) -> list[Any]:
+        return [] if self._compiled is None else list(self._compiled.signatures)
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._compiled is None:
+            with _FIRST_CALL:
+                if self._compiled is None:
+                    cached = _cached(self._function, tuple(map(numba.typeof, arguments)))
+                    self._compiled = cached or numba.njit(**_OPTIONS)(self._function)
+        return self._compiled(*arguments)
+
+
+def _cached(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
+    """The compiled function, or None. A full disk or a damaged cache file costs a compile, never the run."""
+    if (folder := cache_folder()) is None or _config.DISABLE_JIT:
         return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
+    users_folder, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        return None
+    finally:
+        _config.CACHE_DIR = users_folder
+    with contextlib.suppress(Exception):
+        compiled.compile(signature)
+    if not compiled.signatures:
         with contextlib.suppress(Exception):
-            super().save_overload(sig, data)
+            # With nothing compiled yet, this only empties the function's cache.
+            compiled.recompile()
+            compiled.compile(signature)
+    return compiled if compiled.signatures else None
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls. Call it with one set of types only: each is a compile of its own."""
-    compiled = numba.njit(**_OPTIONS)(function)
-    if (folder := cache_folder()) is not None and not _config.DISABLE_JIT:
-        users_folder, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
-        try:
-            with contextlib.suppress(RuntimeError):
-                compiled._cache = _BestEffortCache(function)
-        finally:
-            _config.CACHE_DIR = users_folder
-    return compiled
+    """Compile a function that only Python calls. Call it with one set of types only: each is a compile of its own."""
+    return _Kernel(function)
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels may call, which spares the compile of a Python wrapper."""
     options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
     return numba.njit(**options)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a short function as part of its caller.
+
+    Each level of subroutines optimises all those below it again, so one that mostly calls others compiles faster so.
+    """
+    return numba.njit(inline="always", **_OPTIONS)(function)

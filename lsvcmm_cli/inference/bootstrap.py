@@ -12,7 +12,7 @@ from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.model.penalties import Penalty, set_weights
 from lsvcmm_cli.model.search import Fits, Search, take
 from lsvcmm_cli.model.smoother import Smoother
-from lsvcmm_cli.model.solver import solve
+from lsvcmm_cli.model.solver import Workspace, solve
 from lsvcmm_cli.model.tuning import Model
 from lsvcmm_cli.options.settings import DEFAULT_BOOTSTRAP_RESAMPLES, Settings
 
@@ -58,12 +58,22 @@ class _Resampling:
 
 
 class _Equations(NamedTuple):
-    """B equations (diag(row_scales)·matrix + stabiliser)·b = row_scales·target, before the penalty."""
+    """B equations, given by the E entries of A that are not always zero. A's rows are yet to be scaled."""
 
-    matrices: Array  # B x d x d
+    rows: Array  # E
+    columns: Array  # E
+    entries: Array  # B x E
     targets: Array  # B x d
     row_scales: Array  # B x d
     stabiliser: Array  # d x d
+
+
+class _Held(NamedTuple):
+    """What all replicates keep of the fit."""
+
+    strength: float
+    pilot_sizes: Array  # d + T
+    tolerance: float
 
 
 class Bootstrap(_Resampling):
@@ -82,17 +92,22 @@ class Bootstrap(_Resampling):
         targets = self.counts @ layout.subject_sums(smoother.instruments * precise.T, axis=0)
         row_scales = self._row_scales(smoother)
 
+        filled = np.flatnonzero(matrices.any(axis=0))
+        matrices, places = matrices[:, filled], np.divmod(filled.astype(np.uint32), np.uint32(layout.size))
+        held = _Held(
+            fits.choices.strength[feature], problems.pilot_sizes[feature].copy(), _LOOSER * problems.tolerance[feature]
+        )
         solutions = np.tile(fits.choices.solution[feature], (len(self.counts), 1))
+        penalty, work = self._model.penalty, Workspace.of(self._model.penalty)
         for rows in self._batches(layout.size**2):
-            summed = (self.counts[rows] @ matrices).reshape(-1, layout.size, layout.size)
-            _solve_replicates(
-                _Equations(summed, targets[rows], row_scales[rows], smoother.stabiliser),
-                self._model.penalty,
-                fits.choices.strength[feature],
-                problems.pilot_sizes[feature].copy(),
-                _LOOSER * problems.tolerance[feature],
-                solutions[rows],
+            equations = _Equations(
+                *places,
+                self.counts[rows] @ matrices,
+                (targets[rows] * row_scales[rows]),
+                row_scales[rows],
+                smoother.stabiliser,
             )
+            _solve_replicates(equations, penalty, held, smoother.stabiliser.copy(), work, solutions[rows])
         return solutions[~np.isnan(solutions[:, 0])]
 
 
@@ -115,19 +130,16 @@ class CountBootstrap(_Resampling):
 
 @kernel
 def _solve_replicates(
-    equations: _Equations, penalty: Penalty, strength: float, sizes: Array, tolerance: float, solutions: Array
+    equations: _Equations, penalty: Penalty, held: _Held, matrix: Array, work: Workspace, solutions: Array
 ) -> None:
-    """`solutions` (B x d) holds the starts; NaN marks failure. The equations are overwritten."""
-    matrices, targets, row_scales, stabiliser = equations
-    weights = np.empty(len(sizes))
-    set_weights(penalty, strength, sizes, weights)
+    """`matrix` (d x d) starts as the stabiliser, and `solutions` (B x d) as the starts; NaN marks failure."""
+    rows, columns, entries, targets, row_scales, stabiliser = equations
+    set_weights(penalty, held.strength, held.pilot_sizes, work.weights)
     for b in range(len(solutions)):
-        for row in range(targets.shape[1]):
-            scale = row_scales[b, row]
-            targets[b, row] *= scale
-            for column in range(targets.shape[1]):
-                matrices[b, row, column] = scale * matrices[b, row, column] + stabiliser[row, column]
-        if not solve(matrices[b], targets[b], weights, penalty.bounds, tolerance, solutions[b]):
+        for at in range(len(rows)):
+            row, column = rows[at], columns[at]
+            matrix[row, column] = row_scales[b, row] * entries[b, at] + stabiliser[row, column]
+        if not solve(matrix, targets[b], held.tolerance, work, solutions[b]):
             solutions[b, 0] = np.nan
 
 

@@ -65,10 +65,10 @@ class CompoundSymmetry(Covariance):
         return columns - np.take(shared, self.layout.subject, axis=1)
 
     def solve(self, values: Array) -> Array:
-        values, out = np.ascontiguousarray(values), np.empty(values.shape)
-        shared = _subject_sums(self.layout, values) * self._subject_shrinkage
-        exchangeable.subtract_by_subject(values, np.ascontiguousarray(shared), self.layout.subject, out)
-        return out
+        shared = np.take(
+            _subject_sums(self.layout, values) * self._subject_shrinkage, self.layout.subject, axis=1, mode="clip"
+        )
+        return np.subtract(values, shared, out=shared)
 
     def squared_norms(self, values: Array) -> Array:
         return np.vecdot(values, values) - np.vecdot(_subject_sums(self.layout, values) ** 2, self._subject_shrinkage)

@@ -1,4 +1,4 @@
-"""Compound symmetry's passes over the samples. Compiled, since numpy's `reduceat` makes other threads wait."""
+"""Compound symmetry's pass over the samples. Compiled, since numpy's `reduceat` makes other threads wait."""
 
 from lsvcmm_cli.model.compiled import kernel
 from lsvcmm_cli.model.layout import Array
@@ -15,11 +15,3 @@ def sum_by_subject(values: Array, starts: Array, out: Array) -> None:
                 total += values[f, sample]
                 sample += 1
             out[f, subject] = total
-
-
-@kernel
-def subtract_by_subject(values: Array, shared: Array, subject: Array, out: Array) -> None:
-    """Each sample's value (F x n) less its subject's (F x N)."""
-    for f in range(len(values)):
-        for sample in range(len(subject)):
-            out[f, sample] = values[f, sample] - shared[f, subject[sample]]

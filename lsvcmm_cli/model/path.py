@@ -3,12 +3,10 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from lsvcmm_cli.model.compiled import kernel
+from lsvcmm_cli.model.compiled import kernel, subroutine
 from lsvcmm_cli.model.layout import Array
 from lsvcmm_cli.model.penalties import OVERWHELMING, Penalty, set_weights, zeroing_strength
-from lsvcmm_cli.model.solver import set_gradient, solve
+from lsvcmm_cli.model.solver import Workspace, set_gradient, solve
 
 
 class Problems(NamedTuple):
@@ -53,57 +51,70 @@ class Choices(NamedTuple):
 _SLACK = 8.0
 
 
+@subroutine
+def _set_start(walk: Walk, position: int, solution: Array, before: Array) -> None:
+    """Carry the last move on to the next λ, and keep the last solution in `before`."""
+    is_moving = walk.relative and position > 1
+    share = walk.strengths[position] / walk.strengths[position - 1] if is_moving else 0.0
+    for k in range(len(solution)):
+        last = solution[k]
+        solution[k] = last + share * (last - before[k]) if last != 0 else 0.0
+        before[k] = last
+
+
+@subroutine
+def _squares_and_cost(
+    problems: Problems, f: int, solution: Array, change: Array, gradient: Array
+) -> tuple[float, float]:
+    """e'Pe, and what the non-zero entries add to the criterion."""
+    score = problems.pilot_score[f]
+    squares, cost = problems.pilot_squares[f], 0.0
+    for k in range(len(solution)):
+        change[k] = solution[k] - problems.pilot[f, k]
+    set_gradient(problems.gram[f], score, change, gradient)
+    for k in range(len(solution)):
+        squares += change[k] * (gradient[k] - score[k])
+        cost += problems.entry_costs[f, k] if solution[k] != 0 else 0.0
+    return squares, cost
+
+
 @kernel
 def walk_paths(
-    problems: Problems, penalty: Penalty, walk: Walk, samples: int, to_beat: Array, choices: Choices
+    problems: Problems, penalty: Penalty, walk: Walk, samples: int, to_beat: Array, work: Workspace, choices: Choices
 ) -> None:
     """Fill in the choices.
 
-    A path ends once even `least_squares` could not bring a fit of its size below the best so far, or `to_beat`.
+    A path ends once even `least_squares` could not bring a fit of its size below the best so far, or `to_beat` (F).
     """
-    strengths, relative, looseness = walk
-    bounds = penalty.bounds
-    size = bounds[-1]
-    weights = np.empty(problems.pilot_sizes.shape[1])
-    solution, before, work, step = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    solution, before, change, gradient = work.spare[0], work.spare[1], work.spare[2], work.spare[3]
     for f in range(len(to_beat)):
         matrix, target, sizes = problems.matrix[f], problems.target[f], problems.pilot_sizes[f]
         best_fit = samples * math.log(problems.least_squares[f]) + problems.base_cost[f]
-        for k in range(size):
-            solution[k] = before[k] = 0.0
+        for k in range(len(solution)):
+            solution[k] = 0.0
         scale = 1.0
-        for position in range(-1 if relative else 0, len(strengths)):
-            strength = OVERWHELMING if position < 0 else scale * strengths[position]
-            set_weights(penalty, strength, sizes, weights)
-            for k in range(size):
-                last = solution[k]
-                if relative and position > 1 and last != 0:
-                    solution[k] += (last - before[k]) * strengths[position] / strengths[position - 1]
-                before[k] = last
-            if not solve(matrix, target, weights, bounds, looseness * problems.tolerance[f], solution):
+        # A relative path starts with the fit that has no penalised entry, from which its scale follows.
+        for position in range(-1 if walk.relative else 0, len(walk.strengths)):
+            strength = OVERWHELMING if position < 0 else scale * walk.strengths[position]
+            set_weights(penalty, strength, sizes, work.weights)
+            _set_start(walk, position, solution, before)
+            if not solve(matrix, target, walk.looseness * problems.tolerance[f], work, solution):
                 choices.failures[f] += 1
                 if position < 0:
                     break
-                for k in range(size):
+                for k in range(len(solution)):
                     solution[k] = before[k]
-                continue
-            if position < 0:
-                set_gradient(matrix, target, solution, work)
-                scale = zeroing_strength(penalty, sizes, work)
-                continue
-
-            cost, squares = 0.0, problems.pilot_squares[f]
-            for k in range(size):
-                step[k] = solution[k] - problems.pilot[f, k]
-                cost += problems.entry_costs[f, k] if solution[k] != 0 else 0.0
-            set_gradient(problems.gram[f], problems.pilot_score[f], step, work)
-            for k in range(size):
-                squares += step[k] * (work[k] - problems.pilot_score[f, k])
-            criterion = samples * math.log(squares) + problems.base_cost[f] + cost
-            # Fits that differ by rounding alone tie, and the sparser keeps its place.
-            if criterion < choices.criterion[f] - 1e-6:
-                choices.criterion[f], choices.strength[f], choices.squares[f] = criterion, strength, squares
-                for k in range(size):
-                    choices.solution[f, k] = solution[k]
-            if best_fit + cost - _SLACK > min(choices.criterion[f], to_beat[f]):
-                break
+            elif position < 0:
+                set_gradient(matrix, target, solution, gradient)
+                scale = zeroing_strength(penalty, sizes, gradient, work.weights)
+            else:
+                squares, cost = _squares_and_cost(problems, f, solution, change, gradient)
+                criterion = samples * math.log(squares) + problems.base_cost[f] + cost
+                # Fits that differ by rounding alone tie, and the sparser keeps its place.
+                if criterion < choices.criterion[f] - 1e-6:
+                    choices.criterion[f], choices.strength[f], choices.squares[f] = criterion, strength, squares
+                    for k in range(len(solution)):
+                        choices.solution[f, k] = solution[k]
+                least = best_fit + cost - _SLACK
+                if least > choices.criterion[f] or least > to_beat[f]:
+                    break

@@ -72,28 +72,29 @@ def proximal_map(point: Array, steps: Array, weights: Array, bounds: Array, out:
         for k in range(bounds[term], bounds[term + 1]):
             excess = abs(point[k]) - steps[k] * weights[k]
             out[k] = math.copysign(excess, point[k]) if excess > 0 else 0.0
-            squares += out[k] ** 2
+            squares += out[k] * out[k]
         threshold = steps[bounds[term]] * weights[bounds[-1] + term]
         if threshold > 0:
-            kept = 1 - threshold / math.sqrt(squares) if squares > threshold**2 else 0.0
+            kept = 1 - threshold / math.sqrt(squares) if squares > threshold * threshold else 0.0
             for k in range(bounds[term], bounds[term + 1]):
                 out[k] *= kept
 
 
 @subroutine
-def zeroing_strength(penalty: Penalty, sizes: Array, gradient: Array) -> float:
-    """The smallest λ at which zero solves for every penalised entry, given the gradient there."""
-    weights, steps, moved = np.empty(len(sizes)), np.empty(len(gradient)), np.empty(len(gradient))
-    for k in range(len(steps)):
-        steps[k] = 1.0
-    low, high = -100.0, 100.0
+def zeroing_strength(penalty: Penalty, sizes: Array, gradient: Array, weights: Array) -> float:
+    """The smallest λ at which zero solves for every penalised entry, given the gradient there. Overwrites `weights`."""
+    bounds, low, high = penalty.bounds, -100.0, 100.0
     for _ in range(40):
         middle = (low + high) / 2
         set_weights(penalty, math.exp(middle), sizes, weights)
-        proximal_map(gradient, steps, weights, penalty.bounds, moved)
         zeroes = True
-        for k in range(len(moved)):
-            zeroes &= sizes[k] < 0 or moved[k] == 0
+        for term in range(len(bounds) - 1):
+            squares = 0.0
+            for k in range(bounds[term], bounds[term + 1]):
+                excess = abs(gradient[k]) - weights[k]
+                squares += excess * excess if excess > 0 else 0.0
+            row = len(gradient) + term
+            zeroes &= sizes[row] < 0 or squares <= weights[row] * weights[row]
         low, high = (low, middle) if zeroes else (middle, high)
     # The margin keeps rounding from letting a speck through at the start of the path.
     return math.exp(high + 1e-6)

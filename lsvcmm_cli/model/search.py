@@ -12,6 +12,7 @@ from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.model.path import Choices, Problems, Walk, walk_paths
 from lsvcmm_cli.model.penalties import Penalty
 from lsvcmm_cli.model.smoother import ANCHORS, Smoother
+from lsvcmm_cli.model.solver import Workspace
 from lsvcmm_cli.options.settings import Settings
 
 PATH = np.geomspace(1, 1e-3, 100)
@@ -127,7 +128,7 @@ class Search:
         choices = Choices(np.full(problems.target.shape, np.nan), *unset)
         to_beat = np.full(count, np.inf) if to_beat is None else to_beat
         problems = Problems(*map(np.ascontiguousarray, problems))
-        walk_paths(problems, self.penalty, walk, self.layout.samples, to_beat, choices)
+        walk_paths(problems, self.penalty, walk, self.layout.samples, to_beat, Workspace.of(self.penalty), choices)
         return choices
 
 

@@ -1,12 +1,8 @@
 """The estimating equation Ab = c at one bandwidth, with A = K'PZ + κ(L - K'diag(P)Z) and c = K'Py."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from lsvcmm_cli.model.covariance import Covariance
 from lsvcmm_cli.model.kernels import freedom_per_entry, kernel_values, local_sample_sizes
-from lsvcmm_cli.model.lapack import solve_stack
 from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.model.products import PrecisionProduct
 
@@ -44,30 +40,12 @@ class Smoother:
 
     def matrices(self, parts: Array, anchors: Array) -> Array:
         """A, for each of the stacked parts and anchors."""
-        return parts[:, 0] + anchors[:, None, None] * parts[:, 1] + self.stabiliser
+        matrices = anchors[:, None, None] * parts[:, 1]
+        matrices += parts[:, 0]
+        matrices += self.stabiliser
+        return matrices
 
     def pilots(self, values: Array, anchor_index: Array) -> Array:
         """The solutions under independence, F x d."""
         targets = values @ self.instruments
         return (targets @ self._pilot_inverses.mT)[anchor_index, np.arange(len(values))]
-
-    def best_anchors(self, parts: Array, targets: Array, squares_at: Callable[[Array], Array]) -> tuple[Array, Array]:
-        """Each feature's index into `anchors` by a BIC of the unpenalised fit, and that fit (F x d).
-
-        `parts` is F x 2 x d x d and `targets` F x d. `squares_at` gives the e'Pe (F) of solutions.
-        """
-        right_sides, samples = np.concatenate([parts[:, 0], targets[:, :, None]], axis=2), self.layout.samples
-        solutions, criteria = [], []
-        for anchor in self.anchors:
-            solved = solve_stack(self.matrices(parts, anchor[None]), right_sides)
-            freedom = np.trace(solved[:, :, :-1], axis1=1, axis2=2)
-            solutions.append(solved[:, :, -1])
-            criteria.append(samples * np.log(np.maximum(squares_at(solutions[-1]), 1e-300)) + np.log(samples) * freedom)
-        chosen = np.nan_to_num(criteria, nan=np.inf).argmin(axis=0)
-        return chosen, np.array(solutions)[chosen, np.arange(len(chosen))]
-
-    def choose_anchors(self, values: Array, covariance: Covariance) -> Array:
-        def squares_at(solutions: Array) -> Array:
-            return covariance.squared_norms(values - solutions @ self.layout.design.T)
-
-        return self.best_anchors(self.parts(covariance), covariance.solve(values) @ self.instruments, squares_at)[0]

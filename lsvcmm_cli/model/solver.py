@@ -7,18 +7,52 @@ makes it easy, and then fade the damping out.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from lsvcmm_cli.model.compiled import kernel, subroutine
-from lsvcmm_cli.model.lapack import dgetrf, dgetrs
+from lsvcmm_cli.model.compiled import inlined, kernel, subroutine
 from lsvcmm_cli.model.layout import Array
+from lsvcmm_cli.model.lu import LARGEST_UNPIVOTED, Factors, factor, solve_factored
 from lsvcmm_cli.model.penalties import Penalty, proximal_map, set_weights
 
 _NEWTON_STEPS = 30
 _HALVINGS = 8
 _PROXIMAL_STEPS = 200
-_NO_TRANSPOSE = ord("N")
+
+
+class _Iterate(NamedTuple):
+    """Each part has d entries."""
+
+    steps: Array
+    centre: Array  # Of the proximal-point step.
+    point: Array  # z.
+    direction: Array  # z's Newton step.
+    residual: Array
+
+
+class Workspace(NamedTuple):
+    """The solver's arrays, for d coefficients in T terms. One thread may use them at a time."""
+
+    bounds: Array  # T + 1: where each term starts, then d
+    weights: Array  # d + T: the penalty's, which the caller sets
+    active: Array  # d: the entries that may move, last first, so that eliminating the intercept fills in no zeros
+    iterate: _Iterate
+    factors: Factors
+    spare: Array  # 4 x d, for the caller, since allocating in a kernel is slow to compile
+
+    @classmethod
+    def of(cls, penalty: Penalty) -> "Workspace":
+        size, terms = penalty.bounds[-1], len(penalty.bounds) - 1
+        iterate = _Iterate(*np.empty((len(_Iterate._fields), size)))
+        return cls(
+            penalty.bounds,
+            np.empty(size + terms),
+            np.zeros(size, np.uint32),
+            iterate,
+            Factors.of(size),
+            np.empty((4, size)),
+        )
 
 
 @subroutine
@@ -32,156 +66,161 @@ def set_gradient(matrix: Array, target: Array, solution: Array, out: Array) -> N
 
 
 @subroutine
-def _factor_jacobian(
-    matrix: Array,
-    damping: float,
-    steps: Array,
-    weights: Array,
-    bounds: Array,
-    solution: Array,
-    active: Array,
-    factors: Array,
-    pivots: Array,
-    order: Array,
-    status: Array,
-) -> None:
-    """LU factors of A plus the curvature of the terms' norms, on the active entries, in column order."""
-    count = order[0]
-    for column in range(count):
-        for row in range(count):
-            factors[column * count + row] = matrix[active[row], active[column]]
-        factors[column * count + column] += damping / steps[active[column]]
-    first = 0
-    for term in range(len(bounds) - 1):
-        last, squares = first, 0.0
-        while last < count and active[last] < bounds[term + 1]:
-            squares += solution[active[last]] ** 2
-            last += 1
-        weight = weights[bounds[-1] + term]
-        if weight > 0 and squares > 0:
-            curvature = weight / math.sqrt(squares)
-            for column in range(first, last):
-                along = curvature * solution[active[column]] / squares
-                for row in range(first, last):
-                    factors[column * count + row] -= along * solution[active[row]]
-                factors[column * count + column] += curvature
-        first = last
-    dgetrf(order.ctypes, order.ctypes, factors.ctypes, order.ctypes, pivots.ctypes, status.ctypes)
+def _start(matrix: Array, damping: float, bounds: Array, solution: Array, iterate: _Iterate) -> None:
+    """Centre on the solution, and turn the gradient, held in `direction`, into a proximal gradient step.
 
-
-@subroutine
-def solve(matrix: Array, target: Array, weights: Array, bounds: Array, tolerance: float, solution: Array) -> bool:
-    """Move `solution` from a starting point to the answer, and tell whether it got there.
-
-    The violation is a Euclidean norm, with each entry scaled by the root of its step to be in the response's units.
+    A term's entries share a step, the inverse of their mean diagonal.
     """
-    size = len(target)
-    steps, centre, gradient, shifted = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    point, direction, residual, change = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    factors = np.empty(size * size)
-    active, pivots = np.empty(size, np.int32), np.empty(size, np.int32)
-    order, status, one, letter = (
-        np.empty(1, np.int32),
-        np.empty(1, np.int32),
-        np.empty(1, np.int32),
-        np.empty(1, np.int32),
-    )
-    one[0], letter[0] = 1, _NO_TRANSPOSE * 0x01010101
+    steps, centre, point, direction, _ = iterate
     for term in range(len(bounds) - 1):
         diagonal = 0.0
         for k in range(bounds[term], bounds[term + 1]):
             diagonal += abs(matrix[k, k])
         for k in range(bounds[term], bounds[term + 1]):
             steps[k] = (bounds[term + 1] - bounds[term]) / diagonal
+            centre[k] = point[k] = solution[k]
+            direction[k] *= -steps[k] / (1 + damping)
 
-    damping = 0.0
-    for _ in range(_PROXIMAL_STEPS):
-        set_gradient(matrix, target, solution, gradient)
-        for k in range(size):
-            centre[k] = solution[k]
-            point[k] = solution[k]
-            direction[k] = -steps[k] * gradient[k] / (1 + damping)
-        violation = previous = math.inf
-        order[0] = 0
-        for _ in range(_NEWTON_STEPS):
-            moved, length = 0.0, 1.0
-            for _ in range(_HALVINGS):
-                for k in range(size):
-                    point[k] += (length - moved) * direction[k]
-                proximal_map(point, steps, weights, bounds, solution)
-                set_gradient(matrix, target, solution, gradient)
-                squares = 0.0
-                for k in range(size):
-                    gradient[k] += damping * (solution[k] - centre[k]) / steps[k]
-                    residual[k] = gradient[k] + (point[k] - solution[k]) / steps[k]
-                    squares += residual[k] ** 2 * steps[k]
-                violation = math.sqrt(squares)
-                if violation < previous:
-                    break
-                moved, length = length, length / 2
-            if not violation > tolerance:
-                break
 
-            # The factors serve again while the active set stands and the violation falls fast.
-            count, stale = 0, violation > 0.05 * previous
-            for term in range(len(bounds) - 1):
-                for k in range(bounds[term], bounds[term + 1]):
-                    if solution[k] != 0 or weights[k] + weights[size + term] == 0:
-                        stale |= count >= order[0] or active[count] != k
-                        active[count], change[count] = k, -residual[k]
-                        count += 1
-            stale |= count != order[0]
-            order[0], previous = count, violation
-            if count > 0:
-                if stale:
-                    _factor_jacobian(
-                        matrix, damping, steps, weights, bounds, solution, active, factors, pivots, order, status
-                    )
-                    if status[0] != 0:
-                        break
-                dgetrs(
-                    letter.ctypes,
-                    order.ctypes,
-                    one.ctypes,
-                    factors.ctypes,
-                    order.ctypes,
-                    pivots.ctypes,
-                    change.ctypes,
-                    order.ctypes,
-                    status.ctypes,
-                )
-            for k in range(size):
-                shifted[k] = solution[k]
-            for k in range(count):
-                shifted[active[k]] += change[k]
-            set_gradient(matrix, target, shifted, gradient)
-            for k in range(size):
-                direction[k] = shifted[k] - steps[k] * gradient[k] - damping * (shifted[k] - centre[k]) - point[k]
+@inlined
+def _advance(matrix: Array, target: Array, damping: float, to_beat: float, work: Workspace, solution: Array) -> float:
+    """Move the point along the direction, halving the move until the violation, which is returned, falls."""
+    steps, centre, point, direction, residual = work.iterate
+    moved, length, violation = 0.0, 1.0, math.inf
+    for _ in range(_HALVINGS):
+        for k in range(len(point)):
+            point[k] += (length - moved) * direction[k]
+        proximal_map(point, steps, work.weights, work.bounds, solution)
+        set_gradient(matrix, target, solution, residual)
+        squares = 0.0
+        for k in range(len(point)):
+            residual[k] += (damping * (solution[k] - centre[k]) + (point[k] - solution[k])) / steps[k]
+            squares += residual[k] * residual[k] * steps[k]
+        violation = math.sqrt(squares)
+        if violation < to_beat:
+            break
+        moved, length = length, length / 2
+    return violation
 
-        if violation <= tolerance:
-            if damping == 0:
-                return True
-            damping = damping / 4 if damping > 1e-4 else 0.0
-        else:
-            damping = 8 * damping + 0.01
-            for k in range(size):
-                solution[k] = centre[k]
+
+@subroutine
+def _update_active(solution: Array, weights: Array, bounds: Array, active: Array, order: Array) -> bool:
+    """List the entries that are not zero or not penalised, and their number in `order`. True if the list changed."""
+    count, changed = 0, False
+    for term in range(len(bounds) - 2, -1, -1):
+        for k in range(bounds[term + 1] - 1, bounds[term] - 1, -1):
+            if solution[k] != 0 or weights[k] + weights[len(solution) + term] == 0:
+                changed |= active[count] != k
+                active[count] = k
+                count += 1
+    changed |= count != order[0]
+    order[0] = count
+    return changed
+
+
+@subroutine
+def _set_jacobian(matrix: Array, damping: float, solution: Array, work: Workspace) -> None:
+    """A plus the damping and the curvature of the terms' norms, on the active entries."""
+    bounds, active, jacobian, count = work.bounds, work.active, work.factors.entries, work.factors.order[0]
+    last = 0
+    for term in range(len(bounds) - 2, -1, -1):
+        first, squares = last, 0.0
+        while last < count and active[last] >= bounds[term]:
+            squares += solution[active[last]] * solution[active[last]]
+            last += 1
+        curvature = work.weights[len(solution) + term] / math.sqrt(squares) if squares > 0 else 0.0
+        for row in range(first, last):
+            entry, start = active[row], row * count
+            for column in range(count):
+                jacobian[np.uint64(start + column)] = matrix[entry, active[column]]
+            if curvature > 0:
+                along = curvature * solution[entry] / squares
+                for column in range(first, last):
+                    jacobian[np.uint64(start + column)] -= along * solution[active[np.uint64(column)]]
+            jacobian[start + row] += curvature + damping / work.iterate.steps[entry]
+            work.factors.vector[row] = jacobian[start + row]
+
+
+@subroutine
+def _factor_jacobian(matrix: Array, damping: float, solution: Array, work: Workspace) -> bool:
+    """False if it is singular."""
+    for attempt in range(1 if work.factors.order[0] > LARGEST_UNPIVOTED else 0, 2):
+        _set_jacobian(matrix, damping, solution, work)
+        if factor(work.factors, attempt == 1):
+            return True
     return False
 
 
+@subroutine
+def _newton_step(solution: Array, active: Array, factors: Factors, residual: Array) -> None:
+    """Replace the residual by the solution after a Newton step on its active entries."""
+    change = factors.vector
+    for k in range(factors.order[0]):
+        change[k] = residual[active[k]]
+    solve_factored(factors)
+    for k in range(len(residual)):
+        residual[k] = solution[k]
+    for k in range(factors.order[0]):
+        residual[active[k]] -= change[k]
+
+
+@inlined
+def _newton(matrix: Array, target: Array, damping: float, tolerance: float, work: Workspace, solution: Array) -> bool:
+    """Solve the equation damped towards the present solution, and tell whether that worked."""
+    steps, centre, point, direction, stepped = work.iterate
+    set_gradient(matrix, target, solution, direction)
+    _start(matrix, damping, work.bounds, solution, work.iterate)
+    violation = math.inf
+    work.factors.order[0] = 0
+    for _ in range(_NEWTON_STEPS):
+        previous = violation
+        violation = _advance(matrix, target, damping, previous, work, solution)
+        if not violation > tolerance:
+            break
+        # The factors serve again while the active set stands and the violation falls fast.
+        changed = _update_active(solution, work.weights, work.bounds, work.active, work.factors.order)
+        if (changed or violation > 0.05 * previous) and not _factor_jacobian(matrix, damping, solution, work):
+            break
+        _newton_step(solution, work.active, work.factors, stepped)
+        set_gradient(matrix, target, stepped, direction)
+        for k in range(len(point)):
+            direction[k] = stepped[k] - steps[k] * direction[k] - damping * (stepped[k] - centre[k]) - point[k]
+    return violation <= tolerance
+
+
+@inlined
+def solve(matrix: Array, target: Array, tolerance: float, work: Workspace, solution: Array) -> bool:
+    """Move `solution` (d) from a starting point to the answer at `work.weights`, and tell whether it got there.
+
+    The violation is a Euclidean norm, with each entry scaled by the root of its step to be in the response's units.
+    """
+    damping = 0.0
+    for _ in range(_PROXIMAL_STEPS):
+        if not _newton(matrix, target, damping, tolerance, work, solution):
+            damping = 8 * damping + 0.01
+            for k in range(len(solution)):
+                solution[k] = work.iterate.centre[k]
+        elif damping == 0:
+            return True
+        else:
+            damping = damping / 4 if damping > 1e-4 else 0.0
+    return False
+
+
+class Equations(NamedTuple):
+    """F penalised equations."""
+
+    matrices: Array  # F x d x d
+    targets: Array  # F x d
+    tolerances: Array  # F
+    strengths: Array  # F: λ
+    pilot_sizes: Array  # F x (d + T)
+
+
 @kernel
-def solve_each(
-    matrices: Array,
-    targets: Array,
-    tolerances: Array,
-    penalty: Penalty,
-    strengths: Array,
-    sizes: Array,
-    solutions: Array,
-) -> None:
-    """Solve F equations, each at its own λ and pilot sizes. `solutions` (F x d) holds the starts; NaN marks failure."""
-    weights = np.empty(sizes.shape[1])
+def solve_each(equations: Equations, penalty: Penalty, work: Workspace, solutions: Array) -> None:
+    """`solutions` (F x d) holds the starts. A NaN in its first column marks failure."""
     for f in range(len(solutions)):
-        set_weights(penalty, strengths[f], sizes[f], weights)
-        if not solve(matrices[f], targets[f], weights, penalty.bounds, tolerances[f], solutions[f]):
+        set_weights(penalty, equations.strengths[f], equations.pilot_sizes[f], work.weights)
+        if not solve(equations.matrices[f], equations.targets[f], equations.tolerances[f], work, solutions[f]):
             solutions[f, 0] = np.nan

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lsvcmm_cli.model.anchors import GaussianAnchors
 from lsvcmm_cli.model.covariance import Covariance, estimate_covariance
 from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.model.path import Problems, Walk
@@ -20,6 +21,7 @@ class Model(Search):
     def __init__(self, layout: Layout, settings: Settings) -> None:
         super().__init__(layout, settings)
         self._gram = gram_product(layout)
+        self._anchors = [GaussianAnchors(smoother) for smoother in self.smoothers]
 
     def fit(self, values: Array) -> Fits:
         best = self._best(lambda index: self._pose(index, values))
@@ -36,7 +38,7 @@ class Model(Search):
         covariance = self._estimate(values, pilots)
         if len(smoother.anchors) > 1:
             # The anchor needs a covariance, whose pilot needs an anchor: the smallest starts the circle.
-            anchor_index = smoother.choose_anchors(values, covariance)
+            anchor_index = self._anchors[index].choose(values, covariance)
             pilots = smoother.pilots(values, anchor_index)
             covariance = self._estimate(values, pilots)
         tuning = Tuning(np.full(count, index), smoother.anchors[anchor_index], covariance.ratio, covariance.rho)

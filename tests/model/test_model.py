@@ -4,7 +4,7 @@ import pytest
 from dense import Dense
 from support import curves, fit, gaussian, late_in, sample_sheet
 
-from lsvcmm_cli.model import products, search, tuning
+from lsvcmm_cli.model import anchors, products, search, tuning
 from lsvcmm_cli.simulation.paper import PaperScenario
 
 
@@ -195,3 +195,12 @@ def test_a_fit_that_does_not_converge_is_no_result(monkeypatch):
     assert results.features["status"].tolist() == ["not_converged", "ok"]
     assert results.pvalues["pvalue"].isna().tolist() == [True, False]
     assert results.coefficients.groupby("feature")["estimate"].count().tolist() == [0, 10]
+
+
+def test_tabulating_the_anchors_traces_changes_no_choice(monkeypatch):
+    metadata = sample_sheet((8, 8, 8), seen=0.8)
+    table = gaussian(metadata, 200, np.outer(np.linspace(0, 15, 200), late_in(metadata)))
+    tabulated = fit(table, metadata, bandwidth=0.3, inference="none").features["anchor"]
+    monkeypatch.setattr(anchors, "_LARGEST_TABULATED", 0)
+    assert tabulated.nunique() == 4
+    assert fit(table, metadata, bandwidth=0.3, inference="none").features["anchor"].tolist() == tabulated.tolist()

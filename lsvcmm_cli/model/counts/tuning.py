@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from lsvcmm_cli.model.anchors import best_anchors
 from lsvcmm_cli.model.counts.equation import CountEquation, Effort, Observed
 from lsvcmm_cli.model.counts.linearisation import Linearisation
 from lsvcmm_cli.model.counts.products import SparseRows, diagonal_products
@@ -16,7 +17,7 @@ from lsvcmm_cli.model.path import Problems, Walk
 from lsvcmm_cli.model.penalties import OVERWHELMING, pilot_sizes
 from lsvcmm_cli.model.search import REFITS, TOLERANCE, Fits, Search, Tuning, put, take
 from lsvcmm_cli.model.smoother import Smoother
-from lsvcmm_cli.model.solver import solve_each
+from lsvcmm_cli.model.solver import Equations, Workspace, solve_each
 from lsvcmm_cli.options.settings import Settings
 
 _EFFORT = Effort(1e-4, 25, 100)
@@ -82,7 +83,7 @@ class CountModel(Search):
         count, slope = len(squares), linearisation.slope(smoother.instruments)
         parts = np.stack([slope, self._anchoring(smoother, linearisation.anchor_weights)], axis=1)
         targets = linearisation.scores @ smoother.instruments + (slope @ fit.solution[:, :, None])[:, :, 0]
-        chosen, pilots = smoother.best_anchors(parts, targets, linearisation.squares_at)
+        chosen, pilots = best_anchors(smoother, parts, targets, linearisation.squares_at)
         problems = Problems(
             matrix=smoother.matrices(parts, smoother.anchors[chosen]),
             target=targets,
@@ -162,8 +163,9 @@ class CountModel(Search):
         def solver(rows: Array, matrices: Array, targets: Array, start: Array) -> Array:
             own, solutions = features[rows], start.copy()
             matrices = (anchoring[rows] + matrices) * row_scales[rows, :, None] + smoother.stabiliser
-            equations = np.ascontiguousarray(matrices), targets * row_scales[rows], problems.tolerance[own]
-            solve_each(*equations, self.penalty, choices.strength[own], problems.pilot_sizes[own], solutions)
+            held = problems.tolerance[own], choices.strength[own], problems.pilot_sizes[own]
+            equations = Equations(*map(np.ascontiguousarray, (matrices, targets * row_scales[rows], *held)))
+            solve_each(equations, self.penalty, Workspace.of(self.penalty), solutions)
             return solutions
 
         solutions = self._equation.solve(smoother.instruments, observed, choices.solution[features], solver, _EFFORT)

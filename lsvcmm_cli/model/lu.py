@@ -1,0 +1,82 @@
+"""The LU factors of a matrix's active rows and columns, for compiled code."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lsvcmm_cli.model.compiled import inlined, subroutine
+from lsvcmm_cli.model.lapack import dgetrf, dgetrs
+from lsvcmm_cli.model.layout import Array
+
+# Up to this order, elimination without pivoting is two or three times as fast as LAPACK.
+LARGEST_UNPIVOTED = 100
+_SMALLEST_PIVOT = 1e-4
+
+
+class Factors(NamedTuple):
+    """Room for a matrix of order up to d."""
+
+    entries: Array  # d²: the matrix row by row, and then its transpose's factors in LAPACK's format
+    vector: Array  # d: the matrix's diagonal while it is factored; then a right side, and its solution
+    pivots: Array  # d
+    # LAPACK takes its scalars by address.
+    order: Array  # 1
+    scalars: Array  # 3: a status, 1, and the letter T
+
+    @classmethod
+    def of(cls, size: int) -> "Factors":
+        scalars = np.array([0, 1, ord("T") * 0x01010101], np.int32)
+        return cls(np.empty(size * size), np.empty(size), np.empty(size, np.int32), np.zeros(1, np.int32), scalars)
+
+
+@inlined
+def factor(factors: Factors, pivoting: bool) -> bool:
+    """False if the matrix is singular, or needs pivoting that was not asked for. Either way it is overwritten."""
+    if not pivoting:
+        return _eliminate(factors.entries, factors.order[0], factors.vector, factors.pivots)
+    order = factors.order.ctypes
+    dgetrf(order, order, factors.entries.ctypes, order, factors.pivots.ctypes, factors.scalars.ctypes)
+    return factors.scalars[0] == 0
+
+
+@inlined
+def solve_factored(factors: Factors) -> None:
+    """Replace the vector by the solution for it."""
+    entries, vector, pivots, order, scalars = factors
+    if order[0] > 0:
+        letter, one, count = scalars[2:].ctypes, scalars[1:].ctypes, order.ctypes
+        dgetrs(letter, count, one, entries.ctypes, count, pivots.ctypes, vector.ctypes, count, scalars.ctypes)
+
+
+@subroutine
+def _eliminate(factors: Array, order: int, diagonal: Array, pivots: Array) -> bool:
+    """Two columns at a time. Zeros are skipped: the levels of a factor share no samples, and leave many."""
+    for k in range(0, order, 2):
+        # Unsigned indices need no test for wrapping round, so the loops vectorise.
+        first, second = np.uint64(k * order), np.uint64((k + 1) * order)
+        at, after, end = np.uint64(k), np.uint64(k + 1), np.uint64(order)
+        pivot = factors[first + at]
+        if not abs(pivot) > _SMALLEST_PIVOT * abs(diagonal[k]):
+            return False
+        pivots[k] = k + 1
+        if k + 1 == order:
+            break
+        pivots[k + 1] = k + 2
+        inverse = 1 / pivot
+        above, beside = factors[second + at], factors[first + after] * inverse
+        pivot = factors[second + after] - beside * above
+        if not abs(pivot) > _SMALLEST_PIVOT * abs(diagonal[k + 1]):
+            return False
+        factors[first + after], factors[second + after] = beside, pivot
+        next_inverse, below = 1 / pivot, np.uint64(k + 2)
+        for row in range(below, end):
+            factors[first + row] *= inverse
+            factors[second + row] = (factors[second + row] - above * factors[first + row]) * next_inverse
+        for column in range(below, end):
+            own = column * end
+            upper = factors[own + at]
+            lower = factors[own + after] = factors[own + after] - beside * upper
+            if upper != 0 or lower != 0:
+                for row in range(below, end):
+                    factors[own + row] -= upper * factors[first + row] + lower * factors[second + row]
+    return True

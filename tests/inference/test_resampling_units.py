@@ -31,7 +31,7 @@ def test_a_count_replicate_is_the_fit_to_resampled_subjects(rho):
     replicates = bootstrap.replicates(model.fit(counts, offsets), counts, offsets, 1)
     assert len(replicates) == 19
 
-    y = counts[1] + dense.half_leverages(offsets, dense.hats)
+    y = counts[1] + 2 * dense.half_leverages(offsets, dense.hats)
     held = (1.5, 0.8, rho, (0.3, 0.3, "gaussian"), 0.05, 0.5, dense.unpenalised(y, offsets, 1.5, 0.8, rho))
     pilot = dense.sparse(y, offsets, *held)[1]
     metadata = metadata.assign(y=y, offset=offsets)

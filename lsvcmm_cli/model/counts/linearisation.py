@@ -6,6 +6,8 @@ from lsvcmm_cli.model.counts.equation import CountEquation
 from lsvcmm_cli.model.counts.unpenalised import UnpenalisedFit
 from lsvcmm_cli.model.layout import Array
 
+_ENORMOUS = 100.0
+
 
 class Linearisation:
     """Around the unpenalised fit of F features, along the chord to a fit in which no term has an effect.
@@ -25,6 +27,7 @@ class Linearisation:
         # F x n and F: SPr and r'Pr of the Pearson residuals.
         self.scores, self.squares = fit.scales * precise, np.vecdot(fit.residuals, precise)
         self.anchor_weights = fit.scales**2 * fit.covariance.diagonal()
+        self._has_enormous_count = counts.max(axis=1) * (1 + 1 / _ENORMOUS) > counts.sum(axis=1)
         self.gram = np.ascontiguousarray(self.slope(layout.design))
 
     def slope(self, instruments: Array) -> Array:
@@ -37,3 +40,13 @@ class Linearisation:
         roots = self._equation.layout.weighted(self._equation.family.chord_scales(self._log_means, change) * change)
         squares = self.squares + self.fit.covariance.squared_norms(roots)
         return np.where(np.isnan(squares), np.inf, squares)
+
+    def smears_one_count(self, solutions: Array) -> Array:
+        """Whether (F) one count dwarfs all the others, and a fit puts most of its reads where there are next to none.
+
+        Such a count sets the dispersion alone, and the criterion then sees no other sample.
+        """
+        change = self._equation.log_rates(solutions - self.fit.solution)
+        means = np.exp(self._log_means + change)
+        misplaced = np.vecdot(means, change > np.log(_ENORMOUS)) / means.sum(axis=1)
+        return self._has_enormous_count & (misplaced > 0.25)

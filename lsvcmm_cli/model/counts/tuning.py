@@ -20,9 +20,11 @@ from lsvcmm_cli.model.smoother import Smoother
 from lsvcmm_cli.model.solver import Equations, Workspace, solve_each
 from lsvcmm_cli.options.settings import Settings
 
-_EFFORT = Effort(1e-4, 25, 100)
+_FIT, _REPLICATE = Effort(1e-4, 25, 100), Effort(1e-2, 15, 50)
 # A mean this far below its share of half a read is on its way to zero, and only the stabiliser has stopped it.
 _VANISHED = 1e-6
+# A root that fits this much worse than the linearised fit is not the one that the tuning chose.
+_DRIFT = 1.2
 
 
 class CountModel(Search):
@@ -35,6 +37,8 @@ class CountModel(Search):
         super().__init__(layout, settings)
         self._equation = CountEquation(layout, Tweedie(settings.power))
         self._time_only = replace(layout, varying=layout.varying[:, :1], constant=layout.constant[:, :0])
+        # The R package's equation, with nothing added.
+        self._is_bare = settings.anchor == 0 and bool(settings.lambda_)
         curves = layout.design[:, : layout.curve_entries]
         self._anchored = SparseRows.of(np.hstack([curves, layout.weighted(layout.varying.T).T]))
 
@@ -61,21 +65,28 @@ class CountModel(Search):
             anchoring = fits.tuning.anchor[0] * self._anchoring(self.smoothers[fits.tuning.smoother[0]], weights)
             return self._solve(fits, first, observed._replace(copies=copies), anchoring, row_scales)
 
+    def _half_reads(self, offsets: Array) -> Array:
+        """Half a read for each entry of the curves (n), shared among all samples of a time so as to favour no group."""
+        return self.layout.varying.shape[1] * half_leverages(self._time_only, offsets)
+
     def _padded(self, counts: Array, offsets: Array) -> Array:
-        """Half a read at each grid time keeps the fit finite, and favours no group. Anchor 0 is the bare equation."""
-        return counts if self.settings.anchor == 0 else counts + half_leverages(self._time_only, offsets)
+        return counts if self._is_bare else counts + self._half_reads(offsets)
 
     def _attempt(self, counts: Array, offsets: Array, factors: tuple[float, ...]) -> Fits:
-        padded = counts + half_leverages(self._time_only, offsets)
+        padded = counts + self._half_reads(offsets)
         unpenalised = fit_unpenalised(self._equation, self.settings, padded, offsets, factors)
         linearisation = Linearisation(self._equation, unpenalised, padded, offsets)
         fits = self._best(partial(self._pose, linearisation), linearisation.squares_at)
         fits.choices.criterion[~unpenalised.converged] = np.inf
+        most_squares = _DRIFT * linearisation.squares_at(fits.choices.solution)
         # Refitting would undo a weakening.
         refit = self.settings.refit_covariance and factors[0] == 1
         for index in np.unique(fits.tuning.smoother):
             if len(rows := np.flatnonzero((fits.tuning.smoother == index) & np.isfinite(fits.choices.criterion))):
                 put(fits, rows, self._settle(take(fits, rows), counts[rows], offsets, refit))
+        if not self.settings.lambda_:
+            drifted = linearisation.squares_at(fits.choices.solution) > most_squares
+            fits.choices.criterion[drifted | linearisation.smears_one_count(fits.choices.solution)] = np.inf
         return fits
 
     def _pose(self, linearisation: Linearisation, index: int) -> tuple[Problems, Tuning]:
@@ -168,9 +179,10 @@ class CountModel(Search):
             solve_each(equations, self.penalty, Workspace.of(self.penalty), solutions)
             return solutions
 
-        solutions = self._equation.solve(smoother.instruments, observed, choices.solution[features], solver, _EFFORT)
-        if self.settings.anchor == 0:
-            least = np.log(_VANISHED * half_leverages(self._time_only, observed.offsets)) - observed.offsets
+        effort = _FIT if observed.copies is None else _REPLICATE
+        solutions = self._equation.solve(smoother.instruments, observed, choices.solution[features], solver, effort)
+        if self._is_bare:
+            least = np.log(_VANISHED * self._half_reads(observed.offsets)) - observed.offsets
             solutions[(self._equation.log_rates(solutions) < least).any(axis=1)] = np.nan
         return solutions
 

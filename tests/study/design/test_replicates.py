@@ -24,8 +24,8 @@ def combined(table, metadata=METADATA, formula="~ group", **options):
     """The cohort, its table, and the log."""
     settings, log = settings_from(None, {"formula": formula, "replicates": "sum", **options}), Log()
     cohort = choose_cohort(read_inputs(table, metadata, settings, log, None), settings, log)
-    values = cohort.abundances.of_samples(cohort.cells.index).toarray()
-    return cohort, pd.DataFrame(values, table.index, cohort.cells.index), log
+    values = pd.DataFrame(cohort.table.values.toarray(), table.index, cohort.table.samples)
+    return cohort, values[cohort.cells.index], log
 
 
 def test_reads_split_between_runs_give_the_results_of_the_whole():

@@ -1,6 +1,5 @@
 """Sparse counts shaped like the oral cancer study of Fontaine et al., with planted effects. No real data go in."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,10 +68,10 @@ class MouseScenario(CountScenario):
 
 
 def _cages(kinds: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Each mouse's cage, shared with one or two others of its kind."""
+    """Each mouse's cage, shared with another of its kind; an odd one out makes a third."""
     cages = np.zeros(len(kinds), int)
     for kind in np.unique(kinds):
         mice = rng.permutation(np.flatnonzero(kinds == kind))
-        count = max(math.ceil(len(mice) / 3), round(len(mice) / 2.3))
+        count = max(len(mice) // 2, 1)
         cages[mice] = kind * len(kinds) + np.arange(len(mice)) % count
     return np.asarray(pd.factorize(cages)[0])

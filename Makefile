@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PIP_FLAGS ?=
 PIP_INSTALL = $(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable
 WORKERS ?= auto
-PYTEST = $(BIN)/python -m pytest --numprocesses $(WORKERS) --dist worksteal
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses $(WORKERS) --dist worksteal
 
 .PHONY: install example quick test lint clean
 

@@ -6,8 +6,14 @@ from support import EXAMPLE, ROOT, counts, late_in, sample_sheet, save
 
 from lsvcmm_cli.commands.main import main
 
-# Tests here start processes or a browser, or analyse whole studies. Mark any other such test `slow` itself.
-SLOW_PLACES = [ROOT / "tests" / place for place in ("project", "report", "commands/test_process.py")]
+# Tests here start processes or a browser, or fit many studies. Mark any other such test `slow` itself.
+SLOW_PLACES = [
+    ROOT / "tests" / place
+    for place in (
+        *("project", "report", "commands/test_process.py", "results/test_results.py"),
+        *("inference/test_inference.py", "inference/test_awkward_designs.py", "inference/test_resampling_units.py"),
+    )
+]
 
 
 def pytest_itemcollected(item):

@@ -119,6 +119,7 @@ def assert_same_cells(folder, released, prefix=""):
         pd.testing.assert_frame_equal(now.iloc[:, : then.shape[1]], then, obj=name)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(("folder", "prefix"), WHOLE_RUNS + SHARDS)
 def test_a_released_folder_is_read_and_written_back_whole(stored, folder, prefix):
     results = lsvcmm_cli.read_results(stored / folder, prefix)
@@ -147,6 +148,7 @@ def test_a_released_folder_is_reported_and_plotted_untouched(lsvcmm, stored, fol
     assert contents(DATA / folder, "*").items() <= contents(stored / folder, "*").items()
 
 
+@pytest.mark.quick
 def test_released_shards_merge_as_the_release_merged_them(lsvcmm, stored):
     folders = [folder for folder, _ in SHARDS]
     lsvcmm("merge", *folders, "--report", "-o", "by_command")

@@ -42,16 +42,16 @@ class GaussianAnchors:
         self._smoother = smoother
         self._tabulated = cache(self._costs_at)
 
-    def choose(self, values: Array, covariance: Covariance) -> Array:
-        """Each feature's index into the smoother's anchors. The values are F x n, and weighted."""
-        smoother, design = self._smoother, self._smoother.layout.design
+    def choose(self, pilots: Array, residuals: Array, covariance: Covariance, gram: Array) -> Array:
+        """Each feature's index into the smoother's anchors, from any fit (F x d), its residuals (F x n) and Z'PZ."""
+        smoother, design, precise = self._smoother, self._smoother.layout.design, covariance.solve(residuals)
+        squares, score, parts = np.vecdot(residuals, precise), precise @ design, smoother.parts(covariance)
+        targets = smoother.targets(parts, pilots, precise)
 
         def squares_at(solutions: Array) -> Array:
-            residuals = solutions @ design.T
-            residuals -= values
-            return covariance.squared_norms(residuals)
+            change = solutions - pilots
+            return squares + np.vecdot(change, (gram @ change[:, :, None])[:, :, 0] - 2 * score)
 
-        parts, targets = smoother.parts(covariance), covariance.solve(values) @ smoother.instruments
         places = np.log1p(20 * covariance.ratio) / _SPACING
         if not isinstance(covariance, CompoundSymmetry) or design.shape[1] > _LARGEST_TABULATED:
             return best_anchors(smoother, parts, targets, squares_at)[0]
@@ -62,7 +62,7 @@ class GaussianAnchors:
             np.column_stack([self._tabulated(row + side) for row in np.nan_to_num(places).astype(int).tolist()])
             for side in (0, 1)
         )
-        chosen, features = _least(misfits + below), np.arange(len(values))
+        chosen, features = _least(misfits + below), np.arange(len(pilots))
         leads = [criteria - criteria[chosen, features] for criteria in (misfits + below, misfits + above)]
         # A lead that is narrower than its own change between the rows might be lost somewhere between them.
         if not (settled := (np.minimum(*leads) >= np.abs(leads[0] - leads[1])).all(axis=0)).all():

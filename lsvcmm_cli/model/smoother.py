@@ -45,7 +45,10 @@ class Smoother:
         matrices += self.stabiliser
         return matrices
 
-    def pilots(self, values: Array, anchor_index: Array) -> Array:
-        """The solutions under independence, F x d."""
-        targets = values @ self.instruments
-        return (targets @ self._pilot_inverses.mT)[anchor_index, np.arange(len(values))]
+    def targets(self, parts: Array, solutions: Array, precise_residuals: Array) -> Array:
+        """c (F x d), from any solutions and P times their residuals (F x n)."""
+        return precise_residuals @ self.instruments + (parts[:, 0] @ solutions[:, :, None])[:, :, 0]
+
+    def pilots(self, values: Array) -> Array:
+        """The solutions under independence, anchors x F x d."""
+        return values @ self.instruments @ self._pilot_inverses.mT

@@ -33,25 +33,27 @@ class Model(Search):
 
     def _pose(self, index: int, values: Array) -> tuple[Problems, Tuning]:
         smoother, count = self.smoothers[index], len(values)
-        anchor_index = np.zeros(count, int)
-        pilots = smoother.pilots(values, anchor_index)
-        covariance = self._estimate(values, pilots)
+        anchor_index, every_pilot = np.zeros(count, int), smoother.pilots(values)
+        pilots = every_pilot[0]
+        residuals = self._residuals(values, pilots)
+        covariance = estimate_covariance(self.layout, self.settings, residuals)
         if len(smoother.anchors) > 1:
             # The anchor needs a covariance, whose pilot needs an anchor: the smallest starts the circle.
-            anchor_index = self._anchors[index].choose(values, covariance)
-            pilots = smoother.pilots(values, anchor_index)
-            covariance = self._estimate(values, pilots)
+            anchor_index = self._anchors[index].choose(pilots, residuals, covariance, self._gram(covariance))
+            pilots = every_pilot[anchor_index, np.arange(count)]
+            residuals = self._residuals(values, pilots)
+            covariance = estimate_covariance(self.layout, self.settings, residuals)
         tuning = Tuning(np.full(count, index), smoother.anchors[anchor_index], covariance.ratio, covariance.rho)
-        return self._problems(smoother, values, pilots, tuning.anchor, covariance), tuning
+        return self._problems(smoother, values, pilots, residuals, tuning.anchor, covariance), tuning
 
-    def _estimate(self, values: Array, solutions: Array) -> Covariance:
-        return estimate_covariance(self.layout, self.settings, values - solutions @ self.layout.design.T)
+    def _residuals(self, values: Array, solutions: Array) -> Array:
+        fitted = solutions @ self.layout.design.T
+        return np.subtract(values, fitted, out=fitted)
 
     def _problems(
-        self, smoother: Smoother, values: Array, pilots: Array, anchors: Array, covariance: Covariance
+        self, smoother: Smoother, values: Array, pilots: Array, residuals: Array, anchors: Array, covariance: Covariance
     ) -> Problems:
-        layout = self.layout
-        residuals = values - pilots @ layout.design.T
+        layout, parts = self.layout, smoother.parts(covariance)
         precise_residuals = covariance.solve(residuals)
         squares = np.vecdot(residuals, precise_residuals)
         score, gram = precise_residuals @ layout.design, self._gram(covariance)
@@ -59,8 +61,8 @@ class Model(Search):
         explainable = np.vecdot(score, np.linalg.solve(gram + ridge, score[:, :, None])[:, :, 0])
         entry_costs = self._costs(smoother, self.settings.criterion)
         return Problems(
-            matrix=smoother.matrices(smoother.parts(covariance), anchors),
-            target=covariance.solve(values) @ smoother.instruments,
+            matrix=smoother.matrices(parts, anchors),
+            target=smoother.targets(parts, pilots, precise_residuals),
             pilot=pilots,
             pilot_sizes=pilot_sizes(layout, self.settings, pilots),
             gram=gram,
@@ -75,10 +77,11 @@ class Model(Search):
     def _refit(self, fits: Fits, values: Array) -> Fits:
         """Alternate one feature's covariance and fit, at its chosen bandwidth, anchor and λ."""
         smoother = self.smoothers[fits.tuning.smoother[0]]
+        pilot, residuals = fits.problems.pilot, self._residuals(values, fits.problems.pilot)
         for _ in range(REFITS):
-            covariance = self._estimate(values, fits.choices.solution)
+            covariance = estimate_covariance(self.layout, self.settings, self._residuals(values, fits.choices.solution))
             tuning = fits.tuning._replace(variance_ratio=covariance.ratio, rho=covariance.rho)
-            problems = self._problems(smoother, values, fits.problems.pilot, tuning.anchor, covariance)
+            problems = self._problems(smoother, values, pilot, residuals, tuning.anchor, covariance)
             choices = self._walk(problems, Walk(fits.choices.strength, False, 1.0))
             settled = np.allclose(tuning[2:], fits.tuning[2:], rtol=1e-4, atol=1e-5)
             fits = Fits(problems, tuning, choices)

@@ -93,7 +93,7 @@ class CountModel(Search):
         layout, smoother, fit, squares = self.layout, self.smoothers[index], linearisation.fit, linearisation.squares
         count, slope = len(squares), linearisation.slope(smoother.instruments)
         parts = np.stack([slope, self._anchoring(smoother, linearisation.anchor_weights)], axis=1)
-        targets = linearisation.scores @ smoother.instruments + (slope @ fit.solution[:, :, None])[:, :, 0]
+        targets = smoother.targets(parts, fit.solution, linearisation.scores)
         chosen, pilots = best_anchors(smoother, parts, targets, linearisation.squares_at)
         problems = Problems(
             matrix=smoother.matrices(parts, smoother.anchors[chosen]),

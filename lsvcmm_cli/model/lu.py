@@ -9,13 +9,14 @@ from lsvcmm_cli.model.lapack import dgetrf, dgetrs
 from lsvcmm_cli.model.layout import Array
 
 # Up to this order, elimination without pivoting is two or three times as fast as LAPACK.
-LARGEST_UNPIVOTED = 100
+_LARGEST_UNPIVOTED = 100
 _SMALLEST_PIVOT = 1e-4
 
 
 class Factors(NamedTuple):
     """Room for a matrix of order up to d."""
 
+    active: Array  # d: which rows and columns of the whole matrix these are
     entries: Array  # d²: the matrix row by row, and then its transpose's factors in LAPACK's format
     vector: Array  # d: the matrix's diagonal while it is factored; then a right side, and its solution
     pivots: Array  # d
@@ -26,14 +27,13 @@ class Factors(NamedTuple):
     @classmethod
     def of(cls, size: int) -> "Factors":
         scalars = np.array([0, 1, ord("T") * 0x01010101], np.int32)
-        return cls(np.empty(size * size), np.empty(size), np.empty(size, np.int32), np.zeros(1, np.int32), scalars)
+        active, pivots, order = np.zeros(size, np.uint32), np.empty(size, np.int32), np.zeros(1, np.int32)
+        return cls(active, np.empty(size * size), np.empty(size), pivots, order, scalars)
 
 
 @inlined
-def factor(factors: Factors, pivoting: bool) -> bool:
-    """False if the matrix is singular, or needs pivoting that was not asked for. Either way it is overwritten."""
-    if not pivoting:
-        return _eliminate(factors.entries, factors.order[0], factors.vector, factors.pivots)
+def factor_with_pivots(factors: Factors) -> bool:
+    """False if the matrix is singular."""
     order = factors.order.ctypes
     dgetrf(order, order, factors.entries.ctypes, order, factors.pivots.ctypes, factors.scalars.ctypes)
     return factors.scalars[0] == 0
@@ -42,15 +42,21 @@ def factor(factors: Factors, pivoting: bool) -> bool:
 @inlined
 def solve_factored(factors: Factors) -> None:
     """Replace the vector by the solution for it."""
-    entries, vector, pivots, order, scalars = factors
+    _, entries, vector, pivots, order, scalars = factors
     if order[0] > 0:
         letter, one, count = scalars[2:].ctypes, scalars[1:].ctypes, order.ctypes
         dgetrs(letter, count, one, entries.ctypes, count, pivots.ctypes, vector.ctypes, count, scalars.ctypes)
 
 
 @subroutine
-def _eliminate(factors: Array, order: int, diagonal: Array, pivots: Array) -> bool:
-    """Two columns at a time. Zeros are skipped: the levels of a factor share no samples, and leave many."""
+def factor_quickly(given: Factors) -> bool:
+    """Without pivoting, two columns at a time. False if that will not do, and then the matrix is spoilt.
+
+    Zeros are skipped: the levels of a factor share no samples, and leave many.
+    """
+    factors, diagonal, pivots, order = given.entries, given.vector, given.pivots, given.order[0]
+    if order > _LARGEST_UNPIVOTED:
+        return False
     for k in range(0, order, 2):
         # Unsigned indices need no test for wrapping round, so the loops vectorise.
         first, second = np.uint64(k * order), np.uint64((k + 1) * order)

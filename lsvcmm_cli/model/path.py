@@ -6,7 +6,7 @@ from typing import NamedTuple
 from lsvcmm_cli.model.compiled import kernel, subroutine
 from lsvcmm_cli.model.layout import Array
 from lsvcmm_cli.model.penalties import OVERWHELMING, Penalty, set_weights, zeroing_strength
-from lsvcmm_cli.model.solver import Workspace, set_gradient, solve
+from lsvcmm_cli.model.solver import Workspace, copy, set_gradient, solve
 
 
 class Problems(NamedTuple):
@@ -102,8 +102,7 @@ def walk_paths(
                 choices.failures[f] += 1
                 if position < 0:
                     break
-                for k in range(len(solution)):
-                    solution[k] = before[k]
+                copy(before, solution)
             elif position < 0:
                 set_gradient(matrix, target, solution, gradient)
                 scale = zeroing_strength(penalty, sizes, gradient, work.weights)
@@ -113,8 +112,7 @@ def walk_paths(
                 # Fits that differ by rounding alone tie, and the sparser keeps its place.
                 if criterion < choices.criterion[f] - 1e-6:
                     choices.criterion[f], choices.strength[f], choices.squares[f] = criterion, strength, squares
-                    for k in range(len(solution)):
-                        choices.solution[f, k] = solution[k]
+                    copy(solution, choices.solution[f])
                 least = best_fit + cost - _SLACK
                 if least > choices.criterion[f] or least > to_beat[f]:
                     break

@@ -13,7 +13,7 @@ import numpy as np
 
 from lsvcmm_cli.model.compiled import inlined, kernel, subroutine
 from lsvcmm_cli.model.layout import Array
-from lsvcmm_cli.model.lu import LARGEST_UNPIVOTED, Factors, factor, solve_factored
+from lsvcmm_cli.model.lu import Factors, factor_quickly, factor_with_pivots, solve_factored
 from lsvcmm_cli.model.penalties import Penalty, proximal_map, set_weights
 
 _NEWTON_STEPS = 30
@@ -36,7 +36,6 @@ class Workspace(NamedTuple):
 
     bounds: Array  # T + 1: where each term starts, then d
     weights: Array  # d + T: the penalty's, which the caller sets
-    active: Array  # d: the entries that may move, last first, so that eliminating the intercept fills in no zeros
     iterate: _Iterate
     factors: Factors
     spare: Array  # 4 x d, for the caller, since allocating in a kernel is slow to compile
@@ -48,11 +47,17 @@ class Workspace(NamedTuple):
         return cls(
             penalty.bounds,
             np.empty(size + terms),
-            np.zeros(size, np.uint32),
             iterate,
             Factors.of(size),
             np.empty((4, size)),
         )
+
+
+@subroutine
+def copy(source: Array, out: Array) -> None:
+    """Far quicker to compile than a slice assignment."""
+    for k in range(len(out)):
+        out[k] = source[k]
 
 
 @subroutine
@@ -105,7 +110,10 @@ def _advance(matrix: Array, target: Array, damping: float, to_beat: float, work:
 
 @subroutine
 def _update_active(solution: Array, weights: Array, bounds: Array, active: Array, order: Array) -> bool:
-    """List the entries that are not zero or not penalised, and their number in `order`. True if the list changed."""
+    """List the entries that are not zero or not penalised, and their number in `order`. True if the list changed.
+
+    The last comes first, so that the intercept is eliminated last and fills in no zeros.
+    """
     count, changed = 0, False
     for term in range(len(bounds) - 2, -1, -1):
         for k in range(bounds[term + 1] - 1, bounds[term] - 1, -1):
@@ -119,16 +127,18 @@ def _update_active(solution: Array, weights: Array, bounds: Array, active: Array
 
 
 @subroutine
-def _set_jacobian(matrix: Array, damping: float, solution: Array, work: Workspace) -> None:
+def _set_jacobian(
+    matrix: Array, damping: float, solution: Array, steps: Array, weights: Array, bounds: Array, factors: Factors
+) -> None:
     """A plus the damping and the curvature of the terms' norms, on the active entries."""
-    bounds, active, jacobian, count = work.bounds, work.active, work.factors.entries, work.factors.order[0]
+    active, jacobian, count = factors.active, factors.entries, factors.order[0]
     last = 0
     for term in range(len(bounds) - 2, -1, -1):
         first, squares = last, 0.0
         while last < count and active[last] >= bounds[term]:
             squares += solution[active[last]] * solution[active[last]]
             last += 1
-        curvature = work.weights[len(solution) + term] / math.sqrt(squares) if squares > 0 else 0.0
+        curvature = weights[len(solution) + term] / math.sqrt(squares) if squares > 0 else 0.0
         for row in range(first, last):
             entry, start = active[row], row * count
             for column in range(count):
@@ -137,29 +147,18 @@ def _set_jacobian(matrix: Array, damping: float, solution: Array, work: Workspac
                 along = curvature * solution[entry] / squares
                 for column in range(first, last):
                     jacobian[np.uint64(start + column)] -= along * solution[active[np.uint64(column)]]
-            jacobian[start + row] += curvature + damping / work.iterate.steps[entry]
-            work.factors.vector[row] = jacobian[start + row]
+            jacobian[start + row] += curvature + damping / steps[entry]
+            factors.vector[row] = jacobian[start + row]
 
 
 @subroutine
-def _factor_jacobian(matrix: Array, damping: float, solution: Array, work: Workspace) -> bool:
-    """False if it is singular."""
-    for attempt in range(1 if work.factors.order[0] > LARGEST_UNPIVOTED else 0, 2):
-        _set_jacobian(matrix, damping, solution, work)
-        if factor(work.factors, attempt == 1):
-            return True
-    return False
-
-
-@subroutine
-def _newton_step(solution: Array, active: Array, factors: Factors, residual: Array) -> None:
+def _newton_step(solution: Array, factors: Factors, residual: Array) -> None:
     """Replace the residual by the solution after a Newton step on its active entries."""
-    change = factors.vector
+    active, change = factors.active, factors.vector
     for k in range(factors.order[0]):
         change[k] = residual[active[k]]
     solve_factored(factors)
-    for k in range(len(residual)):
-        residual[k] = solution[k]
+    copy(solution, residual)
     for k in range(factors.order[0]):
         residual[active[k]] -= change[k]
 
@@ -167,21 +166,25 @@ def _newton_step(solution: Array, active: Array, factors: Factors, residual: Arr
 @inlined
 def _newton(matrix: Array, target: Array, damping: float, tolerance: float, work: Workspace, solution: Array) -> bool:
     """Solve the equation damped towards the present solution, and tell whether that worked."""
-    steps, centre, point, direction, stepped = work.iterate
+    bounds, weights, iterate, factors, _ = work
+    steps, centre, point, direction, stepped = iterate
     set_gradient(matrix, target, solution, direction)
-    _start(matrix, damping, work.bounds, solution, work.iterate)
+    _start(matrix, damping, bounds, solution, iterate)
     violation = math.inf
-    work.factors.order[0] = 0
+    factors.order[0] = 0
     for _ in range(_NEWTON_STEPS):
         previous = violation
         violation = _advance(matrix, target, damping, previous, work, solution)
         if not violation > tolerance:
             break
         # The factors serve again while the active set stands and the violation falls fast.
-        changed = _update_active(solution, work.weights, work.bounds, work.active, work.factors.order)
-        if (changed or violation > 0.05 * previous) and not _factor_jacobian(matrix, damping, solution, work):
-            break
-        _newton_step(solution, work.active, work.factors, stepped)
+        if _update_active(solution, weights, bounds, factors.active, factors.order) or violation > 0.05 * previous:
+            _set_jacobian(matrix, damping, solution, steps, weights, bounds, factors)
+            if not factor_quickly(factors):
+                _set_jacobian(matrix, damping, solution, steps, weights, bounds, factors)
+                if not factor_with_pivots(factors):
+                    break
+        _newton_step(solution, factors, stepped)
         set_gradient(matrix, target, stepped, direction)
         for k in range(len(point)):
             direction[k] = stepped[k] - steps[k] * direction[k] - damping * (stepped[k] - centre[k]) - point[k]
@@ -198,8 +201,7 @@ def solve(matrix: Array, target: Array, tolerance: float, work: Workspace, solut
     for _ in range(_PROXIMAL_STEPS):
         if not _newton(matrix, target, damping, tolerance, work, solution):
             damping = 8 * damping + 0.01
-            for k in range(len(solution)):
-                solution[k] = work.iterate.centre[k]
+            copy(work.iterate.centre, solution)
         elif damping == 0:
             return True
         else:

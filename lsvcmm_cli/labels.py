@@ -1,9 +1,44 @@
 """Short readable names for taxa and times."""
 
 import re
+from collections.abc import Iterable, Mapping, Sequence
 
 _UNNAMED = re.compile(r"(.*unclassified|unassigned|uncultured|unknown|unidentified|metagenome|na\b|$)", re.IGNORECASE)
 _LONGEST_PLAIN_ID = 20
+_PREFIX = re.compile(r"^((\w|sk|D_\d+)__|[dkpcofgs]:)")
+_ENTITY = re.compile(r"&#?\w+;")
+_BELOW = re.compile(r"(?i)(.+)[ _]unclassified|unclassified[ _](.+)")
+
+
+def rank_names(lineage: str, marks: str = ";|") -> list[str]:
+    """The semicolon that ends an entity such as &beta; separates nothing."""
+    hidden = _ENTITY.sub(lambda entity: entity[0][:-1] + "\0", lineage) if "&" in lineage else lineage
+    return [name.replace("\0", ";") for name in re.split(f"[{marks}]", hidden)]
+
+
+def bare_name(name: str) -> str:
+    """A name as it is compared: without its rank's prefix, brackets, underscores or case."""
+    return re.sub(r"[\[\]]", "", _PREFIX.sub("", name.strip())).replace("_", " ").casefold()
+
+
+def rows_named(
+    features: Sequence[str], lineages: Mapping[str, Sequence[str]], names: Iterable[str]
+) -> dict[str, list[int]]:
+    """The rows that each name means: by ID, by the code before a colon in the ID, or at any rank of the lineage."""
+    wanted = {name: bare_name(name) for name in names}
+    found: dict[str, list[int]] = {bare: [] for bare in wanted.values()}
+    exact = {feature: row for row, feature in enumerate(features) if feature in wanted}
+    known: dict[str, str] = {}
+    for row, feature in enumerate(features if wanted else ()):
+        parts = {feature, feature.partition(": ")[0], *(lineages.get(feature) or feature.split("|"))}
+        known |= {part: bare_name(part) for part in parts if part not in known}
+        for bare in found.keys() & {known[part] for part in parts}:
+            found[bare].append(row)
+    # IDs that differ only in case or prefix are different features.
+    return {
+        name: [row for row in found[bare] if name not in exact or row == exact[name] or known[features[row]] != bare]
+        for name, bare in wanted.items()
+    }
 
 
 def shortened(text: str, longest: int) -> str:
@@ -13,10 +48,15 @@ def shortened(text: str, longest: int) -> str:
 
 def taxon_name(feature: str, taxonomy: object, longest: int = 60) -> str:
     """The lowest named rank with the ID, as in 'Otu0002 Bacteroides'. An ID that is a lineage gives only the rank."""
-    is_lineage = bool(re.search(r"[;|]", feature))
-    lineage = taxonomy if isinstance(taxonomy, str) else feature if is_lineage else ""
-    ranks = [re.sub(r"^(\w|D_\d+)__", "", rank.strip()) for rank in re.split(r"[;|]", lineage)]
+    has_taxonomy = isinstance(taxonomy, str) and bool(taxonomy)
+    is_lineage = len(rank_names(feature)) > 1 and (has_taxonomy or bool(_PREFIX.match(feature)))
+    lineage = str(taxonomy) if has_taxonomy else feature if is_lineage else ""
+    ranks = [_PREFIX.sub("", rank.strip()) for rank in rank_names(lineage)]
     named = [index for index, rank in enumerate(ranks) if not _UNNAMED.match(rank)]
+    # 'Lachnospiraceae_unclassified' is the best name there is, unless the lineage has that family too.
+    below = next(filter(None, map(_BELOW.fullmatch, ranks[named[-1] + 1 if named else 0 :])), None)
+    if below and (below[1] or below[2]) not in ranks:
+        return shortened(below[0] if is_lineage or feature == below[0] else f"{_short_id(feature)} {below[0]}", longest)
     if not named:
         return shortened(feature, longest)
     name = ranks[named[-1]]
@@ -27,7 +67,11 @@ def taxon_name(feature: str, taxonomy: object, longest: int = 60) -> str:
         return shortened(name + " unclassified" * (named[-1] < len(ranks) - 1), longest)
     if name in feature.replace("_", " "):
         return shortened(feature, longest)
-    return shortened(f"{feature if len(feature) <= _LONGEST_PLAIN_ID else feature[:8] + '…'} {name}", longest)
+    return shortened(f"{_short_id(feature)} {name}", longest)
+
+
+def _short_id(feature: str) -> str:
+    return feature if len(feature) <= _LONGEST_PLAIN_ID else feature[:8] + "…"
 
 
 def time_words(time: float | str) -> str:

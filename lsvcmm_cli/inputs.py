@@ -1,6 +1,6 @@
 """What the readers hand to the rest of the program."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 from scipy import sparse
@@ -26,14 +26,23 @@ class FeatureTable:
     taxonomy: Taxonomy | None = None
 
 
+class Stated(str):
+    """A cell that its file declares to be a value, although it may be spelled like a missing one."""
+
+
 @dataclass(frozen=True)
 class Metadata:
-    """The sample sheet as trimmed text, indexed by unique sample ID. An empty cell is ''."""
+    """The sample sheet as trimmed text, indexed by unique sample ID. An empty cell is ''.
+
+    `levels` has the order of each R factor. `flaws` has the error to raise if a column is used.
+    """
 
     cells: pd.DataFrame
     source: str
     categorical: frozenset[str] = frozenset()
     decimal_comma: bool = False
+    levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    flaws: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

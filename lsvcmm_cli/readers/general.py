@@ -1,36 +1,29 @@
-"""Which way a table lies, and which of its columns hold IDs, annotation and abundances."""
+"""The general reader: which way a table lies, and which of its columns hold IDs, annotation and abundances."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.inputs import FeatureTable
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.readers.containers import headings
 from lsvcmm_cli.readers.containers.columns import Columns
+from lsvcmm_cli.readers.containers.numbers import Flaws
 from lsvcmm_cli.readers.ids import is_counter
 from lsvcmm_cli.readers.lineages import lineage_columns, looks_like_lineages, taxonomy_from_columns
-from lsvcmm_cli.readers.producers import bracken
+from lsvcmm_cli.readers.matching import Expected
+from lsvcmm_cli.readers.profile import Profile, Request
 
 FEATURES_IN_ROWS, SAMPLES_IN_ROWS = "features-in-rows", "samples-in-rows"
-
-
-@dataclass(frozen=True)
-class Expected:
-    """What the metadata says of the table: each set that may be the sample IDs, and its own column names, folded."""
-
-    id_sets: list[set[str]]
-    columns: frozenset[str]
-    is_numeric: bool
-
-    def overlap(self, ids: Collection[str]) -> float:
-        """The best Jaccard index, so that thousands of numbered features cannot outweigh the samples."""
-        found = set(ids)
-        return max((len(found & known) / len(found | known) for known in self.id_sets if known), default=0.0)
-
-    def samples_among(self, ids: Collection[str]) -> set[str]:
-        found = set(ids)
-        return max((found & known for known in self.id_sets), key=len)
+_MEASURE = re.compile(
+    r"((age|bmi|body|weight|height|ph|temp|temperature|dose|time|point|timepoint|hours?|days?|weeks?|months?|years?"
+    r"|visit|batch|run|plate|cage|replicate|subject|mouse|patient|sex|group|latitude|longitude|shannon|simpson|chao1"
+    r"|richness|diversity|read|reads|count|depth|library|size|total|id|no|number|in|of|life|g|kg|mg|cm|c)_)+"
+)
+_SERIAL = re.compile(r"(?i)(z?otu|asv|esv|phylo)[ _]?\d+|[0-9a-f]{32}|[ACGTN]{50,}|[a-z]{1,2}__.*|.+;.+")
+_TAXON_LIKE = re.compile(r"[A-Z\[]|.*(un(class|assign|known|mapped|ident|cult)|other|rest|remain|root|rare|spike)")
+_LABELS = frozenset({"name", "description", "taxonname"})
 
 
 class SwappedError(Exception):
@@ -44,123 +37,175 @@ class NoOverlapError(Exception):
         self.axes = {"columns": list(filter(None, columns)), "rows": list(rows)}
 
 
-def table_of_columns(raw: Columns, expected: Expected, orientation: str | None, log: Log) -> FeatureTable:
-    keys = [headings.key(name) for name in raw.names]
-    text = [position for position in range(len(keys)) if raw.is_text(position)]
-    named = [position for position, key in enumerate(keys) if key in headings.SAMPLE_ID]
-    mothur_groups = [position for position, key in enumerate(keys) if key == "group"]
-    candidates = [*named, 0, *text[:20], *mothur_groups]
-    id_column = max(candidates, key=lambda position: len(expected.samples_among(raw.texts(position))))
-    columns = dict(enumerate(raw.names))
-    if paired := bracken.read_columns(raw.names):
-        columns = paired
-        log.notes.append(f"{raw.source} has Bracken's paired columns; used the reads (_num), not the fractions.")
+def read_wide(
+    columns: Columns,
+    request: Request,
+    *,
+    samples: Mapping[int, str] | None = None,
+    id_column: int | None = None,
+    annotation: Collection[str] = (),
+    blank_is_zero: bool = False,
+) -> Profile:
+    """A producer may state which columns are samples, and their names, the ID column, and the keys of annotation."""
+    names = dict(enumerate(columns.names)) if samples is None else dict(samples)
+    flaws = Flaws(blank_is_zero or request.settings.blank == "zero")
+    named = [position for position, key in enumerate(columns.keys) if key in headings.SAMPLE_ID]
+    groups = [position for position, key in enumerate(columns.keys) if key == "group"]
+    candidates = columns.several_texts([*named, 0, *columns.text_positions[:20], *groups])
+    if samples is not None or id_column is not None:
+        expected = request.expected.widened(names.values())
+        sample_column = None if expected.overlap(names.values()) else _sample_column(candidates, expected)
+    else:
+        sample_column = _sample_column(candidates, request.expected)
+    if sample_column is not None:
+        expected = request.expected.widened(names.values(), candidates[sample_column])
+        if (
+            _orientation(columns, names, candidates[sample_column], replace(request, expected=expected))
+            == SAMPLES_IN_ROWS
+        ):
+            return Profile(_samples_in_rows(columns, sample_column, flaws, request), columns.format, flaws=flaws)
+    described = {key: columns.keys.index(key) for key in annotation if key in columns.keys}
+    used = {at: name for at, name in names.items() if at not in described.values()}
+    table = _features_in_rows(columns, used, id_column, flaws, replace(request, expected=expected))
+    texts = {key: columns.texts(position) for key, position in described.items()}
+    return Profile(table, columns.format, flaws=flaws, annotation=texts)
 
-    across, down = expected.overlap(columns.values()), expected.overlap(raw.texts(id_column))
+
+def _sample_column(candidates: dict[int, list[str]], expected: Expected) -> int:
+    """The column that would hold the sample IDs, were samples in rows."""
+    return max(
+        candidates,
+        key=lambda at: (
+            len(expected.samples_among(candidates[at])),
+            any(candidates[at]) and not is_counter(candidates[at]),
+        ),
+    )
+
+
+def _orientation(columns: Columns, names: dict[int, str], row_ids: list[str], request: Request) -> str:
+    source, stated = columns.source, request.settings.orientation
+    across, down = request.expected.overlap(names.values()), request.expected.overlap(row_ids)
     if not across and not down:
-        raise NoOverlapError([name for at, name in columns.items() if at and at not in text], raw.texts(id_column))
-    if orientation is None:
-        if 2 * min(across, down) > max(across, down):
+        text = set(columns.text_positions)
+        raise NoOverlapError([name for at, name in names.items() if at and at not in text], row_ids)
+    if stated:
+        if not (across if stated == FEATURES_IN_ROWS else down):
             raise DataError(
-                f"Both the rows and the columns of {raw.source} match sample IDs in the metadata. "
-                f"Give --orientation {FEATURES_IN_ROWS} or --orientation {SAMPLES_IN_ROWS}."
+                f"With --orientation {stated}, {source} has no sample ID in common with the metadata, but "
+                "the other way round it has. Leave out --orientation."
             )
-        orientation = FEATURES_IN_ROWS if across > down else SAMPLES_IN_ROWS
-        log.tell(
-            "orientation",
-            f"{raw.source} has {orientation.replace('-', ' ')}, going by the metadata's IDs"
-            + ("; some features have such IDs too, so state it with --orientation." if across and down else "."),
-            as_warning=bool(across and down),
-        )
-    elif not (across if orientation == FEATURES_IN_ROWS else down):
+        return stated
+    if 2 * min(across, down) > max(across, down):
         raise DataError(
-            f"With --orientation {orientation}, {raw.source} has no sample ID in common with the metadata, but "
-            "the other way round it has. Leave out --orientation."
+            f"Both the rows and the columns of {source} match sample IDs in the metadata. "
+            f"Give --orientation {FEATURES_IN_ROWS} or --orientation {SAMPLES_IN_ROWS}."
         )
-    if orientation == SAMPLES_IN_ROWS:
-        return _samples_in_rows(raw, id_column, text, expected, log)
-    return _features_in_rows(raw, columns, text, expected, log)
+    orientation = FEATURES_IN_ROWS if across > down else SAMPLES_IN_ROWS
+    request.log.tell(
+        "orientation",
+        f"{source} has {orientation.replace('-', ' ')}, going by the metadata's IDs"
+        + ("; some features have such IDs too, so state it with --orientation." if across and down else "."),
+        as_warning=bool(across and down),
+    )
+    return orientation
 
 
-def _samples_in_rows(raw: Columns, id_column: int, text: list[int], expected: Expected, log: Log) -> FeatureTable:
-    worded = [at for at in text if at != id_column and headings.key(raw.names[at]) not in headings.SAMPLE_ID]
-    if expected.is_numeric and worded and (len(expected.columns) > len(raw.names) or 4 * len(worded) >= len(raw.names)):
+def _samples_in_rows(columns: Columns, id_column: int, flaws: Flaws, request: Request) -> FeatureTable:
+    expected, names, keys = request.expected, columns.names, columns.keys
+    worded = [at for at in columns.text_positions if at != id_column and keys[at] not in headings.SAMPLE_ID]
+    if expected.is_numeric and worded and (len(expected.columns) > len(names) or 4 * len(worded) >= len(names)):
         raise SwappedError
-    described = headings.ANNOTATION | headings.SAMPLE_ID | {"numotus", "label"}
-    aside = set(text) | {
-        position
-        for position, name in enumerate(raw.names)
-        if name.casefold() in expected.columns or headings.key(name) in described
-    }
-    if headings.key(raw.names[0]) in headings.ROW_NUMBER:
-        aside.add(0)
-    positions = [position for position in range(len(raw.names)) if position not in aside and position != id_column]
-    _require_abundances(raw, positions)
-    if labels := [raw.names[position] for position in sorted(aside - {id_column}) if raw.names[position]]:
-        log.warn(
+    described = headings.ANNOTATION | headings.SAMPLE_ID | {"numotus", "numasvs", "numphylos", "label"}
+    aside = {*columns.text_positions, id_column, *([0] if keys[0] in headings.ROW_NUMBER else [])}
+    aside |= {at for at, name in enumerate(names) if name.casefold() in expected.columns or keys[at] in described}
+    aside |= _no_taxa({at: name for at, name in enumerate(names) if at not in aside})
+    positions = [position for position in range(len(names)) if position not in aside]
+    _require_abundances(columns, positions)
+    if labels := [names[position] for position in sorted(aside - {id_column}) if names[position]]:
+        request.log.warn(
             "columns-set-aside",
-            f"Set aside {counted(len(labels), 'column')} of {raw.source} as text, totals or metadata rather than "
+            f"Set aside {counted(len(labels), 'column')} of {columns.source} as text, totals or metadata rather than "
             f"features: {listing(labels, 20)}.",
         )
-    samples = raw.texts(id_column)
-    values = raw.numbers(positions, samples).T.tocsr()
-    return FeatureTable(values, [raw.names[position] for position in positions], samples, raw.source)
+    samples = columns.texts(id_column)
+    values = columns.numbers(positions, samples, flaws, turn=True)
+    return FeatureTable(values, [names[position] for position in positions], samples, columns.source)
+
+
+def _no_taxa(names: dict[int, str]) -> set[int]:
+    """Columns named for what is recorded of a sample, and odd words among lineages or numbered OTUs."""
+    words = {at: re.sub(r"[\W_]+", "_", f"{name}_".casefold()) for at, name in names.items() if len(name) < 40}
+    found = {at for at, word in words.items() if _MEASURE.fullmatch(word) and (len(word) > 3 or word == "ph_")}
+    odd = [at for at, name in names.items() if not _SERIAL.fullmatch(name)]
+    if 2 * len(odd) < len(names):
+        found |= {
+            at for at in odd if names[at][:1].islower() and not _TAXON_LIKE.match(names[at]) and " " not in names[at]
+        }
+    return found if 2 * len(found) < len(names) else set()
 
 
 def _features_in_rows(
-    raw: Columns, columns: dict[int, str], text: list[int], expected: Expected, log: Log
+    columns: Columns, names: dict[int, str], id_column: int | None, flaws: Flaws, request: Request
 ) -> FeatureTable:
-    samples = expected.samples_among(columns.values())
-    others = [position for position in range(len(raw.names)) if columns.get(position) not in samples]
-    header = [raw.names[position] for position in others]
-    lineage = [others[at] for at in lineage_columns(header)]
+    samples, text, keys = request.expected.samples_among(names.values()), set(columns.text_positions), columns.keys
+    others = [position for position in range(len(keys)) if names.get(position) not in samples]
+    lineage = [others[at] for at in lineage_columns([columns.names[position] for position in others])]
     if not lineage:
-        lineage = [at for at in others if at and at in text and looks_like_lineages(raw.texts(at))][:1]
-    id_column = _feature_id_column(raw, others, text, lineage)
-    aside = {at for at in others if at in text or at in lineage or not (at or raw.names[at])}
-    aside |= {at for at in others if headings.key(raw.names[at]) in headings.ANNOTATION | headings.FEATURE_ID}
-    positions = [position for position in columns if position not in aside and position != id_column]
-    _require_abundances(raw, positions)
-
-    annotation = {raw.names[position]: raw.texts(position) for position in lineage}
+        lineage = [at for at in others if at and at in text and looks_like_lineages(columns.texts(at))][:1]
+    ranks = {columns.names[position]: texts for position, texts in columns.several_texts(lineage).items()}
     if id_column is None:
-        features = [";".join(ranks).rstrip(";") for ranks in zip(*annotation.values(), strict=True)]
-    else:
-        features = raw.texts(id_column)
-    if id_column != 0:
-        origin = "lineages" if id_column is None else f"column {raw.names[id_column]!r}"
-        log.notes.append(f"Took the feature IDs of {raw.source} from its {origin}.")
-    if labels := [raw.names[position] for position in sorted(aside - {id_column}) if raw.names[position]]:
-        log.notes.append(f"These columns of {raw.source} are annotation, not samples: {listing(labels, 20)}.")
-    taxonomy = taxonomy_from_columns(features, annotation, raw.source)
-    values = raw.numbers(positions, features)
-    return FeatureTable(values, features, [columns[position] for position in positions], raw.source, taxonomy)
+        id_column = _feature_id_column(columns, others, lineage, ranks, request.log)
+    aside = {at for at in others if at in text or at in lineage or not (at or columns.names[at]) or at not in names}
+    aside |= {at for at in others if keys[at] in headings.ANNOTATION | headings.FEATURE_ID}
+    positions = [position for position in names if position not in aside and position != id_column]
+    _require_abundances(columns, positions)
+
+    features = _joined(ranks) if id_column is None else columns.texts(id_column)
+    if labels := [columns.names[at] for at in sorted(aside - {id_column}) if columns.names[at]]:
+        request.log.notes.append(f"These columns of {columns.source} are not samples: {listing(labels, 20)}.")
+    taxonomy = taxonomy_from_columns(features, ranks, columns.source)
+    values = columns.numbers(positions, features, flaws)
+    return FeatureTable(values, features, [names[position] for position in positions], columns.source, taxonomy)
 
 
-def _feature_id_column(raw: Columns, others: list[int], text: list[int], lineage: list[int]) -> int | None:
-    """None if the rank columns together are the ID."""
+def _joined(ranks: dict[str, list[str]]) -> list[str]:
+    return [";".join(names).strip(";") or "unclassified" for names in zip(*ranks.values(), strict=True)]
+
+
+def _feature_id_column(
+    columns: Columns, others: list[int], lineage: list[int], ranks: dict[str, list[str]], log: Log
+) -> int | None:
+    """The likeliest column, unless it is only a name and repeats. None if the rank columns together are the ID."""
+    keys, text = columns.keys, set(columns.text_positions)
     first = [0] if 0 in others and 0 not in lineage else []
-    named = [at for at in others if headings.key(raw.names[at]) in headings.FEATURE_ID]
-    worded = [at for at in others if at in text and at not in lineage and any(raw.texts(at))]
-    if first and (0 in named or 0 in worded) and headings.key(raw.names[0]) not in headings.ANNOTATION:
-        return 0
-    if first and not named and not _numbers_the_rows(raw):
-        return 0
-    if choices := named or worded or (first if not lineage else []):
-        return choices[0]
-    if lineage:
-        return first[0] if first else lineage[0] if len(lineage) == 1 else None
-    raise DataError(f"{raw.source} has no column of feature IDs. Add one as its first column.")
+    named = [at for at in others if keys[at] in headings.FEATURE_ID]
+    worded = [at for at in others if at in text and at not in lineage and any(columns.texts(at))]
+    is_row_number = bool(first) and keys[0] in headings.ROW_NUMBER and is_counter(columns.texts(0))
+    leads = (0 in named or 0 in worded) and keys[0] not in headings.ANNOTATION
+    choices: list[int | None] = [*(first if leads or not (named or is_row_number) else []), *named, *worded, *first]
+    choices += [lineage[0] if len(lineage) == 1 else None] if lineage else []
+    if not choices:
+        raise DataError(f"{columns.source} has no column of feature IDs. Add one as its first column.")
+
+    def is_unique(position: int | None) -> bool:
+        ids = _joined(ranks) if position is None else columns.texts(position)
+        return len(set(ids) - {""}) == len(ids)
+
+    chosen = likeliest = choices[0]
+    if chosen is None or (chosen not in named and (chosen or not is_row_number)) or keys[chosen] in _LABELS:
+        numbered = [at for at in others if keys[at].endswith("id")]
+        rivals = [at for at in [chosen, *numbered, *choices] if at or not is_row_number or at is None]
+        chosen = next(filter(is_unique, rivals), chosen)
+    if chosen != 0 or likeliest != 0:
+        origin = "lineages" if chosen is None else f"column {columns.names[chosen]!r}"
+        reason = "" if chosen == likeliest else ", the first that tells the rows apart"
+        log.notes.append(f"Took the feature IDs of {columns.source} from its {origin}{reason}.")
+    return chosen
 
 
-def _numbers_the_rows(raw: Columns) -> bool:
-    """Whether the first column is the unnamed counter that pandas and R write."""
-    return headings.key(raw.names[0]) in headings.ROW_NUMBER and is_counter(raw.texts(0))
-
-
-def _require_abundances(raw: Columns, positions: list[int]) -> None:
+def _require_abundances(columns: Columns, positions: list[int]) -> None:
     if not positions:
         raise DataError(
-            f"{raw.source} has no columns of abundances, only {listing(filter(None, raw.names))}. "
+            f"{columns.source} has no columns of abundances, only {listing(filter(None, columns.names))}. "
             "Give the feature table first and the metadata second."
         )

@@ -1,62 +1,149 @@
-"""The checks and corrections that every feature table gets, whatever its format."""
+"""What must hold of every feature table, whatever wrote it."""
 
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from lsvcmm_cli.errors import DataError
+from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.inputs import FeatureTable
+from lsvcmm_cli.labels import rows_named
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
-from lsvcmm_cli.readers.containers import headings
-from lsvcmm_cli.readers.containers.numbers import Cell, described, not_numbers
+from lsvcmm_cli.readers.clades import one_rank
+from lsvcmm_cli.readers.containers.matrices import are_whole, column_sums
+from lsvcmm_cli.readers.containers.numbers import BLANKS
 from lsvcmm_cli.readers.ids import require_unique
 from lsvcmm_cli.readers.lineages import looks_like_lineages, taxonomy_from_columns
-from lsvcmm_cli.readers.producers import metaphlan
+from lsvcmm_cli.readers.profile import Profile
+from lsvcmm_cli.readers.strata import without_strata
+from lsvcmm_cli.readers.totals import without_named_total, without_subtotals, without_unnamed_total
+
+_ROUNDING = 1.01
+_MOST_SHOWN = 5
 
 
-def finished(table: FeatureTable, settings: Settings, log: Log) -> FeatureTable:
+def checked(profile: Profile, is_used: Callable[[str], bool], settings: Settings, log: Log) -> FeatureTable:
+    """`is_used` tells the samples that the analysis may use. A flaw in another does not stop it."""
+    table = profile.table
     if not table.features or not table.samples:
         raise DataError(f"{table.source} has no {'samples' if table.features else 'features'}. Check its filtering.")
     require_unique(table.features, "feature", table.source)
-    require_unique(table.samples, "sample", table.source)
-    values = table.values
-    values.sum_duplicates()
-    values.eliminate_zeros()
-    if not (finite := np.isfinite(values.data)).all():
-        raise not_numbers(_cells(table, ~finite), table.source)
-    if settings.transform != "none" and (negative := values.data < 0).any():
-        raise DataError(
-            f"{table.source} has negative values: {described(_cells(table, negative))}. Give counts or proportions "
-            "or, if the values are already transformed, --transform none."
-        )
-    table = metaphlan.one_rank(_without_totals(table, log), settings.rank, log)
-    if table.taxonomy is None and looks_like_lineages(table.features):
+    table.values.sum_duplicates()
+    table.values.eliminate_zeros()
+    if profile.flaws.blanks:
+        log.notes.append(f"Read {counted(profile.flaws.blanks, 'empty cell')} of {table.source} as 0.")
+    profile = without_strata(profile, log)
+    profile = replace(profile, table=_without_flaws(profile, is_used, settings, log))
+    if not profile.paths and not profile.ranks:
+        profile = replace(profile, table=without_named_total(profile.table, log))
+    size = len(profile.table.features)
+    table = one_rank(profile, settings.rank, log).table
+    if len(table.features) == size and not profile.has_functions and table.values.data.min(initial=0) >= 0:
+        table = without_subtotals(without_unnamed_total(table, log), log)
+    if settings.transform != "none":
+        _check_scale(table, profile, log)
+    if table.taxonomy is None and not profile.has_functions and looks_like_lineages(table.features):
         return replace(table, taxonomy=taxonomy_from_columns(table.features, {"": table.features}, table.source))
     return table
 
 
-def _cells(table: FeatureTable, chosen: np.ndarray) -> list[Cell]:
-    entries = np.flatnonzero(chosen)[:10]
-    rows = np.searchsorted(table.values.indptr, entries, side="right") - 1
-    return [
-        (f"{table.values.data[entry]:g}", table.features[row], table.samples[table.values.indices[entry]])
-        for entry, row in zip(entries, rows, strict=True)
-    ]
+def _without_flaws(profile: Profile, is_used: Callable[[str], bool], settings: Settings, log: Log) -> FeatureTable:
+    table, values = profile.table, profile.table.values
+    used = np.array([is_used(sample) for sample in table.samples])
+    require_unique([sample for sample, is_in in zip(table.samples, used, strict=True) if is_in], "sample", table.source)
+    tally = Counter(table.samples)
+    flawed = np.array([not sample or tally[sample] > 1 for sample in table.samples])
+    least, most = values.data.min(initial=0), values.data.max(initial=0)
+    allows_negative = settings.transform == "none"
+    if not np.isfinite([least, most]).all() or (least < 0 and not allows_negative):
+        entries = np.flatnonzero(~np.isfinite(values.data) | (not allows_negative and values.data < 0))
+        rows, places = np.searchsorted(values.indptr, entries, side="right") - 1, values.indices[entries]
+        is_wanted = _wanted_rows(table, settings)[rows]
+        if (matters := used[places] & is_wanted).any():
+            raise _bad_cells(profile, entries[matters], rows[matters])
+        flawed[places[is_wanted]] = True
+        values.data[entries] = 0
+        values.eliminate_zeros()
+    if not flawed.any():
+        return table
+    names = [table.samples[place] for place in np.flatnonzero(flawed)]
+    log.notes.append(
+        f"Set aside {counted(len(names), 'sample')} of {table.source} that the analysis does not use, and whose "
+        f"cells or IDs are flawed: {listing(names)}."
+    )
+    return replace(
+        table, values=values[:, ~flawed], samples=[table.samples[place] for place in np.flatnonzero(~flawed)]
+    )
 
 
-def _without_totals(table: FeatureTable, log: Log) -> FeatureTable:
-    for row, feature in enumerate(table.features):
-        if headings.key(feature) not in headings.TOTAL or len(table.features) == 1:
-            continue
-        others = [other for other in range(len(table.features)) if other != row]
-        rest = table.values[others]
-        if np.allclose(table.values[[row]].toarray()[0], rest.sum(axis=0), rtol=1e-3):
-            log.warn("total-row", f"Set aside {feature!r} in {table.source}: it is the sum of the other features.")
-            return replace(table, values=rest, features=[table.features[other] for other in others])
-        log.warn(
-            "total-row",
-            f"{feature!r} in {table.source} is not the sum of the other features, so it was kept as a feature. "
-            "Remove it if it is not one.",
+def _wanted_rows(table: FeatureTable, settings: Settings) -> np.ndarray:
+    lineages = table.taxonomy.lineages if table.taxonomy and not settings.taxonomy else {}
+    kept = rows_named(table.features, lineages, settings.keep_features)
+    wanted = np.full(
+        len(table.features), not kept or not all(kept.values()) or bool(settings.taxonomy or settings.rank)
+    )
+    for rows in kept.values():
+        wanted[rows] = True
+    for rows in rows_named(table.features, lineages, settings.drop_features).values():
+        wanted[rows] = False
+    return wanted
+
+
+def _bad_cells(profile: Profile, entries: np.ndarray, rows: np.ndarray) -> DataError:
+    table, known = profile.table, profile.flaws.texts
+    is_negative = np.isfinite(table.values.data[entries])
+    chosen = np.flatnonzero(is_negative == is_negative.all())
+    texts, shown = [], []
+    for entry, row in zip(entries[chosen[:_MOST_SHOWN]], rows[chosen], strict=False):
+        cell = (table.features[row], table.samples[table.values.indices[entry]])
+        texts.append(known.get(cell, known.get(cell[::-1], f"{table.values.data[entry]:g}")))
+        shown.append(f"{listing(texts[-1:]) if texts[-1] else 'nothing'} at ({listing(cell)})")
+    cells = ", ".join(shown) + (" and more" if len(chosen) > _MOST_SHOWN else "")
+    if is_negative.all():
+        return DataError(
+            f"{table.source} has negative values: {cells}. Give counts or proportions or, if the values are already "
+            "transformed, --transform none."
         )
-    return table
+    advice = (
+        "If an empty cell means that the feature is absent, give --blank zero. Else correct"
+        if BLANKS & {*texts}
+        else "Correct"
+    )
+    return DataError(
+        f"{table.source} has cells that are not finite numbers: {cells}. {advice} them, or leave out the sample "
+        "with --drop or the feature with --drop-features."
+    )
+
+
+def _check_scale(table: FeatureTable, profile: Profile, log: Log) -> None:
+    data = table.values.data
+    largest = data.max(initial=0)
+    if largest == 1 == data.min(initial=1) and len(table.features) > 2:
+        log.warn(
+            "presence-absence",
+            f"{table.source} holds only 0 and 1, like a table of presence and absence, but is analysed as counts. "
+            "Give the abundances, or --transform none.",
+        )
+    if largest > 100 * _ROUNDING or are_whole(data):
+        return
+    totals = column_sums(table.values)
+    whole = profile.whole or (1.0 if largest <= 1 else 100.0)
+    if not (over := totals > whole * _ROUNDING).any():
+        return
+    problem = (
+        f"{counted(int(over.sum()), 'sample')} of {table.source} total more than {whole:g}, up to {totals.max():.4g} "
+        f"in {table.samples[int(totals.argmax())]!r}"
+    )
+    if profile.whole:
+        raise DataError(
+            f"{problem}, which {profile.producer}'s relative abundances cannot: some rows count twice, or these are "
+            "other values. Give the table as the tool wrote it or, if it was transformed, --transform none."
+        )
+    wholes = totals / whole
+    if np.mean((abs(wholes - np.rint(wholes)) < 0.002) & (wholes > 0.5)) >= 0.5:
+        log.warn(
+            "over-the-whole",
+            f"{problem}, although they look like shares of it. If some rows include others, give --drop-features.",
+        )

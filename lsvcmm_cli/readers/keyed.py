@@ -1,13 +1,14 @@
 """A small table of text with one record per ID, as metadata and taxonomy are, before its ID column is known."""
 
 from collections import Counter
-from collections.abc import Collection, Set
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Set
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import pandas as pd
 
 from lsvcmm_cli.errors import DataError, suggestion
+from lsvcmm_cli.inputs import Stated
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.readers.containers.frames import frame_columns, texts_of
 from lsvcmm_cli.readers.containers.headings import ANNOTATION, SAMPLE_ID, key
@@ -15,10 +16,20 @@ from lsvcmm_cli.readers.containers.numbers import is_number
 from lsvcmm_cli.readers.containers.rows import PROBED_ROWS, Document, split_header
 from lsvcmm_cli.readers.ids import is_counter
 
+# What each scheme of QIIME 2's #q2:missing counts as missing, beside an empty cell.
+_MISSING_TERMS = {
+    "blank": (),
+    "no-missing": (),
+    "insdc:missing": ("not applicable", "missing", "not collected", "not provided", "restricted access"),
+}
+
 
 @dataclass(frozen=True)
 class KeyedRows:
-    """Every row has one cell per name. `commented` holds the positions of the rows that start with '#'."""
+    """Every row has one cell per name. `commented` holds the positions of the rows that start with '#'.
+
+    `overlong` has the error for each row with too many cells, and `levels` the order of each R factor.
+    """
 
     names: list[str]
     rows: list[list[str]]
@@ -29,6 +40,8 @@ class KeyedRows:
     typed: bool = False
     short_header: bool = False
     id_names: frozenset[str] = SAMPLE_ID
+    overlong: dict[int, tuple[str, list[str]]] = field(default_factory=dict)
+    levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     def column(self, position: int) -> list[str]:
         return [row[position] for row in self.rows]
@@ -37,6 +50,8 @@ class KeyedRows:
         for spelling in (name, "#" + name):
             if spelling in self.names:
                 return self.names.index(spelling)
+        if len(alike := [at for at, own in enumerate(self.names) if own.casefold() == name.casefold()]) == 1:
+            return alike[0]
         raise DataError(f"{self.source} has no column {name!r}. {suggestion(name, filter(None, self.names))}")
 
     @cached_property
@@ -92,6 +107,12 @@ class KeyedRows:
         rows = [row for at, row in enumerate(self.rows[:PROBED_ROWS]) if at not in self.commented]
         return len(positions) > 1 and all(is_number(row[at]) for row in rows for at in positions)
 
+    def refuse_overlong(self, ids: Set[str]) -> None:
+        """Only a row that may belong to one of these IDs matters."""
+        for message, cells in self.overlong.values():
+            if not ids.isdisjoint(cells):
+                raise DataError(message)
+
     def label(self, position: int) -> str:
         return repr(self.names[position]) if self.names[position] else str(position + 1)
 
@@ -104,22 +125,34 @@ def keyed_rows_of_document(document: Document, log: Log) -> KeyedRows:
     width = len(headed.names)
     rows: list[list[str]] = []
     commented, categorical = set(), set()
-    for row in headed.rows:
+    overlong, declared, found = {}, [], list(headed.rows)
+    for row in found:
         cells = row.cells()
         if directive := next((cell for cell in (cells[0], cells[-1]) if cell.lower().startswith("#q2:")), None):
             if directive.lower() == "#q2:types":
                 categorical = {position for position, kind in enumerate(cells) if kind.lower() == "categorical"}
+            elif directive.lower() == "#q2:missing":
+                declared = [
+                    (position, cell.lower())
+                    for position, cell in enumerate(cells[:width])
+                    if cell.lower() in _MISSING_TERMS
+                ]
             continue
         if row.is_comment:
             commented.add(len(rows))
         elif any(cells[width:]):
-            raise DataError(
+            message = (
                 f"Line {row.line:,} of {document.source} has {len(cells)} cells, but its header has {width}. "
                 "Name every column, and put quotes around cells that hold the separator."
             )
+            overlong[len(rows)] = (message, cells)
         rows.append(cells[:width] + [""] * (width - len(cells)))
+    for position, scheme in declared:
+        for cells in rows:
+            if cells[position] and cells[position] not in _MISSING_TERMS[scheme]:
+                cells[position] = Stated(cells[position])
 
-    *others, last = headed.rows
+    *others, last = found
     if document.ends_abruptly and not last.is_comment and last.width < width:
         widths = [row.width for row in others if not row.is_comment]
         if widths and min(widths) >= width:
@@ -136,6 +169,7 @@ def keyed_rows_of_document(document: Document, log: Log) -> KeyedRows:
         frozenset(categorical),
         document.typed,
         headed.short_header,
+        overlong=overlong,
     )
 
 
@@ -144,3 +178,13 @@ def keyed_rows_of_frame(frame: pd.DataFrame, source: str) -> KeyedRows:
     rows = [list(row) for row in zip(*(texts_of(column) for _, column in columns), strict=True)]
     categorical = frozenset(at for at, (_, column) in enumerate(columns) if column.dtype == "category")
     return KeyedRows([name for name, _ in columns], rows, source, "a data frame", categorical=categorical, typed=True)
+
+
+def keyed_rows_of_r_frame(frame: pd.DataFrame, source: str) -> KeyedRows:
+    levels = {str(name): tuple(column.cat.categories) for name, column in frame.items() if column.dtype == "category"}
+    return replace(keyed_rows_of_frame(frame, source), format="an R data frame", levels=levels)
+
+
+def keyed_rows_of_columns(ids: list[str], columns: Mapping[str, list[str]], source: str, form: str) -> KeyedRows:
+    """The sample data that a table carries. The IDs come first, with no name."""
+    return KeyedRows(["", *columns], [list(row) for row in zip(ids, *columns.values(), strict=True)], source, form)

@@ -1,27 +1,34 @@
 """The sample sheet, once the table's sample IDs are known."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from dataclasses import replace
 
 import pandas as pd
 
 from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.inputs import Metadata
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.readers.ids import require_unique
+from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.readers.containers.rows import UNCALCULATED, uncalculated_error
 from lsvcmm_cli.readers.keyed import KeyedRows
+from lsvcmm_cli.readers.mentions import as_mentioned, is_filtered_out
 
 _DECIMAL_COMMA = re.compile(r"[+-]?(\d+,(\d{1,2}|\d{4,})|0,\d+|\d{1,3}(\.\d{3})+,\d+)")
 _COMMA_NUMBER = re.compile(r"^([+-]?\d+),(\d+)$")
 _THOUSANDS_COMMAS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
-def metadata_of(keyed: KeyedRows, id_column: int, samples: set[str], decimal: str | None, log: Log) -> Metadata:
+def metadata_of(keyed: KeyedRows, id_column: int, samples: set[str], settings: Settings, log: Log) -> Metadata:
     """The ID column is the index, and stays a column too."""
     _refuse_shifted_columns(keyed, id_column)
+    keyed.refuse_overlong(samples)
+    keyed, decimal = replace(keyed, names=as_mentioned(keyed.names, settings, keyed.source, log)), settings.decimal
     rows = _sample_rows(keyed, id_column, samples, log)
+    names = _column_names(keyed, rows, id_column, log)
+    used = {row[id_column] for row in rows if not is_filtered_out(dict(zip(keyed.names, row, strict=True)), settings)}
+    rows, flaws = _one_row_each(keyed, rows, id_column, samples & used, log)
     ids = [row[id_column] for row in rows]
-    require_unique(ids, "sample", keyed.source)
     if keyed.names[id_column] in samples.difference(ids):
         raise DataError(
             f"{keyed.source} has no full header above sample {keyed.names[id_column]!r}. "
@@ -32,7 +39,6 @@ def metadata_of(keyed: KeyedRows, id_column: int, samples: set[str], decimal: st
         f"with IDs in column {keyed.label(id_column)}."
     )
 
-    names = _column_names(keyed, rows, id_column, log)
     columns = {name: [row[position] for row in rows] for position, name in names.items()}
     if decimal == "point":
         columns = {name: list(map(_without_thousands, cells)) for name, cells in columns.items()}
@@ -41,7 +47,43 @@ def metadata_of(keyed: KeyedRows, id_column: int, samples: set[str], decimal: st
         columns = {name: [_COMMA_NUMBER.sub(r"\1.\2", cell) for cell in cells] for name, cells in columns.items()}
     cells = pd.DataFrame(columns, index=pd.Index(ids, dtype=object), dtype=object)
     categorical = frozenset(name for position, name in names.items() if position in keyed.categorical)
-    return Metadata(cells, keyed.source, categorical, _has_decimal_commas(keyed, columns, decimal, log))
+    levels = {
+        name: order for name in columns for own, order in keyed.levels.items() if own.casefold() == name.casefold()
+    }
+    has_commas = _has_decimal_commas(keyed, columns, decimal, log)
+    return Metadata(
+        cells, keyed.source, categorical, has_commas, levels, {names[at]: flaws[at] for at in flaws if at in names}
+    )
+
+
+def _one_row_each(
+    keyed: KeyedRows, rows: list[list[str]], id_column: int, used: set[str], log: Log
+) -> tuple[list[list[str]], dict[int, str]]:
+    """Each sample's first row, and the error for each column that does not settle a used sample's value."""
+    firsts: dict[str, list[str]] = {}
+    repeats, disputed, unknown = [], defaultdict(list), defaultdict(list)
+    for row in rows:
+        sample = row[id_column]
+        if (first := firsts.setdefault(sample, row)) is not row:
+            repeats.append(sample)
+        for position, cell in enumerate(row if sample in used or row[id_column].startswith(UNCALCULATED) else ()):
+            if cell != first[position]:
+                disputed[position].append(sample)
+            if keyed.typed and cell.startswith(UNCALCULATED):
+                unknown[position].append(cell.removeprefix(UNCALCULATED))
+    flaws = {position: str(uncalculated_error(cells, keyed.source)) for position, cells in unknown.items()}
+    for position, ids in disputed.items():
+        flaws[position] = (
+            f"{keyed.source} has duplicate sample IDs: {listing(dict.fromkeys(ids))}, whose rows differ in column "
+            f"{keyed.label(position)}. Rename, merge or remove the repeats."
+        )
+    if id_column in flaws or 2 * len(flaws) >= len(keyed.names):
+        raise DataError(flaws.get(id_column) or next(iter(flaws.values())))
+    if repeats:
+        log.notes.append(
+            f"{keyed.source} repeats the samples {listing(dict.fromkeys(repeats))}; read the first row of each."
+        )
+    return list(firsts.values()), flaws
 
 
 def _refuse_shifted_columns(keyed: KeyedRows, id_column: int) -> None:

@@ -10,23 +10,28 @@ from lsvcmm_cli.readers.containers.rows import BREAK, Document, Row
 from lsvcmm_cli.readers.ids import near_miss, require_unique
 from lsvcmm_cli.readers.keyed import KeyedRows
 from lsvcmm_cli.readers.lineages import lineage_columns, looks_like_lineages, taxonomy_from_columns
+from lsvcmm_cli.readers.producers import usearch
 
 
-def with_header(document: Document, features: list[str]) -> Document:
+def with_header(document: Document, features: list[str], log: Log) -> Document:
     """The document, with a header added if its first row is already a feature's."""
-    first = next((row for row in document.rows if not row.is_comment), document.rows[0])
+    rows = list(document.rows)
+    if usearch.is_sintax(rows):
+        return replace(document, rows=usearch.sintax_lineages(rows, features, document.source, log))
+    first = next((row for row in rows if not row.is_comment), rows[0])
     cells = first.cells()
-    has_header = any(lineage_columns(row.cells()) for row in document.rows[: document.rows.index(first) + 1])
+    has_header = any(lineage_columns(row.cells()) for row in rows[: rows.index(first) + 1])
     if has_header or len(cells) < 2 or not (cells[0] in features or looks_like_lineages(cells[1:2])):
         return document
-    width = max(row.width for row in document.rows)
+    width = max(row.width for row in rows)
     header = ["id", "taxonomy", *(f"column {number}" for number in range(3, width + 1))]
-    return replace(document, rows=[Row(0, BREAK.join(header)), *document.rows])
+    return replace(document, rows=[Row(0, BREAK.join(header)), *rows])
 
 
 def taxonomy_of(keyed: KeyedRows, table: FeatureTable, log: Log) -> Taxonomy:
     keyed = replace(keyed, id_names=headings.FEATURE_ID)
     features = set(table.features)
+    keyed.refuse_overlong(features)
     id_column = keyed.id_column(features, log)
     if id_column is None:
         ids = keyed.column(next(iter(keyed.id_candidates)))

@@ -1,6 +1,10 @@
 """A small study, and shorthands for reading it in other forms."""
 
+import io
+import zipfile
 from pathlib import Path
+
+import h5py
 
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
@@ -34,3 +38,18 @@ def counts(table):
 
 def cells(inputs):
     return inputs.metadata.cells[["group", "week"]].to_dict()
+
+
+def zipped(members):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def hdf5(table):
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w") as file:
+        table.to_hdf5(file, "test")
+    return buffer.getvalue()

@@ -1,19 +1,16 @@
 import bz2
 import gzip
 import hashlib
-import io
 import json
 import lzma
 import os
-import zipfile
 from pathlib import Path
 
 import biom
-import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from reading import COUNTS, METADATA, TABLE, counts, read
+from reading import COUNTS, METADATA, TABLE, counts, hdf5, read, zipped
 
 from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.readers.containers import source
@@ -32,24 +29,9 @@ METAPHLAN = (
 )
 
 
-def zipped(members):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
-
-
 def biom_table():
     lineages = [{"taxonomy": ["Bacteria", "", "Bacilli"]}, {"taxonomy": ["Archaea", "E", "M"]}]
     return biom.Table(np.array([[1, 0, 1200], [4, 5, 6]]), ["A", "B"], ["s1", "s2", "s3"], lineages)
-
-
-def hdf5(table):
-    buffer = io.BytesIO()
-    with h5py.File(buffer, "w") as file:
-        table.to_hdf5(file, "test")
-    return buffer.getvalue()
 
 
 def biom_json(**changes):

@@ -1,6 +1,8 @@
 """A table's columns, before it is known which hold IDs, annotation and abundances."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import islice
 from typing import Protocol
 
 from scipy import sparse
@@ -8,93 +10,154 @@ from scipy import sparse
 from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.readers.containers.headings import FEATURE_ID, LINEAGE, SAMPLE_ID, key
-from lsvcmm_cli.readers.containers.numbers import decimal_mark, is_number, parse_numbers
-from lsvcmm_cli.readers.containers.rows import BREAK, PROBED_ROWS, Document, Row, split_header
+from lsvcmm_cli.readers.containers.matrices import stacked, turned
+from lsvcmm_cli.readers.containers.numbers import BLANKS, Flaws, decimal_mark, is_number, number_blocks
+from lsvcmm_cli.readers.containers.rows import BREAK, PROBED_ROWS, Document, Replay, Row, split_header
 from lsvcmm_cli.readers.containers.text import trimmed
+
+_MOST_HELD_COLUMNS = 64
+_MOST_COPIED_CELLS = 5_000_000
 
 
 class Columns(Protocol):
+    """`keys` are the names without case or punctuation, and `preamble` is the text above the header."""
+
     source: str
+    format: str
     names: list[str]
+    keys: list[str]
+    preamble: str
 
     def texts(self, position: int) -> list[str]: ...
 
-    def is_text(self, position: int) -> bool: ...
+    def several_texts(self, positions: Iterable[int]) -> dict[int, list[str]]: ...
 
-    def numbers(self, positions: Sequence[int], row_ids: Sequence[str]) -> sparse.csr_array: ...
+    @property
+    def text_positions(self) -> list[int]:
+        """The columns that hold mostly words, or nothing."""
+
+    def numbers(
+        self, positions: Sequence[int], row_ids: Sequence[str], flaws: Flaws, *, turn: bool = False
+    ) -> sparse.csr_array:
+        """Rows x positions, which must ascend, or with `turn` the transpose."""
 
 
 class TextColumns:
-    """A document as a `Columns`. Rows are split only near their ends, where IDs and annotation are."""
+    """A document as `Columns`. Rows are split only near their ends, where IDs and annotation are."""
 
-    def __init__(self, document: Document, decimal: str | None, log: Log) -> None:
+    def __init__(self, document: Document, decimal: str | None, log: Log, *, blank_is_zero: bool = False) -> None:
         headed = split_header(document, log)
-        self.source = document.source
-        self.names = headed.names
+        self.source, self.format, self.names = document.source, document.format, headed.names
+        self.preamble = "\n".join(row.packed for row in headed.preamble)
+        self._rows, self._log = headed.rows, log
         self._decimal = "point" if document.typed else decimal
-        self._log = log
-        comments = {row.line: row.cells()[0] for row in headed.rows if self._is_comment(row)}
-        if comments:
-            log.notes.append(
-                f"Skipped {counted(len(comments), 'comment')} in {self.source}: {listing(comments.values())}."
-            )
-        rows = [row for row in headed.rows if row.line not in comments]
-        if not rows:
-            raise DataError(f"{self.source} has a header and no rows of data. Check the step that wrote it.")
-        while len(self.names) > 1 and not self.names[-1] and not any(self._has_cell(row) for row in rows):
-            self.names.pop()
-        self._lines = [self._fitted(row, row is rows[-1]) for row in rows]
-        self._probes = [line.split(BREAK) for line in self._lines[:: len(rows) // PROBED_ROWS + 1]]
-        if headed.short_header and key(self.names[1]) in SAMPLE_ID | FEATURE_ID and self.is_text(0) > self.is_text(1):
+        self._blanks = BLANKS if blank_is_zero else {""}
+        self._texts: dict[int, list[str]] = {}
+        self._survey()
+        self.keys = list(map(key, self.names))
+        is_shifted = headed.short_header and self.keys[1] in SAMPLE_ID | FEATURE_ID
+        if is_shifted and 0 in self.text_positions and 1 not in self.text_positions:
             raise DataError(
                 f"The rows of {self.source} have one cell more than its header, which puts {self.names[1]!r} over "
                 "numbers rather than IDs. Name every column."
             )
 
     def texts(self, position: int) -> list[str]:
-        from_end = len(self.names) - position
-        if position < from_end:
-            return [trimmed(line.split(BREAK, position + 1)[position]) for line in self._lines]
-        return [trimmed(line.rsplit(BREAK, from_end)[-from_end]) for line in self._lines]
+        return self.several_texts([position])[position]
 
-    def is_text(self, position: int) -> bool:
-        if any(is_number(trimmed(cells[position])) for cells in self._probes):
-            return False
-        texts = self.texts(position)
-        return 2 * sum(map(is_number, texts)) < sum(map(bool, texts)) or not any(texts)
+    def several_texts(self, positions: Iterable[int]) -> dict[int, list[str]]:
+        positions = list(positions)
+        if absent := sorted(set(positions) - self._texts.keys()):
+            width, shared = len(self.names), _Trimmed()
+            left = max((at + 1 for at in absent if 2 * at < width), default=0)
+            right = max((width - at for at in absent if 2 * at >= width), default=0)
+            found: dict[int, list[str]] = {at if at < left else at - width: [] for at in absent}
+            for line in self._lines():
+                *cells, rest = line.split(BREAK, left) if left < width else (line, "")
+                if right:
+                    cells += rest.rsplit(BREAK, right)
+                for at, texts in found.items():
+                    texts.append(shared[cells[at]])
+            self._texts |= {at % width: texts for at, texts in found.items()}
+        return {position: self._texts[position] for position in positions}
 
-    def numbers(self, positions: Sequence[int], row_ids: Sequence[str]) -> sparse.csr_array:
-        lines = self._only(positions)
+    @cached_property
+    def text_positions(self) -> list[int]:
+        suspects = list(range(len(self.names)))
+        for line in islice(self._lines(), 0, None, self._height // PROBED_ROWS + 1):
+            cells = line.split(BREAK)
+            suspects = [at for at in suspects if not is_number(trimmed(cells[at]))]
+        if len(suspects) <= _MOST_HELD_COLUMNS:
+            held = self.several_texts([0, *suspects])
+            rows: Iterable[Sequence[str]] = zip(*(held[at] for at in suspects), strict=True)
+        else:
+            rows = ([cells[at].strip() for at in suspects] for cells in (line.split(BREAK) for line in self._lines()))
+        numbers, words = [0] * len(suspects), [0] * len(suspects)
+        for row in rows:
+            for place, cell in enumerate(row):
+                if cell not in self._blanks:
+                    (numbers if is_number(cell) else words)[place] += 1
+        return [at for at, some, other in zip(suspects, numbers, words, strict=True) if some < other or not some]
+
+    def numbers(
+        self, positions: Sequence[int], row_ids: Sequence[str], flaws: Flaws, *, turn: bool = False
+    ) -> sparse.csr_array:
+        lines, names = Replay(lambda: self._only(positions)), [self.names[position] for position in positions]
         mark = decimal_mark(lines, self._decimal, self.source, self._log)
-        return parse_numbers(lines, mark, row_ids, [self.names[position] for position in positions], self.source)
+        blocks = number_blocks(lines, mark, row_ids, names, flaws)
+        if turn and len(row_ids) * len(names) > _MOST_COPIED_CELLS:
+            return turned(number_blocks(lines, mark, row_ids, names, Flaws(flaws.blank_is_zero)), blocks, len(names))
+        values = stacked(blocks, len(names))
+        return values.T.tocsr() if turn else values
 
-    def _only(self, positions: Sequence[int]) -> list[str]:
+    def _survey(self) -> None:
+        """Count the rows, and drop the blank names at the end that have nothing under them."""
+        comments, self._height, extent = [], 0, 1
+        for row in self._rows:
+            if _is_comment(row):
+                comments.append(row.cells()[0])
+                continue
+            self._height, self._last_line = self._height + 1, row.line
+            if not self.names[-1]:
+                extent = max(extent, row.packed.rstrip(BREAK + " ").count(BREAK) + 1)
+        if comments:
+            self._log.notes.append(
+                f"Skipped {counted(len(comments), 'comment')} in {self.source}: {listing(comments)}."
+            )
+        if not self._height:
+            raise DataError(f"{self.source} has a header and no rows of data. Check the step that wrote it.")
+        while len(self.names) > extent and not self.names[-1]:
+            self.names.pop()
+        self._is_regular = False
+
+    def _lines(self) -> Iterator[str]:
+        """Each row with one cell per column. Cells are counted until a whole pass has found no row to mend."""
+        is_regular, width = True, len(self.names)
+        for row in self._rows:
+            if _is_comment(row):
+                continue
+            if self._is_regular or row.width == width:
+                yield row.packed
+            else:
+                is_regular = False
+                yield self._mended(row)
+        self._is_regular = is_regular
+
+    def _only(self, positions: Sequence[int]) -> Iterator[str]:
         width, kept = len(self.names), set(positions)
         middle = positions[len(positions) // 2]
         left = max((at + 1 for at in range(middle) if at not in kept), default=0)
         right = max((width - at for at in range(middle, width) if at not in kept), default=0)
-        lines = []
-        for line in self._lines:
+        for line in self._lines():
             *head, rest = line.split(BREAK, left)
             body, *tail = rest.rsplit(BREAK, right)
             head = [cell for at, cell in enumerate(head) if at in kept]
             tail = [cell for at, cell in enumerate(tail, width - right) if at in kept]
-            lines.append(BREAK.join([*head, body, *tail]))
-        return lines
+            yield BREAK.join([*head, body, *tail])
 
-    def _is_comment(self, row: Row) -> bool:
-        """A feature's ID may start with '#' too, but then numbers follow."""
-        return row.is_comment and not any(map(is_number, row.cells()[1:]))
-
-    def _has_cell(self, row: Row) -> bool:
-        """Whether anything is in the last column or past it."""
-        return row.packed.rstrip(BREAK + " ").count(BREAK) + 1 >= len(self.names)
-
-    def _fitted(self, row: Row, is_last: bool) -> str:
-        width = len(self.names)
+    def _mended(self, row: Row) -> str:
+        width, is_last = len(self.names), row.line == self._last_line
         extra = row.width - width
-        if not extra:
-            return row.packed
         if extra > 0:
             line, *surplus = row.packed.rsplit(BREAK, extra)
             if not any(map(trimmed, surplus)):
@@ -110,3 +173,16 @@ class TextColumns:
             f"Line {row.line:,} of {self.source} ({listing(row.cells()[:1])}) has {counted(row.width, 'cell')}, "
             f"but its header has {width:,}. {advice}"
         )
+
+
+class _Trimmed(dict[str, str]):
+    """Each cell trimmed, with one string for all the cells that repeat it."""
+
+    def __missing__(self, cell: str) -> str:
+        text = self[cell] = trimmed(cell)
+        return text
+
+
+def _is_comment(row: Row) -> bool:
+    """A feature's ID may start with '#' too, but then numbers follow."""
+    return row.is_comment and not any(map(is_number, row.cells()[1:]))

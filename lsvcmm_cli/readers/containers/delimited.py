@@ -3,31 +3,48 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from lsvcmm_cli.errors import DataError
-from lsvcmm_cli.readers.containers.rows import BREAK, PROBED_ROWS, Document, Row
+from lsvcmm_cli.readers.containers.rows import BREAK, PROBED_ROWS, Document, Replay, Row
+from lsvcmm_cli.readers.containers.text import Text
 
+_HELD_CHARACTERS = 2**24
 _SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", " ": "space"}
 _QUOTED = re.compile(r'(?<![^\t\n,; ])"[^"]*(?:""[^"]*)*"')
 
 
-def read_delimited(text: str, source: str) -> Document:
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-    lines = ["" if line.startswith("```") else line for line in text.split("\n")]
-    if stated := re.fullmatch(r'"?sep=([\t;,])"?', lines[0]):
-        separator, lines[0] = stated[1], ""
-    else:
-        separator = _separator(lines)
-    if separator == " ":
-        lines = [line.strip() for line in lines]
-    rows = [row for row in _rows(lines, separator, source) if not row.is_blank]
-    return Document(rows, source, f"{_SEPARATORS[separator]}-separated text", ends_abruptly=bool(lines[-1].strip()))
+class _Lines:
+    """Lines that can be put back, as after looking for the end of a quote."""
+
+    def __init__(self, text: Text) -> None:
+        self._rest = text.lines()
+        self._returned: list[str] = []
+
+    def __iter__(self) -> "_Lines":
+        return self
+
+    def __next__(self) -> str:
+        line = self._returned.pop() if self._returned else next(self._rest)
+        return "" if line.startswith("```") else line
+
+    def put_back(self, lines: list[str]) -> None:
+        self._returned += reversed(lines)
 
 
-def _separator(lines: list[str]) -> str:
+def read_delimited(text: Text) -> Document:
+    """A long text is not held: each pass over its rows reads it again."""
+    stated = re.fullmatch(r'"?sep=([\t;,])"?', next(text.lines(), ""))
+    separator = stated[1] if stated else _separator(_Lines(text))
+    rows: Iterable[Row] = Replay(lambda: islice(_rows(text, separator), 1 if stated else 0, None))
+    if text.size <= _HELD_CHARACTERS:
+        rows = list(rows)
+    form = f"{_SEPARATORS[separator]}-separated text"
+    return Document(rows, text.source.name, form, ends_abruptly=text.ends_abruptly)
+
+
+def _separator(lines: Iterable[str]) -> str:
     """The one on most lines, since decimal commas and the semicolons of lineages are absent from the header."""
     content = (line for line in lines if line.strip() and not line.lstrip(' "').startswith("# "))
     probes = _QUOTED.sub("", "\n".join(islice(content, PROBED_ROWS))).split("\n")
@@ -43,39 +60,47 @@ def _separator(lines: list[str]) -> str:
     return " " if 2 * len(counts[" "]) > len(probes) > 2 * len(counts[best]) else best
 
 
-def _rows(lines: list[str], separator: str, source: str) -> Iterator[Row]:
-    position = 0
-    while position < len(lines):
-        line, length = lines[position], 1
-        last_quote = line.rfind('"')
+def _rows(text: Text, separator: str) -> Iterator[Row]:
+    lines, number = _Lines(text), 1
+    for line in lines:
+        length, last_quote = 1, line.rfind('"')
         if last_quote < 0 and separator != " ":
             packed = line.replace(separator, BREAK)
         elif line.startswith('"') and line.find('"', 1) == last_quote and separator != " ":
             packed = line[1:last_quote] + line[last_quote + 1 :].replace(separator, BREAK)
         else:
-            cells, length = _quoted_cells(lines, position, separator, source)
+            lines.put_back([line])
+            cells, length = _quoted_cells(lines, number, separator, text.source.name)
             packed = BREAK.join(cells)
-        yield Row(position + 1, packed)
-        position += length
+        if not (row := Row(number, packed)).is_blank:
+            yield row
+        number += length
 
 
-def _quoted_cells(lines: list[str], start: int, separator: str, source: str) -> tuple[list[str], int]:
-    """The cells of the record that starts at this line, and how many lines it takes."""
-    rest = (lines[position] + "\n" for position in range(start, len(lines)))
-    reader = csv.reader(rest, delimiter=separator, skipinitialspace=True, strict=True)
+def _quoted_cells(lines: _Lines, number: int, separator: str, source: str) -> tuple[list[str], int]:
+    """The cells of the record that starts at the next line, and how many lines it takes."""
+    taken = []
+
+    def rest() -> Iterator[str]:
+        for line in lines:
+            taken.append(line.strip() if separator == " " else line)
+            yield taken[-1] + "\n"
+
+    reader = csv.reader(rest(), delimiter=separator, skipinitialspace=True, strict=True)
     try:
         cells = next(reader)
         # Two stray quotes would otherwise swallow the rows between them.
         if not any("\n" in cell and cell.count(separator) >= len(cells) - 1 > 1 for cell in cells):
             return cells, reader.line_num
     except csv.Error:
-        line = lines[start]
+        line = taken[0]
+        lines.put_back(taken[1:])
         if line.startswith("# ") or (line.count('"') % 2 == 0 and reader.line_num == 1):
             try:
                 return next(csv.reader([line], delimiter=separator, skipinitialspace=True)), 1
             except csv.Error:
                 pass
     raise DataError(
-        f'Line {start + 1:,} of {source} opens a quote (") that does not close within its cell. '
+        f'Line {number:,} of {source} opens a quote (") that does not close within its cell. '
         "Remove the quote or, if the file is truncated, copy it again."
     )

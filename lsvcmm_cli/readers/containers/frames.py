@@ -1,16 +1,21 @@
 """pandas data frames, as the Python API passes them."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from lsvcmm_cli.errors import DataError
+from lsvcmm_cli.numerals import PLAIN_NUMBER
 from lsvcmm_cli.readers.containers.headings import FEATURE_ID, SAMPLE_ID, key
-from lsvcmm_cli.readers.containers.numbers import is_number, is_plain_number, not_numbers
+from lsvcmm_cli.readers.containers.matrices import compressed, stacked, turned
+from lsvcmm_cli.readers.containers.numbers import Flaws, is_number
 from lsvcmm_cli.readers.containers.text import as_text
+
+_BLOCK_CELLS = 250_000
 
 
 def frame_columns(frame: pd.DataFrame, source: str) -> list[tuple[str, pd.Series]]:
@@ -38,44 +43,60 @@ def checksum_of(*parts: object) -> str:
     """A SHA-256 of the content of an input that is not a file."""
     digest = hashlib.sha256()
     for part in parts:
-        digest.update(part.tobytes() if isinstance(part, np.ndarray) else ascii(part).encode())
+        digest.update(np.ascontiguousarray(part).data if isinstance(part, np.ndarray) else ascii(part).encode())
     return digest.hexdigest()
 
 
 class FrameColumns:
-    """A data frame as a `Columns`."""
+    """A data frame as `Columns`."""
 
-    def __init__(self, frame: pd.DataFrame, source: str) -> None:
+    preamble = ""
+
+    def __init__(self, frame: pd.DataFrame, source: str, form: str = "a data frame") -> None:
         columns = frame_columns(frame, source)
-        self.source = source
+        self.source, self.format = source, form
         self.names = [name for name, _ in columns]
+        self.keys = list(map(key, self.names))
         self._columns = [column for _, column in columns]
 
     def texts(self, position: int) -> list[str]:
         return texts_of(self._columns[position])
 
-    def is_text(self, position: int) -> bool:
-        column = self._columns[position]
-        return not pd.api.types.is_numeric_dtype(column.dtype) and not any(map(is_number, texts_of(column)))
+    def several_texts(self, positions: Iterable[int]) -> dict[int, list[str]]:
+        return {position: self.texts(position) for position in positions}
 
-    def numbers(self, positions: Sequence[int], row_ids: Sequence[str]) -> sparse.csr_array:
-        rows, values = [], []
-        for position in positions:
-            dense = self._dense(position, row_ids)
-            rows.append(np.flatnonzero(dense))
-            values.append(dense[rows[-1]])
-        starts = np.cumsum([0, *map(len, rows)])
-        shape = (len(row_ids), len(positions))
-        return sparse.csc_array((np.concatenate(values), np.concatenate(rows), starts), shape=shape).tocsr()
+    @cached_property
+    def text_positions(self) -> list[int]:
+        return [
+            position
+            for position, column in enumerate(self._columns)
+            if not pd.api.types.is_numeric_dtype(column.dtype) and not any(map(is_number, texts_of(column)))
+        ]
 
-    def _dense(self, position: int, row_ids: Sequence[str]) -> np.ndarray:
+    def numbers(
+        self, positions: Sequence[int], row_ids: Sequence[str], flaws: Flaws, *, turn: bool = False
+    ) -> sparse.csr_array:
+        step = max(_BLOCK_CELLS // len(row_ids), 1)
+
+        def blocks(flaws: Flaws) -> Iterator[sparse.csr_array]:
+            for start in range(0, len(positions), step):
+                yield compressed(np.array([self._dense(at, row_ids, flaws) for at in positions[start : start + step]]))
+
+        if turn:
+            return stacked(blocks(flaws), len(row_ids))
+        return turned(blocks(Flaws(flaws.blank_is_zero)), blocks(flaws), len(row_ids))
+
+    def _dense(self, position: int, row_ids: Sequence[str], flaws: Flaws) -> np.ndarray:
         column = self._columns[position]
         if pd.api.types.is_numeric_dtype(column.dtype):
-            return column.to_numpy(dtype=np.float64, na_value=np.nan)
-        texts = texts_of(column)
-        try:
-            return np.array(texts, dtype=np.float64)
-        except ValueError:
-            cells = zip(texts, row_ids, strict=True)
-            bad = [(text, row, self.names[position]) for text, row in cells if not is_plain_number(text)]
-            raise not_numbers(bad, self.source) from None
+            dense = column.to_numpy(dtype=np.float64, na_value=np.nan)
+            if not flaws.blank_is_zero:
+                return dense
+            flaws.blanks += int(np.isnan(dense).sum())
+            return np.where(np.isnan(dense), 0, dense)
+        return np.array(
+            [
+                float(text) if PLAIN_NUMBER.fullmatch(text) else flaws.value_of(text, row, self.names[position])
+                for text, row in zip(texts_of(column), row_ids, strict=True)
+            ]
+        )

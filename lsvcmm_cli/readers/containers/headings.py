@@ -17,7 +17,7 @@ ROW_NUMBER = frozenset({"", "x", "unnamed0", "index", "row", "no"})
 TOTAL = frozenset({"total", "totals", "sum", "grandtotal", "totalreads", "rowsums", "colsums"})
 ANNOTATION = frozenset(
     {*LINEAGE, *RANKS, *TOTAL, "sequence", "confidence", "size", "length", "depth", "reads", "librarysize"}
-    | {"ncbitaxid", "cladetaxid", "taxid", "taxonomyid", "taxonomylvl"}
+    | {"ncbitaxid", "cladetaxid", "taxid", "taxonomyid", "taxonomylvl", "taxonid"}
 )
 
 

@@ -2,17 +2,23 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
 
-from lsvcmm_cli.errors import DataError, listing
+from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.numerals import PLAIN_NUMBER, parse_number
+from lsvcmm_cli.numerals import parse_number
+from lsvcmm_cli.readers.containers.matrices import compressed
 from lsvcmm_cli.readers.containers.rows import BREAK
 
-_CHUNK_CELLS = 500_000
+# How R and pandas write an empty cell.
+BLANKS = frozenset({"", "NA", "NaN", "nan", "<NA>"})
+_CHUNK_CELLS = 250_000
+_MOST_REMEMBERED = 100_000
 _LOOSE = re.compile(r"[+\-−]?[.,]?\d[\d.,'’\s]*([eE][+-]?\d+)?")
 # A mark that cannot separate thousands: not before exactly three digits, or not after a group of one to three.
 _SURELY_DECIMAL = {
@@ -24,11 +30,25 @@ _SURELY_DECIMAL = {
 }
 _WHOLE_NUMBER = re.compile(rf"(?<![^{BREAK}])[1-9]\d{{0,2}}(?![^{BREAK}])")
 
-Cell = tuple[str, str, str]
 
+@dataclass
+class Flaws:
+    """A cell that holds no number is read as NaN, and stops the analysis only if it is used.
 
-def is_plain_number(text: str) -> bool:
-    return PLAIN_NUMBER.fullmatch(text) is not None
+    `texts` has what the first such cells hold, by the IDs of their row and column. `blanks` counts those read as 0.
+    """
+
+    blank_is_zero: bool = False
+    blanks: int = 0
+    texts: dict[tuple[str, str], str] = field(default_factory=dict)
+
+    def value_of(self, text: str, row: str, column: str) -> float:
+        if self.blank_is_zero and text in BLANKS:
+            self.blanks += 1
+            return 0.0
+        if len(self.texts) < _MOST_REMEMBERED:
+            self.texts[row, column] = text
+        return np.nan
 
 
 def is_number(text: str) -> bool:
@@ -36,25 +56,15 @@ def is_number(text: str) -> bool:
     return _LOOSE.fullmatch(text) is not None
 
 
-def not_numbers(cells: Sequence[Cell], source: str) -> DataError:
-    return DataError(
-        f"{source} has cells that are not finite numbers: {described(cells)}. "
-        "Correct them, write 0 where a feature is absent, or remove the row or column."
-    )
-
-
-def described(cells: Sequence[Cell], most: int = 5) -> str:
-    """The first few cells, each given as its text and its two IDs."""
-    shown = [
-        f"{listing([text]) if text else 'nothing'} at ({listing([row, column])})" for text, row, column in cells[:most]
-    ]
-    return ", ".join(shown) + (" and more" if len(cells) > most else "")
-
-
-def decimal_mark(lines: Sequence[str], stated: str | None, source: str, log: Log) -> str:
-    """What the cells show, else what --decimal says: one flag serves files that may differ."""
-    used = [mark for mark in ".," if any(mark in line for line in lines)]
-    sure = [mark for mark in used if any(map(_SURELY_DECIMAL[mark].search, lines))]
+def decimal_mark(lines: Iterable[str], stated: str | None, source: str, log: Log) -> str:
+    """What the cells show, else what --decimal says: one flag serves files that may differ. `lines` can be replayed."""
+    found: dict[str, bool] = {}
+    for line in lines:
+        for mark in ".,":
+            if not found.get(mark) and mark in line:
+                found[mark] = _SURELY_DECIMAL[mark].search(line) is not None
+    used = [mark for mark in ".," if mark in found]
+    sure = [mark for mark in used if found[mark]]
     if sure or not used:
         mark = sure[0] if sure else "."
         confirmed = stated == ("comma" if mark == "," else "point")
@@ -78,27 +88,20 @@ def decimal_mark(lines: Sequence[str], stated: str | None, source: str, log: Log
     return mark
 
 
-def parse_numbers(
-    lines: Sequence[str], mark: str, row_ids: Sequence[str], column_ids: Sequence[str], source: str
-) -> sparse.csr_array:
-    """Only one chunk of rows is dense at a time."""
-    step = max(_CHUNK_CELLS // len(column_ids), 1)
-    blocks = []
-    for start in range(0, len(lines), step):
-        chunk = lines[start : start + step]
+def number_blocks(
+    lines: Iterable[str], mark: str, row_ids: Sequence[str], column_ids: Sequence[str], flaws: Flaws
+) -> Iterator[sparse.csr_array]:
+    """Only one block of rows is dense at a time."""
+    step, rest = max(_CHUNK_CELLS // len(column_ids), 1), iter(lines)
+    for start in range(0, len(row_ids), step):
+        chunk = list(islice(rest, step))
         dense = _plain_numbers(chunk, mark)
         if dense is None:
-            dense = np.array(list(_careful_numbers(chunk, mark, row_ids[start : start + step], column_ids, source)))
-        blocks.append(_sparse(dense))
-    return sparse.vstack(blocks, format="csr")
-
-
-def _sparse(dense: np.ndarray) -> sparse.csr_array:
-    """Faster than scipy's own conversion, which goes through coordinates."""
-    filled = dense != 0
-    places = np.flatnonzero(filled).astype(np.int32)
-    starts = np.concatenate([[0], np.count_nonzero(filled, axis=1).cumsum()]).astype(np.int32)
-    return sparse.csr_array((dense.take(places).astype(np.float64), places % dense.shape[1], starts), dense.shape)
+            dense = np.array(list(_careful_numbers(chunk, mark, row_ids[start : start + step], column_ids, flaws)))
+        elif flaws.blank_is_zero and dense.dtype == np.float64:
+            flaws.blanks += int(np.count_nonzero(gaps := np.isnan(dense)))
+            dense[gaps] = 0
+        yield compressed(dense)
 
 
 def _plain_numbers(lines: Sequence[str], mark: str) -> np.ndarray | None:
@@ -123,17 +126,16 @@ def _plain_numbers(lines: Sequence[str], mark: str) -> np.ndarray | None:
 
 
 def _careful_numbers(
-    lines: Sequence[str], mark: str, row_ids: Sequence[str], column_ids: Sequence[str], source: str
+    lines: Sequence[str], mark: str, row_ids: Sequence[str], column_ids: Sequence[str], flaws: Flaws
 ) -> Iterator[list[float]]:
     known: dict[str, float | None] = {}
-    bad: list[Cell] = []
     for line, row in zip(lines, row_ids, strict=True):
         cells = line.split(BREAK)
         known.update({cell: _number(cell, mark) for cell in set(cells) - known.keys()})
-        bad += [(cell.strip(), row, name) for cell, name in zip(cells, column_ids, strict=True) if known[cell] is None]
-        yield [known[cell] or 0.0 for cell in cells]
-    if bad:
-        raise not_numbers(bad, source)
+        yield [
+            flaws.value_of(cell.strip(), row, name) if (value := known[cell]) is None else value
+            for cell, name in zip(cells, column_ids, strict=True)
+        ]
 
 
 def _number(cell: str, mark: str) -> float | None:
@@ -143,9 +145,9 @@ def _number(cell: str, mark: str) -> float | None:
     return None if np.isnan(value) else value
 
 
-def _has_both_marks(lines: Sequence[str]) -> bool:
+def _has_both_marks(lines: Iterable[str]) -> bool:
     return any(re.search(r",\d{3}\.|\.\d{3},", line) for line in lines)
 
 
-def _example(lines: Sequence[str], mark: str) -> str:
+def _example(lines: Iterable[str], mark: str) -> str:
     return next(cell for line in lines if mark in line for cell in line.split(BREAK) if mark in cell)

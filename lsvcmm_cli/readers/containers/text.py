@@ -1,16 +1,22 @@
 """Bytes to text, and any cell to trimmed text."""
 
 import codecs
+import io
 import re
 import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from datetime import datetime, time
 
 import numpy as np
 
 from lsvcmm_cli.errors import DataError, UsageError
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.readers.containers.source import Source, damaged
+from lsvcmm_cli.readers.containers.source import Source, damaged, past_limit
 
+MOST_UNPACKED_LINES = 10_000_000
+LONGEST_UNPACKED_LINE = 100_000_000
+_BLOCK_CHARACTERS = 2**18
 _BYTE_ORDER_MARKS = {
     (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
     (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
@@ -21,23 +27,65 @@ _ODD_SPACE = re.compile("[\xa0\u2007\u2009\u202f]")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
-def decode(source: Source, encoding: str | None, log: Log) -> str:
+@dataclass(frozen=True)
+class Text:
+    """A source that is known to decode. `is_mixed`: the bytes that are not UTF-8 are Windows-1252."""
+
+    source: Source
+    codec: str
+    is_mixed: bool = False
+    size: int = 0
+    ends_abruptly: bool = False
+
+    def blocks(self) -> Iterator[str]:
+        """Whole lines, a few at a time, with every line end as a newline."""
+        for block in self.raw_blocks():
+            if self.is_mixed:
+                block = _UNDECODED.sub(_windows_letter, block)
+            if "\0" in block:
+                block = re.sub('(?<!\0)\0{1,255}(?=[\t,;"\n]|$)', "", block)  # the padding of fixed-width exports
+            yield block.removeprefix("\ufeff").removesuffix("\x1a")
+
+    def raw_blocks(self) -> Iterator[str]:
+        errors = "surrogateescape" if self.is_mixed else "strict"
+        longest = LONGEST_UNPACKED_LINE if self.source.is_packed else -1
+        with self.source.open() as stream, io.TextIOWrapper(stream, self.codec, errors) as text:
+            while block := text.read(_BLOCK_CHARACTERS):
+                if len(rest := text.readline(longest)) == longest:
+                    raise past_limit(self.source.name, f"{longest:,} characters in a line")
+                yield block + rest
+
+    def lines(self) -> Iterator[str]:
+        for block in self.blocks():
+            yield from block.removesuffix("\n").split("\n")
+
+
+def decode(source: Source, encoding: str | None, log: Log) -> Text:
     if encoding:
         try:
             "a".encode(encoding)
         except (LookupError, ValueError):
             raise UsageError(f"--encoding cannot be {encoding!r}: give a name such as cp1252 or gbk.") from None
+    codec = _unicode_encoding(source.start)
     try:
-        text = source.data.decode(_unicode_encoding(source.data))
-    except UnicodeDecodeError as error:
-        if error.encoding != "utf-8":
-            raise damaged(source.name, f"its {error.encoding} text is invalid at byte {error.start:,}") from None
-        text = _from_code_page(source, encoding, log)
-    if "\0" in text:
-        text = re.sub('(?<!\0)\0{1,255}(?=[\t,;"\r\n]|$)', "", text)  # the padding of fixed-width exports
-    if "\0" in text or "\1" in text or _CONTROL.search(text, 0, 4096):
-        raise DataError(f"{source.name} is a damaged or unknown binary file. Give BIOM, .qza, TSV, CSV or .xlsx.")
-    return text.removeprefix("\ufeff").removesuffix("\x1a")
+        return _surveyed(Text(source, codec))
+    except UnicodeError:
+        if codec != "utf-8":
+            raise damaged(source.name, f"its {codec} text is invalid") from None
+    return _from_code_page(source, encoding, log)
+
+
+def _surveyed(text: Text) -> Text:
+    """One pass, which refuses what is too large or is no text before any of it is kept."""
+    source, size, lines, block = text.source, 0, 0, ""
+    for block in text.blocks():
+        if "\0" in block or "\1" in block or (not size and _CONTROL.search(block, 0, 4096)):
+            raise DataError(f"{source.name} is a damaged or unknown binary file. Give BIOM, .qza, TSV, CSV or .xlsx.")
+        size += len(block)
+        source.require_within_limit(size)
+        if source.is_packed and (lines := lines + block.count("\n")) > MOST_UNPACKED_LINES:
+            raise past_limit(source.name, f"{MOST_UNPACKED_LINES:,} lines")
+    return replace(text, size=size, ends_abruptly=bool(block.rpartition("\n")[2].strip()))
 
 
 def trimmed(text: str) -> str:
@@ -72,21 +120,21 @@ def _unicode_encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def _from_code_page(source: Source, encoding: str | None, log: Log) -> str:
+def _from_code_page(source: Source, encoding: str | None, log: Log) -> Text:
     if encoding:
         try:
-            return source.data.decode(encoding)
+            return _surveyed(Text(source, encoding))
         except UnicodeError as error:
             raise DataError(
                 f"{source.name} is not {encoding} text ({error}). Give another --encoding, or save it as UTF-8."
             ) from None
     # Byte by byte, so that a UTF-8 file with one pasted Windows letter keeps its other letters.
-    escaped = source.data.decode(errors="surrogateescape")
-    text = _UNDECODED.sub(_windows_letter, escaped)
-    first = next(_UNDECODED.finditer(escaped)).start()
+    text = _surveyed(Text(source, "utf-8", is_mixed=True))
+    first = next(filter(None, map(_UNDECODED.search, text.raw_blocks())))
+    example = _UNDECODED.sub(_windows_letter, first.string[max(first.start() - 12, 0) : first.start() + 12])
     log.warn(
         "encoding",
-        f"{source.name} is not UTF-8, and was read as Windows-1252, as in {text[max(first - 12, 0) : first + 12]!r}. "
+        f"{source.name} is not UTF-8, and was read as Windows-1252, as in {example!r}. "
         "If that looks wrong, give --encoding, such as cp1251, cp932 or gbk.",
     )
     return text

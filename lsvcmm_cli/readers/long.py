@@ -1,0 +1,124 @@
+"""Long tables, with one row for each sample and feature."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from lsvcmm_cli.errors import listing
+from lsvcmm_cli.inputs import FeatureTable
+from lsvcmm_cli.readers.containers import headings
+from lsvcmm_cli.readers.containers.columns import Columns
+from lsvcmm_cli.readers.containers.numbers import Flaws
+from lsvcmm_cli.readers.ids import is_counter
+from lsvcmm_cli.readers.keyed import keyed_rows_of_columns
+from lsvcmm_cli.readers.lineages import lineage_columns, taxonomy_from_columns
+from lsvcmm_cli.readers.profile import Profile, Request
+
+_VALUES = (
+    *("count", "counts", "newestreads", "reads", "readcount", "abundance", "value", "n", "frequency", "freq"),
+    *("relativeabundance", "relabundance", "relabund", "proportion", "percent", "percentage"),
+)
+_NARROW = 4
+
+
+def general_long(columns: Columns, request: Request) -> Profile | None:
+    """The table, if a column repeats the sample IDs and another holds all the values."""
+    keys, expected = columns.keys, request.expected
+    named = [keys.index(key) for key in _VALUES if key in keys]
+    if (not named and len(keys) > _NARROW) or expected.is_met_by(columns.names):
+        return None
+    ids = [position for position, key in enumerate(keys) if key in headings.SAMPLE_ID]
+    candidates = columns.several_texts(dict.fromkeys([*ids, *columns.text_positions[:20], 0, min(1, len(keys) - 1)]))
+    distinct = {at: set(texts) for at, texts in candidates.items() if 3 * len(set(texts)) <= 2 * len(texts)}
+    if expected.id_sets:
+        shared = {at: len(expected.widened(found).samples_among(found)) for at, found in distinct.items()}
+        most = max(len(expected.samples_among(texts)) for texts in candidates.values())
+        ids = sorted((at for at in shared if shared[at] >= max(most, 1)), key=lambda at: -shared[at])
+    if (sample := next((at for at in ids if at in distinct), None)) is None:
+        return None
+    rest = [at for at in range(len(keys)) if at != sample and columns.names[at].casefold() not in expected.columns]
+    rest = [at for at in rest if not (keys[at] in headings.ROW_NUMBER and is_counter(columns.texts(at)))]
+    values = named or [at for at in rest if at not in columns.text_positions and keys[at] not in headings.FEATURE_ID]
+    if not values or (len(values) > 1 and not named):
+        return None
+    feature = _feature_columns(columns, sample, [at for at in rest if at not in values])
+    return read_long(columns, request, sample, feature, values[0]) if feature else None
+
+
+def read_long(
+    columns: Columns,
+    request: Request,
+    sample: int,
+    feature: Sequence[int],
+    value: int,
+    *,
+    adds_up: bool = False,
+    blank_is_zero: bool = False,
+) -> Profile:
+    """The `feature` columns together are the ID. A pair with no row is 0; repeats are flaws unless it `adds_up`."""
+    source, keys = columns.source, columns.keys
+    texts = columns.several_texts([sample, *feature] if adds_up else (at for at in range(len(keys)) if at != value))
+    ids = texts[feature[0]]
+    if len(feature) > 1:
+        ids = [
+            ";".join(names).strip(";") or "unclassified" for names in zip(*(texts[at] for at in feature), strict=True)
+        ]
+    (rows, features), (places, samples) = _coded(ids), _coded(texts[sample])
+    flaws = Flaws(blank_is_zero or request.settings.blank == "zero")
+    numbers = columns.numbers([value], ids, flaws).toarray()[:, 0]
+    flaws.texts = {
+        (ids[at], texts[sample][at]): flaws.texts.get((ids[at], columns.names[value]), "nan")
+        for at in np.flatnonzero(np.isnan(numbers))[:1000]
+    }
+    if not adds_up:
+        repeats = np.flatnonzero(pd.Index(rows.astype(np.int64) * len(samples) + places).duplicated())
+        numbers[repeats] = np.nan
+        flaws.texts |= {(ids[at], texts[sample][at]): "more than one row" for at in repeats[:1000]}
+    values = sparse.csr_array((numbers, (rows, places)), shape=(len(features), len(samples)))
+    request.log.notes.append(
+        f"{source} is a long table, with samples in {columns.names[sample]!r}, features in "
+        f"{listing(columns.names[at] for at in feature)} and values in {columns.names[value]!r}. "
+        "A pair with no row is 0."
+    )
+
+    of_features = {at: found for at in texts if (found := _constant(texts[at], rows)) is not None}
+    described = {columns.names[at]: found for at, found in of_features.items()}
+    names = list(described)
+    taxonomy = taxonomy_from_columns(
+        features, {names[at]: described[names[at]] for at in lineage_columns(names)}, source
+    )
+    of_samples = {
+        columns.names[at]: found
+        for at in texts
+        if at != sample and at not in of_features and (found := _constant(texts[at], places)) is not None
+    }
+    carried = keyed_rows_of_columns(samples, of_samples, source, columns.format) if of_samples else None
+    annotation = {keys[at]: found for at, found in of_features.items()}
+    table = FeatureTable(values, features, samples, source, taxonomy)
+    return Profile(table, columns.format, flaws=flaws, sample_data=carried, annotation=annotation)
+
+
+def _feature_columns(columns: Columns, sample: int, rest: list[int]) -> list[int]:
+    """The column, or the ranks together, that best tells a sample's rows apart."""
+    lineage = [rest[at] for at in lineage_columns([columns.names[position] for position in rest])]
+    named = [at for at in rest if columns.keys[at] in headings.FEATURE_ID]
+    worded = [at for at in rest if at in columns.text_positions and at not in lineage]
+    choices = [*([at] for at in named + worded), lineage, *([at] for at in rest if columns.keys[at].endswith("id"))]
+    texts = columns.several_texts([sample, *rest])
+    pairs = [len(set(zip(*(texts[at] for at in [sample, *choice]), strict=True))) for choice in choices]
+    return choices[pairs.index(max(pairs))] if max(pairs) > len(set(texts[sample])) else []
+
+
+def _coded(texts: list[str]) -> tuple[np.ndarray, list[str]]:
+    codes, distinct = pd.factorize(np.array(texts, dtype=object))
+    return codes.astype(np.int32), list(distinct)
+
+
+def _constant(texts: list[str], groups: np.ndarray) -> list[str] | None:
+    """Each group's text, if it has only one."""
+    cells = np.array(texts, dtype=object)
+    each = np.empty(groups.max() + 1, dtype=object)
+    each[groups] = cells
+    return list(each) if (each[groups] == cells).all() else None

@@ -1,0 +1,64 @@
+"""Find the tool that wrote a table, and let its module read it."""
+
+from dataclasses import replace
+
+from lsvcmm_cli.inputs import FeatureTable
+from lsvcmm_cli.readers.containers.columns import Columns, TextColumns
+from lsvcmm_cli.readers.containers.rows import Document
+from lsvcmm_cli.readers.general import SAMPLES_IN_ROWS, read_wide
+from lsvcmm_cli.readers.long import general_long
+from lsvcmm_cli.readers.producers import (
+    bracken,
+    humann,
+    metaphlan,
+    mothur,
+    qiime2,
+    taxpasta,
+    usearch,
+)
+from lsvcmm_cli.readers.profile import Profile, Request
+
+# Each has NAME, recognises(columns) and read(columns, request). The first that recognises a table reads it.
+PRODUCERS = (
+    bracken,
+    taxpasta,
+    metaphlan,
+    humann,
+    qiime2,
+    mothur,
+    usearch,
+)
+
+
+def read_profile(content: Profile | Document | Columns, request: Request) -> Profile:
+    settings = request.settings
+    is_shared = isinstance(content, Document) and mothur.is_shared(content)
+    if settings.label and not is_shared and not (isinstance(content, Profile) and "R object" in content.format):
+        request.log.warn("unused-option", "--label does not apply: the table is no mothur shared file or R object.")
+    if isinstance(content, Profile):
+        return _oriented(content, request)
+    if is_shared:
+        request = replace(request, settings=replace(settings, orientation=SAMPLES_IN_ROWS))
+    if isinstance(content, Document):
+        document = mothur.as_table(content, settings.label)
+        content = TextColumns(document, settings.decimal, request.log, blank_is_zero=settings.blank == "zero")
+    for producer in PRODUCERS:
+        if producer.recognises(content):
+            return replace(producer.read(content, request), producer=producer.NAME)
+    return general_long(content, request) or read_wide(content, request)
+
+
+def _oriented(profile: Profile, request: Request) -> Profile:
+    """The file states its axes, but a table converted from samples in rows has them the wrong way round."""
+    table, expected = profile.table, request.expected
+    is_turned = not expected.overlap(table.samples) and expected.overlap(table.features) > 0.5
+    if not is_turned or request.settings.orientation not in (None, SAMPLES_IN_ROWS):
+        return profile
+    request.log.warn(
+        "orientation", f"The observations of {table.source} are the metadata's samples, so it was transposed."
+    )
+    return Profile(
+        FeatureTable(table.values.T.tocsr(), table.samples, table.features, table.source),
+        profile.format,
+        profile.producer,
+    )

@@ -9,10 +9,19 @@ from lsvcmm_cli.readers.general import SAMPLES_IN_ROWS, read_wide
 from lsvcmm_cli.readers.long import general_long
 from lsvcmm_cli.readers.producers import (
     bracken,
+    coverm,
+    dada2,
+    emu,
     humann,
+    kaiju,
+    kraken,
     metaphlan,
     mothur,
+    motus,
+    phyloseq,
+    picrust2,
     qiime2,
+    sylph,
     taxpasta,
     usearch,
 )
@@ -21,11 +30,20 @@ from lsvcmm_cli.readers.profile import Profile, Request
 # Each has NAME, recognises(columns) and read(columns, request). The first that recognises a table reads it.
 PRODUCERS = (
     bracken,
+    kraken,
     taxpasta,
+    kaiju,
+    coverm,
+    sylph,
+    motus,
     metaphlan,
     humann,
+    picrust2,
+    emu,
+    phyloseq,
     qiime2,
     mothur,
+    dada2,
     usearch,
 )
 
@@ -40,7 +58,7 @@ def read_profile(content: Profile | Document | Columns, request: Request) -> Pro
     if is_shared:
         request = replace(request, settings=replace(settings, orientation=SAMPLES_IN_ROWS))
     if isinstance(content, Document):
-        document = mothur.as_table(content, settings.label)
+        document = kraken.as_table(mothur.as_table(content, settings.label), request)
         content = TextColumns(document, settings.decimal, request.log, blank_is_zero=settings.blank == "zero")
     for producer in PRODUCERS:
         if producer.recognises(content):

@@ -11,11 +11,12 @@ from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.readers.containers.delimited import read_delimited
+from lsvcmm_cli.readers.containers.r_objects import SIGNATURES
 from lsvcmm_cli.readers.containers.rows import Document, uncalculated_error
 from lsvcmm_cli.readers.containers.source import Source, load, zip_members
 from lsvcmm_cli.readers.containers.text import decode
 from lsvcmm_cli.readers.containers.workbook import is_workbook, read_workbook
-from lsvcmm_cli.readers.producers import biom, qiime2
+from lsvcmm_cli.readers.producers import biom, qiime2, r_session
 from lsvcmm_cli.readers.profile import Profile
 
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{])')
@@ -58,5 +59,7 @@ def _content(source: Source, settings: Settings, sheet_name: str | None, log: Lo
 def _plain_content(source: Source, settings: Settings, log: Log) -> Content:
     if source.start.startswith(biom.HDF5_SIGNATURE):
         return biom.read_hdf5(source, settings)
+    if source.start.startswith(SIGNATURES):
+        return r_session.content(source, settings, log)
     text = decode(source, settings.encoding, log)
     return biom.read_json(text) if _JSON.match(next(text.blocks(), "")) else read_delimited(text)

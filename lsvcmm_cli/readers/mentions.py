@@ -2,10 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence, Set
 
+from lsvcmm_cli.inputs import Stated
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
+
+_WORD = re.compile(r"`([^`]*)`|[\w.]+\s*\(|((?![\d.]+\b)[\w.]+)")
 
 
 def as_mentioned(names: list[str], settings: Settings, source: str, log: Log) -> list[str]:
@@ -15,21 +18,29 @@ def as_mentioned(names: list[str], settings: Settings, source: str, log: Log) ->
         *settings.pairwise,
         *(item.partition("=")[0].strip(" `") for item in (*settings.reference, *settings.keep, *settings.drop)),
     ]
-    formulas, tally = f"{settings.formula} + {settings.constant or ''}", Counter(map(str.casefold, names))
-    spelled = []
+    tally, in_formulas, spelled = Counter(map(str.casefold, names)), _formula_words(settings), []
     for name in names:
-        mentions = [option for option in options if option and option.casefold() == name.casefold()]
-        if name and name.casefold() in formulas.casefold():
-            mentions = re.findall(rf"(?i)(?<![\w.]){re.escape(name)}(?![\w.(])", formulas) or mentions
+        mentions = [word for word in in_formulas if word.casefold() == name.casefold()]
+        mentions = mentions or [option for option in options if option and option.casefold() == name.casefold()]
         spelled.append(mentions[0] if mentions and name not in mentions and tally[name.casefold()] == 1 else name)
         if spelled[-1] != name:
             log.notes.append(f"Took {spelled[-1]!r} to mean column {name!r} of {source}.")
     return spelled
 
 
-def is_filtered_out(row: Mapping[str, str], settings: Settings) -> bool:
-    """Whether --keep or --drop surely leaves this sample out, or it has no subject or time."""
-    if any(row.get(column) in ("", "NA") for column in (settings.subject, settings.time) if column):
+def _formula_words(settings: Settings) -> list[str]:
+    words = _WORD.findall(f"{settings.formula} + {settings.constant or ''}")
+    return [quoted or plain for quoted, plain in words if quoted or plain]
+
+
+def unused_rows(names: Sequence[str], rows: Iterable[Sequence[str]], settings: Settings) -> list[bool]:
+    """Whether --keep or --drop surely leaves each sample out, or it lacks a value that the model needs."""
+    needed = {settings.subject, settings.time, *_formula_words(settings)} & {*names}
+    return [_is_unused(dict(zip(names, row, strict=True)), needed, settings) for row in rows]
+
+
+def _is_unused(row: Mapping[str, str], needed: Set[str | None], settings: Settings) -> bool:
+    if any(row[column] in ("", "NA") and not isinstance(row[column], Stated) for column in needed if column):
         return True
     kept: dict[str, bool] = {}
     for item in (*settings.drop, *settings.keep):

@@ -12,7 +12,7 @@ from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.readers.containers.rows import UNCALCULATED, uncalculated_error
 from lsvcmm_cli.readers.keyed import KeyedRows
-from lsvcmm_cli.readers.mentions import as_mentioned, is_filtered_out
+from lsvcmm_cli.readers.mentions import as_mentioned, unused_rows
 
 _DECIMAL_COMMA = re.compile(r"[+-]?(\d+,(\d{1,2}|\d{4,})|0,\d+|\d{1,3}(\.\d{3})+,\d+)")
 _COMMA_NUMBER = re.compile(r"^([+-]?\d+),(\d+)$")
@@ -26,7 +26,8 @@ def metadata_of(keyed: KeyedRows, id_column: int, samples: set[str], settings: S
     keyed, decimal = replace(keyed, names=as_mentioned(keyed.names, settings, keyed.source, log)), settings.decimal
     rows = _sample_rows(keyed, id_column, samples, log)
     names = _column_names(keyed, rows, id_column, log)
-    used = {row[id_column] for row in rows if not is_filtered_out(dict(zip(keyed.names, row, strict=True)), settings)}
+    unused = unused_rows(keyed.names, rows, settings)
+    used = {row[id_column] for row, is_unused in zip(rows, unused, strict=True) if not is_unused}
     rows, flaws = _one_row_each(keyed, rows, id_column, samples & used, log)
     ids = [row[id_column] for row in rows]
     if keyed.names[id_column] in samples.difference(ids):

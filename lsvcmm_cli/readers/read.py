@@ -21,7 +21,7 @@ from lsvcmm_cli.readers.invariants import checked
 from lsvcmm_cli.readers.keyed import KeyedRows, keyed_rows_of_document, keyed_rows_of_frame, keyed_rows_of_r_frame
 from lsvcmm_cli.readers.lineages import joined_lineage
 from lsvcmm_cli.readers.matching import Expected
-from lsvcmm_cli.readers.mentions import is_filtered_out
+from lsvcmm_cli.readers.mentions import unused_rows
 from lsvcmm_cli.readers.metadata import metadata_of
 from lsvcmm_cli.readers.producers import biom, mothur
 from lsvcmm_cli.readers.profile import Profile, Request
@@ -52,9 +52,8 @@ def read_inputs(
         keyed.refuse_overlong(samples)
         raise _no_overlap(profile.table.source, {"samples": profile.table.samples}, keyed, stated)
     sample_sheet = metadata_of(keyed, id_column, samples, settings, log)
-    rows = zip(sample_sheet.cells.index, sample_sheet.cells.to_numpy(), strict=True)
-    names = list(sample_sheet.cells)
-    used = {sample for sample, row in rows if not is_filtered_out(dict(zip(names, row, strict=True)), settings)}
+    cells = sample_sheet.cells
+    used = set(cells.index).difference(cells.index[unused_rows(list(cells), cells.to_numpy(), settings)])
     features = checked(profile, lambda sample: renaming.get(sample, sample) in used, settings, log)
     log.notes.append(
         f"Read {features.source} as {profile.format}{f' from {profile.producer}' if profile.producer else ''}: "

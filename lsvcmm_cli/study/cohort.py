@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from lsvcmm_cli.inputs import FeatureTable, Inputs
+from lsvcmm_cli.errors import DataError
+from lsvcmm_cli.inputs import FeatureTable, Inputs, Metadata
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.study.design.clusters import ids_within, number_clusters
@@ -17,7 +18,9 @@ from lsvcmm_cli.study.design.variables import numeric_column
 from lsvcmm_cli.study.response import abundance
 from lsvcmm_cli.study.response.abundance import Abundances
 from lsvcmm_cli.study.response.selection import select_features
+from lsvcmm_cli.study.samples.lookup import refuse_flawed
 from lsvcmm_cli.study.samples.roster import Roster
+from lsvcmm_cli.study.samples.spellings import with_one_spelling
 from lsvcmm_cli.study.samples.times import Times
 
 
@@ -43,17 +46,17 @@ class Cohort:
 def choose_cohort(inputs: Inputs, settings: Settings, log: Log) -> Cohort:
     metadata = inputs.metadata
     roles = assign_roles(metadata, settings, log)
+    refuse_flawed(metadata, roles.columns)
     table = select_features(inputs.table, settings, log)
     abundances = Abundances.of(table)
 
     roster = Roster(table.samples, metadata, log)
     roster.apply_filters(settings)
     roster.drop_missing([roles.subject, roles.time])
-    # A subject's clock starts at its first sample, even if that one is then dropped.
-    timed = _subjects(roster, roles, log).to_frame("subject")
-    times = sample_times(roster.cells(roles.time), timed["subject"], metadata, settings, log)
-    timed["time"] = times.values
+    timed, times = _timed(roster, roles, metadata, settings, log)
     roster.drop_missing(roles.columns)
+    named = [*roles.term_columns, *filter(None, [roles.cluster])]
+    metadata = with_one_spelling(metadata, named, timed.loc[roster.used, "subject"], log)
     kind = abundances.kind(roster.used)
 
     cells, depths = metadata.cells, abundances.depths
@@ -88,6 +91,22 @@ def choose_cohort(inputs: Inputs, settings: Settings, log: Log) -> Cohort:
         number_clusters(cells[roles.cluster], cells[roles.subject], metadata.source, log) if roles.cluster else None
     )
     return Cohort(roles, table, abundances, kind, least_depth, cells, times, samples, clusters)
+
+
+def _timed(
+    roster: Roster, roles: Roles, metadata: Metadata, settings: Settings, log: Log
+) -> tuple[pd.DataFrame, Times]:
+    """A subject's clock starts at its first sample, even if that one is then dropped, unless its time is unreadable."""
+    subjects = _subjects(roster, roles, log)
+    try:
+        times = sample_times(roster.cells(roles.time), subjects, metadata, settings, log)
+    except DataError:
+        roster.drop_missing(roles.columns)
+        if len(roster.used) == len(subjects):
+            raise
+        subjects = subjects[roster.used]
+        times = sample_times(roster.cells(roles.time), subjects, metadata, settings, log)
+    return subjects.to_frame("subject").assign(time=times.values), times
 
 
 def _subjects(roster: Roster, roles: Roles, log: Log) -> pd.Series:

@@ -3,6 +3,8 @@
 import pytest
 from support import DATA, prepared
 
+from lsvcmm_cli.labels import taxon_name
+
 CASES = DATA / "cases"
 
 
@@ -42,3 +44,22 @@ def test_features_and_the_first_samples_depth(case, rank, features, depth):
 
 def test_a_subject_column_is_found_when_the_donor_is_a_term():
     assert study_of("donor-term", "~ donor")[0].settings.subject == "mouse_id"
+
+
+def test_a_misspelled_level_does_not_become_the_reference():
+    assert [effect.name for effect in study_of("level-case")[0].tested] == ["group[T.trt]"]
+
+
+def test_words_for_times():
+    assert set(study_of("time-words", time_labels="pre=0,post=14")[0].samples["time"]) == {0, 14}
+
+
+def test_check_names_the_producer_and_what_was_matched(lsvcmm):
+    said = lsvcmm("check", CASES / "sample-suffix/table.tsv", CASES / "sample-suffix/meta.tsv", "--formula", "~ group")
+    assert "from HUMAnN" in " ".join(said.split())
+    assert "'A0_Abundance' is 'A0'" in " ".join(said.split())
+
+
+def test_an_unclassified_member_of_a_family_keeps_that_name():
+    features = study_of("unclassified-label")[0].features
+    assert any("Alphaceae_unclassified" in taxon_name(*pair) for pair in features["taxonomy"].items())

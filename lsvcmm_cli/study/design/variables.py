@@ -20,7 +20,7 @@ _MOST_CODES = 6
 
 @dataclass(frozen=True)
 class Variable:
-    """A factor has sorted `levels` and holds each sample's index into them; numbers have no levels."""
+    """A factor has `levels`, sorted or in R's order, and holds each sample's index into them. Numbers have none."""
 
     symbol: Symbol
     values: np.ndarray
@@ -62,7 +62,7 @@ def read_variables(
             or symbol.column in factors
             or (values := as_numeric(column, metadata)) is None
         ):
-            variable = _factor(symbol, column, metadata.source)
+            variable = _factor(symbol, column, metadata)
         else:
             variable = Variable(symbol, values)
             _warn_of_codes(variable, log)
@@ -112,16 +112,18 @@ def _references(symbols: list[Symbol], metadata: Metadata, settings: Settings) -
     return references
 
 
-def _factor(symbol: Symbol, column: pd.Series, source: str) -> Variable:
-    levels = sorted(set(column))
+def _factor(symbol: Symbol, column: pd.Series, metadata: Metadata) -> Variable:
+    levels = sorted(map(str, set(column)))
     if len(levels) > MOST_LEVELS or len(levels) == len(column):
         raise DataError(
-            f"Column {symbol.column!r} of {source} has {len(levels):,} levels in {len(column):,} samples "
-            f"({listing(levels, most=3)}). A factor needs fewer levels than samples, and at most {MOST_LEVELS}: "
-            "take it out of the formula, or merge its levels."
+            f"Column {symbol.column!r} of {metadata.source} has {len(levels):,} levels in {len(column):,} "
+            f"samples ({listing(levels, most=3)}). A factor needs fewer levels than samples, and at most "
+            f"{MOST_LEVELS}: take it out of the formula, or merge its levels."
         )
     if not np.isnan([as_number(level) for level in levels]).any():
         levels.sort(key=as_number)
+    if stated := metadata.levels.get(symbol.column):
+        levels.sort(key=stated.index)
     return Variable(symbol, pd.Index(levels).get_indexer(column), tuple(levels))
 
 

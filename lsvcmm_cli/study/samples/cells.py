@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lsvcmm_cli.errors import DataError, listing
-from lsvcmm_cli.inputs import Metadata
+from lsvcmm_cli.inputs import Metadata, Stated
 from lsvcmm_cli.numerals import parse_number
 
 # 'None', 'null', 'Na' and '-' are left out: they name a treatment, a genotype, sodium and a test result.
@@ -22,7 +22,7 @@ _DASHES = str.maketrans("−–‐", "---")
 
 
 def is_missing(cells: pd.Series) -> np.ndarray:
-    return np.array([_MISSING.fullmatch(cell) is not None for cell in cells], dtype=bool)
+    return np.array([not isinstance(cell, Stated) and bool(_MISSING.fullmatch(cell)) for cell in cells], dtype=bool)
 
 
 def numbers(cells: pd.Series, metadata: Metadata) -> np.ndarray:

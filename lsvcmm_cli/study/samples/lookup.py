@@ -24,7 +24,15 @@ def require_column(metadata: Metadata, name: str, option: str) -> str:
     if name not in metadata.cells.columns:
         hint = suggestion(name, metadata.cells.columns)
         raise DataError(f"{metadata.source} has no column {name!r}, which {option} names. {hint}")
+    refuse_flawed(metadata, [name])
     return name
+
+
+def refuse_flawed(metadata: Metadata, columns: list[str]) -> None:
+    """A flaw that was found in reading matters only once its column is used."""
+    for column in columns:
+        if column in metadata.flaws:
+            raise DataError(metadata.flaws[column])
 
 
 def role_column(metadata: Metadata, role: str, given: str | None, log: Log) -> str:

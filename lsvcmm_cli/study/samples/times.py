@@ -1,17 +1,19 @@
 """The time column as numbers, whether it holds numbers, labels such as 'Day 7', or dates."""
 
 import re
+import shlex
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pandas as pd
 
-from lsvcmm_cli.errors import DataError, UsageError, listing
+from lsvcmm_cli.errors import DataError, UsageError, listing, suggestion
 from lsvcmm_cli.inputs import Metadata
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.study.samples.cells import cells_by_sample, numbers, plain_text
+from lsvcmm_cli.study.samples.lookup import as_number
 
 _UNIT_SPELLINGS = {
     "minute": "min mins minute minutes",
@@ -22,6 +24,9 @@ _UNIT_SPELLINGS = {
     "year": "y yr yrs year years",
 }
 _UNITS = {spelling: unit for unit, spellings in _UNIT_SPELLINGS.items() for spelling in spellings.split()}
+_MINUTES = {"minute": 1, "hour": 60, "day": 1440, "week": 10_080, "month": 43_830, "year": 525_960}
+_ASSIGNMENT = re.compile(r"\s*(.+?)\s*=\s*([^=,]*?)\s*(?:,|$)")
+_MOST_SUGGESTED_LABELS = 20
 _WORDS = r"[^\W\d_]+(?:[ _][^\W\d_]+)*"
 _LABEL = re.compile(rf"(?:({_WORDS})[ _.:]*)?([+-]?) ?(\d+(?:[.,]\d+)?)(?:[ _-]?({_WORDS})\.?)?")
 _MONTH = re.compile(
@@ -59,7 +64,9 @@ class Times:
 def parse_times(
     cells: pd.Series, metadata: Metadata, date_format: str | None, log: Log, labels: tuple[str, ...] = ()
 ) -> Times:
-    """The times of cells that are not missing. All must be written the same way."""
+    """The times of cells that are not missing. All must be written the same way, but for those that `labels` name."""
+    if labels:
+        return _with_labels(cells, metadata, date_format, _given_times(labels), log)
     texts = pd.Series([plain_text(cell) for cell in cells], index=cells.index, name=cells.name, dtype=object)
     where = f"column {cells.name!r} of {metadata.source}"
     if texts.empty:
@@ -80,24 +87,73 @@ def parse_times(
     return _labels(texts, metadata, where, log)
 
 
+def _given_times(labels: tuple[str, ...]) -> dict[str, str]:
+    given: dict[str, str] = {}
+    for text in labels:
+        pairs = _ASSIGNMENT.findall(text)
+        if _ASSIGNMENT.sub("", text).strip() or not all(re.search(r"\d", time) for _, time in pairs):
+            raise UsageError(f"--time-labels cannot be {text!r}: give each label a time, as in pre=0,post=14.")
+        for label, time in pairs:
+            if given.setdefault(label, time) != time:
+                raise UsageError(f"--time-labels gives {label!r} two times. Keep one.")
+    return given
+
+
+def _with_labels(
+    cells: pd.Series, metadata: Metadata, date_format: str | None, given: dict[str, str], log: Log
+) -> Times:
+    """A label's time is a number, in the unit of the other cells, or anything that a cell could hold."""
+    where, known = f"column {cells.name!r} of {metadata.source}", set(metadata.cells[cells.name])
+    folded = {label.casefold(): time for label, time in given.items()}
+    for label in (label for label in given if label.casefold() not in set(map(str.casefold, known))):
+        log.warn("time-labels", f"--time-labels names {label!r}, which is not in {where}. {suggestion(label, known)}")
+    times = {cell: time for cell in dict.fromkeys(cells) if (time := given.get(cell, folded.get(cell.casefold())))}
+    values = np.array([as_number(times.get(cell, "")) for cell in cells])
+    is_open = ~np.isfinite(values)
+    rest = parse_times(cells[is_open].map(lambda cell: times.get(cell, cell)), metadata, date_format, log)
+    if rest.are_dates and not is_open.all():
+        raise DataError(f"The other times in {where} are dates, so --time-labels must give dates, as 2024-01-31.")
+    values[is_open] = rest.values
+    if times:
+        log.notes.append(f"Read {listing((f'{cell} = {time}' for cell, time in times.items()), 20)} in {where}.")
+    wordings = {cell: _wording(match) for cell in dict.fromkeys(cells) if (match := _LABEL.fullmatch(cell))}
+    relabelled = {wordings[cell] for cell in times if cell in wordings}
+    if left := [cell for cell, wording in wordings.items() if cell not in times and wording in relabelled]:
+        log.warn(
+            "time-labels",
+            f"--time-labels leaves out {listing(left)} in {where}, which were read as their own numbers. "
+            "If those only count the visits, give each its time.",
+        )
+    return replace(rest, values=values)
+
+
+def _label_advice(texts: pd.Series) -> str:
+    labels = list(dict.fromkeys(texts))
+    spelled = shlex.quote(",".join(f"{label}=TIME" for label in labels[:_MOST_SUGGESTED_LABELS]))
+    return f"--time-labels {spelled}{' and so on' if len(labels) > _MOST_SUGGESTED_LABELS else ''}"
+
+
 def _labels(texts: pd.Series, metadata: Metadata, where: str, log: Log) -> Times:
     matches = [_LABEL.fullmatch(text) for text in texts]
     labels = [match for match in matches if match]
-    if len(labels) < len(texts):
+    if len(unread := texts[[match is None for match in matches]]):
         raise DataError(
             f"These times in {where} are not numbers, dates or labels such as 'Day 7': "
-            f"{cells_by_sample(texts[[match is None for match in matches]])}. Write each as a number "
+            f"{cells_by_sample(unread)}. Give {_label_advice(unread)} with a number for each TIME "
             "(a baseline as 0), leave them out with --drop, or choose another column with --time."
         )
     digits = pd.Series([label[3] for label in labels], index=texts.index, name=texts.name)
     sizes = numbers(digits, metadata)
     # A bare 0 is the same time in every unit.
     examples = {_wording(label): label[0] for label in labels if label[0] != "0"}
-    if len(examples) > 1 or np.isnan(sizes).any():
+    units = {wording: next((word for word in wording if word in _MINUTES), "") for wording in examples}
+    forms = {tuple(word for word in wording if word != unit) for wording, unit in units.items()}
+    if len(forms) > 1 or (len(units) > 1 and "" in units.values()) or np.isnan(sizes).any():
         raise DataError(
-            f"The times in {where} mix units or labels: {listing(examples.values())}. Write them all in one unit."
+            f"The times in {where} mix units or labels: {listing(examples.values())}. Give each its unit, or give "
+            f"{_label_advice(texts)} with a number for each TIME."
         )
-    (wording,) = examples
+    wording = next(iter(examples))
     if any(_MONTH.fullmatch(word) for word in wording):
         raise DataError(
             f"The times in {where}, such as {texts.iloc[0]!r}, are incomplete dates. Write them as 2024-01-31, "
@@ -118,7 +174,11 @@ def _labels(texts: pd.Series, metadata: Metadata, where: str, log: Log) -> Times
             "Write the times as plain numbers."
         )
     values = np.where(negative, -sizes, sizes)
-    unit = next((word for word in wording if word in _UNIT_SPELLINGS), "")
+    unit = min(units.values(), key=lambda name: _MINUTES.get(name, 0))
+    if ratios := {other: _MINUTES[other] / _MINUTES[unit] for other in units.values() if other != unit}:
+        values = np.round(values * [ratios.get(units.get(_wording(label), ""), 1) for label in labels], 9)
+        rates = ", ".join(f"1 {other} as {ratio:.6g}" for other, ratio in ratios.items())
+        log.notes.append(f"The times in {where} mix units. Converted them to {unit}s, with {rates}.")
     log.notes.append(
         f"Read the labels in {where} as numbers, from {texts.iloc[values.argmin()]!r} = {values.min():g} "
         f"to {texts.iloc[values.argmax()]!r} = {values.max():g}."

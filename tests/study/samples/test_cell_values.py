@@ -80,7 +80,7 @@ def test_numbers_and_labels_as_times(cells, values, unit):
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
-        ("Day 7|Week 2", "mix units"),
+        ("Day 7|Visit 2", "mix units"),
         ("Day 7|14", "mix units"),
         ("pre1|post1", "mix units"),
         ("baseline|week4|week8", r"'baseline' \(sample 's0'\)"),

@@ -17,7 +17,7 @@ from lsvcmm_cli.study.design.time_grid import sample_times
 from lsvcmm_cli.study.design.variables import numeric_column
 from lsvcmm_cli.study.response import abundance
 from lsvcmm_cli.study.response.abundance import Abundances
-from lsvcmm_cli.study.response.selection import select_features
+from lsvcmm_cli.study.response.selection import point_out_non_microbes, select_features
 from lsvcmm_cli.study.samples.lookup import refuse_flawed
 from lsvcmm_cli.study.samples.roster import Roster
 from lsvcmm_cli.study.samples.spellings import with_one_spelling
@@ -81,6 +81,7 @@ def choose_cohort(inputs: Inputs, settings: Settings, log: Log) -> Cohort:
     if settings.transform == "clr":
         roster.drop(roster.used[depths[roster.used] == 0], "no reads")
 
+    point_out_non_microbes(inputs.table, roster.used, abundance.least_prevalence(settings), settings, log)
     used = timed.loc[roster.used].sort_values(["subject", "time"], kind="stable")
     cells = cells.loc[used.index].copy()
     cells[roles.subject] = used["subject"]

@@ -21,8 +21,8 @@ _PREFIX = re.compile(r"(sk|[dkpcofgst])(?:__|:)")
 _NO_NAME = re.compile(r"(?i)(\w{0,4}__|[a-z]:)?(na|nan|unassigned|unclassified|unknown|unidentified)?")
 
 
-def sum_to_rank(table: FeatureTable, rank: str, log: Log) -> FeatureTable:
-    """One feature per lineage down to `rank`. Those with no name there are pooled under their last named parent."""
+def rows_by_lineage(table: FeatureTable, rank: str, log: Log) -> tuple[dict[Lineage, list[int]], int]:
+    """The rows of each lineage down to `rank`, and how many have no name there and go under their last named parent."""
     taxonomy = table.taxonomy
     if taxonomy is None:
         raise DataError(f"--rank {rank} needs a taxonomy, and {table.source} has none. Give one with --taxonomy FILE.")
@@ -39,6 +39,13 @@ def sum_to_rank(table: FeatureTable, rank: str, log: Log) -> FeatureTable:
             lineage = (*lineage, UNASSIGNED)
             unassigned += 1
         members[lineage].append(row)
+    return members, unassigned
+
+
+def sum_to_rank(table: FeatureTable, rank: str, log: Log) -> FeatureTable:
+    members, unassigned = rows_by_lineage(table, rank, log)
+    taxonomy = table.taxonomy
+    assert taxonomy is not None
     if unassigned == len(table.features):
         raise DataError(f"No feature has a name at rank {rank!r} in {taxonomy.source}. Give a higher --rank.")
 

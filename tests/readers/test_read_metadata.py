@@ -6,6 +6,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from reading import CELLS, COUNTS, METADATA, TABLE, cells, counts, read
+from support import DATA
 
 from lsvcmm_cli.errors import DataError, UsageError
 from lsvcmm_cli.study.samples.cells import numbers
@@ -165,3 +166,21 @@ def test_a_typed_data_frame_becomes_text(tmp_path):
             ["s2", "2", "", "", "8", ""],
         ]
         assert (metadata.categorical, metadata.source) == ({"dose"}, "the metadata")
+
+
+@pytest.mark.parametrize("name", ["study.xls", "study.ods"])
+def test_other_workbooks_read_as_they_look(tmp_path, name):
+    inputs, _ = read(tmp_path, DATA / "workbooks" / name, DATA / "workbooks" / name, sheet="mice")
+    assert (counts(inputs.table), cells(inputs)) == (COUNTS, CELLS)
+    assert inputs.metadata.cells["date"].tolist() == ["2024-01-31", "2024-02-28", "2024-03-27"]
+
+
+def test_a_spreadsheet_error_is_no_blank(tmp_path):
+    with pytest.raises(DataError, match=r"'#REF!' at \('A', 's2'\)"):
+        read(tmp_path, workbook({"a": [["id", "s1", "s2"], ["A", 1, "#REF!"], ["B", None, 2]]}), blank="zero")
+
+
+def test_a_stray_cell_far_from_the_data_is_refused_before_it_is_loaded(tmp_path):
+    book = workbook({"a": [["sample", "x"], ["s1", 1]]}, lambda book: book["a"].cell(1_000_000, 16_000, "x"))
+    with pytest.raises(DataError, match=r"1,000,000 rows and 16,000 columns.*limit"):
+        read(tmp_path, metadata=book)

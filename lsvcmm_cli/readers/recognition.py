@@ -51,7 +51,7 @@ PRODUCERS = (
 def read_profile(content: Profile | Document | Columns, request: Request) -> Profile:
     settings = request.settings
     is_shared = isinstance(content, Document) and mothur.is_shared(content)
-    if settings.label and not is_shared and not (isinstance(content, Profile) and "R object" in content.format):
+    if settings.label and not is_shared and not content.format.startswith("an R "):
         request.log.warn("unused-option", "--label does not apply: the table is no mothur shared file or R object.")
     if isinstance(content, Profile):
         return _oriented(content, request)

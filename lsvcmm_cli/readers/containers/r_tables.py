@@ -1,6 +1,7 @@
 """R's matrices, data frames and factors, from their serialised objects."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -32,8 +33,16 @@ def texts(item: RObject) -> list[str]:
         return ["" if np.isnan(code) else words[int(code)] for code in values]
     if seconds := 86400 if "Date" in item.classes else "POSIXct" in item.classes:
         moments = (_EPOCH + timedelta(seconds=value * seconds) if np.isfinite(value) else None for value in values)
-        return [as_text(moment and moment.replace(tzinfo=None)) for moment in moments]
+        return [as_text(moment and moment.astimezone(_zone(item)).replace(tzinfo=None)) for moment in moments]
     return list(map(as_text, values))
+
+
+def _zone(moments: RObject) -> tzinfo:
+    """R saves no zone for local times. In UTC, the spans between them are still right."""
+    try:
+        return ZoneInfo(moments["tzone"].strings[0])
+    except (LookupError, ValueError, OSError):
+        return UTC
 
 
 def dimension_names(matrix: RObject) -> tuple[list[str], list[str]]:

@@ -122,7 +122,7 @@ def _factor(symbol: Symbol, column: pd.Series, metadata: Metadata) -> Variable:
         )
     if not np.isnan([as_number(level) for level in levels]).any():
         levels.sort(key=as_number)
-    if stated := metadata.levels.get(symbol.column):
+    if {*levels} <= {*(stated := metadata.levels.get(symbol.column, ()))}:
         levels.sort(key=stated.index)
     return Variable(symbol, pd.Index(levels).get_indexer(column), tuple(levels))
 

@@ -18,6 +18,7 @@ _RANKS = ("kingdom", "phylum", "class", "order", "family", "genus", "species", "
 LEVELS = {"domain": 0, "superkingdom": 0} | {rank: level for level, rank in enumerate(_RANKS)}
 _PREFIX_LEVELS = {"d": 0} | {letter: level for level, letter in enumerate("kpcofgst")}
 _PREFIX = re.compile(r"([dkpcofgst])__")
+_ROOTS = ("root", "cellular organisms")
 _ROUNDING = 0.01
 # The share of the children's abundance by which they may exceed their parents: MetaPhlAn 4 files some clades twice.
 _MOST_EXCESS, _MOST_STATED_EXCESS = 0.1, 0.25
@@ -40,6 +41,8 @@ def one_rank(profile: Profile, rank: str | None, log: Log) -> Profile:
     if not _is_nested(table.values, paths, parents, are_ids=are_ids, is_stated=bool(is_stated)):
         return replace(profile, table=_without_sums(table, paths, parents, are_ids, log))
 
+    if profile.paths and not profile.ranks and not rank:
+        return replace(profile, table=_lowest_rows(table, parents, log))
     levels = _levels(paths, parents, profile.ranks)
     wanted = _wanted_level(rank, levels, table.source)
     kept = levels <= wanted
@@ -52,14 +55,29 @@ def one_rank(profile: Profile, rank: str | None, log: Log) -> Profile:
         f"{_RANKS[wanted]}{f', and {listing(higher)} with nothing at that rank' if higher else ''}, and set aside "
         f"{counted(int((~kept).sum()), 'row')} of other ranks. --rank chooses another."
     )
+    _warn_of_loss(table, whole, kept, f"at rank {_RANKS[wanted]}", log)
+    taxonomy = Taxonomy({table.features[row]: paths[row] for row in np.flatnonzero(kept)}, table.source)
+    return replace(profile, table=replace(only_rows(table, kept), taxonomy=table.taxonomy or taxonomy))
+
+
+def _lowest_rows(table: FeatureTable, parents: np.ndarray, log: Log) -> FeatureTable:
+    """For lineages whose depth does not tell their rank, as NCBI's."""
+    kept = ~np.isin(np.arange(len(parents)), parents)
+    log.notes.append(
+        f"{table.source} holds several ranks; kept the {counted(int(kept.sum()), 'row')} with none below, and set "
+        f"aside {counted(int((~kept).sum()), 'row')} that include them."
+    )
+    _warn_of_loss(table, column_sums(table.values, parents < 0), kept, "of the lowest rank", log)
+    return only_rows(table, kept)
+
+
+def _warn_of_loss(table: FeatureTable, whole: np.ndarray, kept: np.ndarray, where: str, log: Log) -> None:
     if whole.sum() > 0 and (lost := 1 - column_sums(table.values, kept).sum() / whole.sum()) > _ROUNDING:
         log.warn(
             "abundance-left-out",
-            f"{lost:.0%} of the abundance in {table.source} is in no row at rank {_RANKS[wanted]}, and is left out. "
+            f"{lost:.0%} of the abundance in {table.source} is in no row {where}, and is left out. "
             "A higher --rank keeps more.",
         )
-    taxonomy = Taxonomy({table.features[row]: paths[row] for row in np.flatnonzero(kept)}, table.source)
-    return replace(profile, table=replace(only_rows(table, kept), taxonomy=table.taxonomy or taxonomy))
 
 
 def _paths(profile: Profile) -> tuple[list[Lineage], bool]:
@@ -171,7 +189,7 @@ def _levels(paths: list[Lineage], parents: np.ndarray, ranks: list[str] | None) 
         elif prefix := _PREFIX.match(path[-1]):
             levels[row] = _PREFIX_LEVELS[prefix[1]]
         else:
-            levels[row] = between if path[-1].startswith("x__") else len(path) - 1
+            levels[row] = between if path[-1].startswith("x__") else len(path) - 1 - (path[0].casefold() in _ROOTS)
     return levels
 
 
@@ -197,7 +215,8 @@ def _one_bare_rank(profile: Profile, rank: str | None, log: Log) -> FeatureTable
         return table
     examples = listing((table.features[int(np.argmax(levels == level))] for level in present), 3)
     totals = np.array([column_sums(table.values, levels == level) for level in present])
-    if (totals[1:] > (1 + _ROUNDING) * totals[:-1]).any() or totals[1].sum() < 0.9 * totals[0].sum():
+    is_shown = not (totals[1:] > (1 + _ROUNDING) * totals[:-1]).any() and totals[1].sum() >= 0.9 * totals[0].sum()
+    if not is_shown and not (profile.nesting and profile.ranks):
         log.tell(
             "mixed-ranks",
             f"{table.source} has features of several ranks, such as {examples}. Their totals do not show that the "
@@ -213,6 +232,7 @@ def _one_bare_rank(profile: Profile, rank: str | None, log: Log) -> FeatureTable
         f"next. Kept rank {_RANKS[wanted]}, and set aside {counted(int((~kept).sum()), 'row')}. "
         "--rank chooses another.",
     )
+    _warn_of_loss(table, totals[0], kept, f"at rank {_RANKS[wanted]}", log)
     table = only_rows(table, kept)
     lineages: dict[str, Lineage] = {name: (name,) for name in table.features}
     return replace(table, taxonomy=table.taxonomy or Taxonomy(lineages, table.source, (_RANKS[wanted],)))

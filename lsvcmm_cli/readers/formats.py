@@ -58,7 +58,7 @@ def _content(source: Source, settings: Settings, sheet_name: str | None, log: Lo
 
 def _plain_content(source: Source, settings: Settings, log: Log) -> Content:
     if source.start.startswith(biom.HDF5_SIGNATURE):
-        return biom.read_hdf5(source, settings)
+        return biom.read_hdf5(source, settings, log)
     if source.start.startswith(SIGNATURES):
         return r_session.content(source, settings, log)
     text = decode(source, settings.encoding, log)

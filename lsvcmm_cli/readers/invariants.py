@@ -142,7 +142,8 @@ def _check_scale(table: FeatureTable, profile: Profile, log: Log) -> None:
             "other values. Give the table as the tool wrote it or, if it was transformed, --transform none."
         )
     wholes = totals / whole
-    if np.mean((abs(wholes - np.rint(wholes)) < 0.002) & (wholes > 0.5)) >= 0.5:
+    has_top_row = len(totals) / 2 <= np.count_nonzero(abs(data / whole - 1) < 0.001) <= 8 * len(totals)
+    if has_top_row or np.mean((abs(wholes - np.rint(wholes)) < 0.002) & (wholes > 0.5)) >= 0.5:
         log.warn(
             "over-the-whole",
             f"{problem}, although they look like shares of it. If some rows include others, give --drop-features.",

@@ -62,7 +62,8 @@ def read_profile(content: Profile | Document | Columns, request: Request) -> Pro
         content = TextColumns(document, settings.decimal, request.log, blank_is_zero=settings.blank == "zero")
     for producer in PRODUCERS:
         if producer.recognises(content):
-            return replace(producer.read(content, request), producer=producer.NAME)
+            profile = producer.read(content, request)
+            return replace(profile, producer=profile.producer or producer.NAME)
     return general_long(content, request) or read_wide(content, request)
 
 

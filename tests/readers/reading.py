@@ -4,7 +4,9 @@ import io
 import zipfile
 from pathlib import Path
 
+import biom
 import h5py
+import numpy as np
 
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
@@ -53,3 +55,8 @@ def hdf5(table):
     with h5py.File(buffer, "w") as file:
         table.to_hdf5(file, "test")
     return buffer.getvalue()
+
+
+def biom_table():
+    lineages = [{"taxonomy": ["Bacteria", "", "Bacilli"]}, {"taxonomy": ["Archaea", "E", "M"]}]
+    return biom.Table(np.array([[1, 0, 1200], [4, 5, 6]]), ["A", "B"], ["s1", "s2", "s3"], lineages)

@@ -10,7 +10,7 @@ import biom
 import numpy as np
 import pandas as pd
 import pytest
-from reading import COUNTS, METADATA, TABLE, counts, hdf5, read, zipped
+from reading import COUNTS, METADATA, TABLE, biom_table, counts, hdf5, read, zipped
 
 from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.readers.containers import source
@@ -27,11 +27,6 @@ METAPHLAN = (
     "k__B|g__X\t2|3\t90\t100\nk__B|g__X|s__x\t2|3|4\t60\t25\nk__B|g__X|s__x|t__1\t2|3|4|\t60\t25\n"
     "k__B|g__X|s__y\t2|3|5\t30\t75\n"
 )
-
-
-def biom_table():
-    lineages = [{"taxonomy": ["Bacteria", "", "Bacilli"]}, {"taxonomy": ["Archaea", "E", "M"]}]
-    return biom.Table(np.array([[1, 0, 1200], [4, 5, 6]]), ["A", "B"], ["s1", "s2", "s3"], lineages)
 
 
 def biom_json(**changes):

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.inputs import FeatureTable
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.readers.containers.matrices import are_whole, compressed, csr
 from lsvcmm_cli.readers.containers.source import Source, damaged
@@ -31,7 +32,7 @@ _BLOCK_ROWS = 5000
 Fields = dict[str, list[str]]
 
 
-def read_hdf5(source: Source, settings: Settings) -> Profile:
+def read_hdf5(source: Source, settings: Settings, log: Log) -> Profile:
     import h5py
 
     try:
@@ -39,9 +40,7 @@ def read_hdf5(source: Source, settings: Settings) -> Profile:
             if "observation/matrix" not in file:
                 raise DataError(f"{source.name} is an HDF5 file but not a BIOM table. Export it as BIOM or TSV.")
             features, samples = (list(map(as_text, file[f"{axis}/ids"][:])) for axis in ("observation", "sample"))
-            values = _hdf5_matrix(file["observation/matrix"], (len(features), len(samples)))
-            if "sample/matrix/data" in file and len(file["sample/matrix/data"]) != len(values.data):
-                raise ValueError("its two copies of the matrix differ")
+            values = _hdf5_values(file, (len(features), len(samples)), source.name, log)
             of_features = _hdf5_fields(file.get("observation/metadata"), len(features))
             of_samples = _hdf5_fields(file.get("sample/metadata"), len(samples))
             writer = joined_lineage(file.attrs.get("generated-by"))
@@ -51,13 +50,28 @@ def read_hdf5(source: Source, settings: Settings) -> Profile:
     except Exception as error:  # h5py raises many kinds
         raise damaged(source.name, error) from None
     profile = _profile(FeatureTable(values, features, samples, source.name), of_features, of_samples, writer)
-    if not writer.startswith("taxpasta") or "taxonomy" not in of_features:
+    if not writer.startswith("taxpasta"):
+        return profile
+    if "taxonomy" not in of_features:
+        taxpasta.refuse_stacked_ranks(profile.table, log)
         return profile
     names, lineages = tuple(ranks.casefold().split(";")), list(map(split_lineage, of_features["taxonomy"]))
     if of_features["taxonomy"][0].count(";") + 1 != len(names):
         return taxpasta.with_lineages(profile, lineages, None, settings)
     own = [names[len(lineage) - 1] if lineage else "" for lineage in lineages]
     return taxpasta.with_lineages(replace(profile, ranks=own), lineages, [names] * len(features), settings)
+
+
+def _hdf5_values(file: Any, shape: tuple[int, int], source: str, log: Log) -> sparse.csr_array:
+    """The matrix is stored by rows and by columns. A file that was subset in R may have only the columns mended."""
+    by_row, by_column = file["observation/matrix"], file.get("sample/matrix")
+    if by_column is None or len(by_column["data"]) == len(by_row["data"]):
+        return _hdf5_matrix(by_row, shape)
+    if np.ravel(file.attrs.get("nnz")).tolist() != [len(by_column["data"])]:
+        raise ValueError("its two copies of the matrix differ")
+    values = _hdf5_matrix(by_column, shape[::-1]).T.tocsr()
+    log.warn("biom-copies", f"The two copies of the matrix in {source} differ. Read the one that fits its header.")
+    return values
 
 
 def _hdf5_matrix(group: Any, shape: tuple[int, int]) -> sparse.csr_array:

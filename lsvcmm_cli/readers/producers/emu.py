@@ -1,6 +1,8 @@
 """Emu's combined output: rank columns from the lowest up, which together are the ID. Absence is an empty cell."""
 
+import os
 from dataclasses import replace
+from itertools import pairwise
 
 from lsvcmm_cli.readers.containers.columns import Columns
 from lsvcmm_cli.readers.general import read_wide
@@ -12,7 +14,10 @@ _ANNOTATION = (*_RANKS, "clade", "subspecies", "species subgroup", "species grou
 
 
 def recognises(columns: Columns) -> bool:
-    return columns.names[0] in _RANKS[:-1] and columns.names[1:2] == [_RANKS[_RANKS.index(columns.names[0]) + 1]]
+    """With --split-tables, only the file's name tells that an empty cell is Emu's."""
+    if columns.names[0] in _RANKS and os.path.basename(columns.source).startswith("emu-combined"):
+        return True
+    return columns.names[:2] in map(list, pairwise(_RANKS))
 
 
 def read(columns: Columns, request: Request) -> Profile:

@@ -13,19 +13,23 @@ from lsvcmm_cli.readers.long import read_long
 from lsvcmm_cli.readers.profile import Profile, Request
 
 NAME = "PICRUSt2"
-_CONTRIBUTIONS = ("sample", "function", "taxonfunctionabun")
+_CONTRIBUTIONS = (("sample", "function", "taxonfunctionabun"), ("sample", "gene", "countcontributedbyotu"))
 _STRATA = ("sequence", "seq", "taxon")
 
 
 def recognises(columns: Columns) -> bool:
-    return (columns.names[0] in ("function", "pathway") and not {"sample", "sampleid"} & {*columns.keys}) or {
-        *_CONTRIBUTIONS
-    } <= {*columns.keys}
+    is_wide = columns.names[0] in ("function", "pathway") and not {"sample", "sampleid"} & {*columns.keys}
+    return is_wide or bool(_contributions(columns))
+
+
+def _contributions(columns: Columns) -> list[int]:
+    """The columns of the sample, the function and the value in a long table of contributions."""
+    return next((list(map(columns.keys.index, keys)) for keys in _CONTRIBUTIONS if {*keys} <= {*columns.keys}), [])
 
 
 def read(columns: Columns, request: Request) -> Profile:
-    if "taxonfunctionabun" in columns.keys:
-        sample, function, value = map(columns.keys.index, _CONTRIBUTIONS)
+    if positions := _contributions(columns):
+        sample, function, value = positions
         return replace(read_long(columns, request, sample, [function], value, adds_up=True), has_functions=True)
     profile = read_wide(columns, request, id_column=0, annotation=("description", *_STRATA))
     table = replace(profile.table, taxonomy=None)

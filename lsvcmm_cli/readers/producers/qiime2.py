@@ -35,7 +35,7 @@ def recognises(columns: Columns) -> bool:
 
 def read(columns: Columns, request: Request) -> Profile:
     if not (taxa := _taxa(columns)):
-        return replace(read_wide(columns, request), format=f"{columns.format} by biom convert, as exported")
+        return replace(read_wide(columns, request), producer=f"{NAME} or biom convert")
     flaws, rest = Flaws(request.settings.blank == "zero"), range(taxa.stop, len(columns.names))
     samples, described = (
         columns.texts(0),

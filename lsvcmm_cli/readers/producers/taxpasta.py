@@ -5,11 +5,13 @@ of clades between the ranks, so a rank is found by its name and never by its pla
 """
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.inputs import FeatureTable, Taxonomy
+from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.readers.clades import LEVELS
 from lsvcmm_cli.readers.containers import headings
@@ -17,13 +19,15 @@ from lsvcmm_cli.readers.containers.columns import Columns
 from lsvcmm_cli.readers.containers.matrices import column_sums
 from lsvcmm_cli.readers.general import read_wide
 from lsvcmm_cli.readers.long import read_long
-from lsvcmm_cli.readers.profile import Profile, Request
+from lsvcmm_cli.readers.profile import Profile, Request, only_rows
 
 NAME = "taxpasta"
 _ANNOTATION = ("name", "rank", "lineage", "idlineage", "ranklineage")
 _MAIN_RANKS = ("superkingdom", "phylum", "class", "order", "family", "genus", "species")
 _UNNAMED = {"0": "unclassified", "1": "root"}
 _DOMAINS = ("2", "2157", "2759", "10239")
+_CELLULAR = "131567"
+_METAPHLAN_WHOLE = 100_000_000
 
 Lineage = tuple[str, ...]
 
@@ -37,14 +41,18 @@ def read(columns: Columns, request: Request) -> Profile:
         profile = read_long(columns, request, columns.keys.index("sample"), [0], columns.keys.index("count"))
     else:
         profile = read_wide(columns, request, id_column=0, annotation=_ANNOTATION)
+    profile = _without_mixed_leftovers(profile, request.log)
     table, annotation = profile.table, profile.annotation
     names = [
         name or _UNNAMED.get(own, own)
         for own, name in zip(table.features, annotation.get("name", table.features), strict=True)
     ]
     if "rank" not in annotation and "lineage" not in annotation:
-        _refuse_stacked_ranks(table)
-    features = names if len(set(names)) == len(names) else table.features
+        refuse_stacked_ranks(table, request.log)
+    elif "lineage" not in annotation and _are_stacked(table):
+        profile = replace(profile, nesting=True)
+    numbers = [_UNNAMED.get(own, own) for own in table.features] if "name" in annotation else table.features
+    features = names if len(set(names)) == len(names) else numbers
     lineages = [tuple(text.split(";")) if text else () for text in annotation.get("lineage", [""] * len(names))]
     ranks = [tuple(text.split(";")) for text in annotation["ranklineage"]] if "ranklineage" in annotation else None
     own_ranks = annotation.get("rank") or (ranks and [each[-1] for each in ranks])
@@ -95,16 +103,50 @@ def _by_rank(
     return (), lineages
 
 
-def _refuse_stacked_ranks(table: FeatureTable) -> None:
-    """With IDs alone, all that shows is that each sample totals the same multiple of its domains."""
-    domains = column_sums(table.values, np.isin(table.features, _DOMAINS))
-    rest = column_sums(table.values, ~np.isin(table.features, list(_UNNAMED)))
-    if (
-        domains.all()
-        and (times := round(float(np.median(rest / domains)))) > 1
-        and np.allclose(rest, times * domains, rtol=0.02)
-    ):
+def _multiples(table: FeatureTable) -> np.ndarray:
+    """Each sample's total in units of its domains, if that is large and no other row exceeds them. Else nothing."""
+    values, ids = table.values, [feature.removeprefix("NCBI:txid") for feature in table.features]
+    is_clade = ~np.isin(ids, [*_UNNAMED, _CELLULAR])
+    domains, clades = column_sums(values, np.isin(ids, _DOMAINS)), column_sums(values, is_clade)
+    if not domains.any() or clades.sum() < 1.9 * domains.sum():
+        return np.empty(0)
+    is_topped = (values[is_clade].max(axis=0).toarray().ravel() <= 1.01 * domains).all()
+    return clades[domains > 0] / domains[domains > 0] if is_topped else np.empty(0)
+
+
+def _are_stacked(table: FeatureTable) -> bool:
+    """Whether IDs alone show that clades include their children: by one whole multiple, or many rows that repeat."""
+    if not len(multiples := _multiples(table)):
+        return False
+    if np.allclose(multiples, multiples.mean().round(), rtol=0.02):
+        return True
+    values = table.values
+    marks = (values @ np.linspace(1, 2, values.shape[1]))[values.sum(axis=1) >= 100]
+    return len(set(marks)) < 0.9 * len(marks)
+
+
+def _without_mixed_leftovers(profile: Profile, log: Log) -> Profile:
+    """From MetaPhlAn, ID 0 adds up the clades of every rank that NCBI does not know, so it repeats the others."""
+    table, ids = profile.table, profile.table.features
+    is_leftover = np.array(ids) == "0"
+    domains, leftovers = (column_sums(table.values, rows) for rows in (np.isin(ids, _DOMAINS), is_leftover))
+    is_past_whole = domains + leftovers > 1.001 * _METAPHLAN_WHOLE
+    if not is_past_whole.any() or (domains > 1.001 * _METAPHLAN_WHOLE).any() or not _are_stacked(table):
+        return profile
+    log.notes.append(f"Set aside ID 0 of {table.source}, which adds up the unknown clades of all ranks.")
+    kept = (~is_leftover).tolist()
+    return replace(
+        profile,
+        table=only_rows(table, ~is_leftover),
+        annotation={key: list(compress(texts, kept)) for key, texts in profile.annotation.items()},
+    )
+
+
+def refuse_stacked_ranks(table: FeatureTable, log: Log) -> None:
+    advice = "Run taxpasta with --taxonomy, --add-rank and --add-lineage."
+    if _are_stacked(table):
         raise DataError(
-            f"{table.source} holds {times} ranks, each with all the reads, and no lineages to tell them apart. "
-            "Run taxpasta with --add-rank and --add-lineage."
+            f"{table.source} holds several ranks, each with all the reads, and nothing to tell them apart. {advice}"
         )
+    if len(_multiples(table)):
+        log.warn("mixed-ranks", f"The largest rows of {table.source} are domains, which may include others. {advice}")

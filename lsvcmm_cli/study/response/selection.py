@@ -15,7 +15,9 @@ from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.study.response.ranks import rows_by_lineage, sum_to_rank
 
-_LEFTOVER = re.compile(r"(?i)(reads_|mapped_)?un(mapped|integrated|grouped|classified|assigned|known)(;\w?__)*|-1")
+_LEFTOVER = re.compile(
+    r"(?i)(reads_|mapped_)?un(mapped|integrated|grouped|classified|assigned|known)(;\w?__)*|-1|no_taxonomy"
+)
 _ORGANELLES = ("chloroplast", "mitochondria")
 _MOST_COMPARED_NAMES = 5000
 

@@ -12,20 +12,24 @@ _BORROWING_REACH = 0.05
 _INTERPOLATION_REACH = 0.15
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Effect:
     """`contrast` has a row of weights on the varying columns, or else on the constant ones; a joint test has several.
 
     `compared` marks the samples that the effect is about: for two levels of a factor, those two levels' samples.
+    `words` says what is compared: 'KO vs WT'.
     """
 
     name: str
+    words: str
     contrast: Array
     is_constant: bool
     within_subjects: bool
     compared: Array
     # What a curve that includes the intercept must add of the constant terms, to undo any centring of their columns.
     recentring: Array
+    # For a change, the scaled time whose value is subtracted from the curve.
+    since: float | None = None
 
     @property
     def is_joint(self) -> bool:
@@ -33,16 +37,21 @@ class Effect:
 
     @property
     def is_testable(self) -> bool:
-        """A curve that includes the intercept is a level, not a difference."""
-        return self.is_constant or not self.contrast[:, 0].any()
+        """A level is no difference, so only its change can be tested."""
+        return self.since is not None or not self.is_level
+
+    @property
+    def is_level(self) -> bool:
+        """Whether the curve includes the intercept."""
+        return not self.is_constant and bool(self.contrast[:, 0].any())
 
     def reader(self, layout: Layout) -> Array:
         """The matrix that reads the effect from the coefficients: a row per grid time, or one if constant."""
         if self.is_constant:
             rows = np.pad(self.contrast, ((0, 0), (layout.curve_entries, 0)))
         else:
-            curves = np.kron(self.contrast, np.eye(len(layout.grid)))
-            rows = np.hstack([curves, np.tile(self.recentring, (len(curves), 1))])
+            curves = np.kron(self.contrast, np.eye(len(layout.grid)) - self._baseline_weights(layout))
+            rows = np.hstack([curves, np.tile(self.recentring * (self.since is None), (len(curves), 1))])
         return np.pad(rows, ((0, 0), (0, layout.size - rows.shape[1])))
 
     def estimable(self, layout: Layout, near: Array) -> Array:
@@ -53,7 +62,14 @@ class Effect:
         contrast = self.contrast / scale
         contrast /= np.linalg.norm(contrast)
         spans = (orthonormal_basis((layout.varying[rows] / scale).T) for rows in near.T)
-        return np.array([np.linalg.norm(contrast - contrast @ span @ span.T) < 1e-6 for span in spans])
+        informed = np.array([np.linalg.norm(contrast - contrast @ span @ span.T) < 1e-6 for span in spans])
+        return np.asarray(informed & informed[self._baseline_weights(layout) > 0].all())
+
+    def _baseline_weights(self, layout: Layout) -> Array:
+        """The weights on the grid times that give a curve's value at `since`."""
+        if self.since is None:
+            return np.zeros(len(layout.grid))
+        return np.array([np.interp(self.since, layout.grid, unit) for unit in np.eye(len(layout.grid))]).round(12)
 
 
 def orthonormal_basis(columns: Array) -> Array:

@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,7 +36,11 @@ def list_effects(design: Design, settings: Settings) -> list[Effect]:
         raise UsageError(f"More than one term or contrast is named {listing(repeated)}. Rename the contrast or column.")
     if len(rows) > MOST_EFFECTS:
         raise DataError(f"{len(rows):,} terms and pairs pass the limit of {MOST_EFFECTS:,}. Use --contrast for a few.")
-    return [_effect(design, name, weights) for name, weights in rows]
+    contrasts = {assignment.split("=", 1)[0].strip() for assignment in settings.contrast}
+    effects = [_effect(design, name, weights) for name, weights in rows]
+    return [
+        replace(effect, words=effect.name if effect.name in contrasts else _words(design, effect)) for effect in effects
+    ]
 
 
 def parse_contrast(expression: str, names: list[str]) -> Weights:
@@ -100,12 +105,35 @@ def _effect(design: Design, name: str, rows: list[Weights]) -> Effect:
     symbols = {symbol for column in columns if column.name in named for symbol in column.term}
     return Effect(
         name=name,
+        words=name,
         contrast=_contrast(columns, rows),
         recentring=-rows[0].get(INTERCEPT, 0) * design.centres,
         is_constant=is_constant,
         within_subjects=not design.changing.isdisjoint(symbols),
         compared=_compared(design, symbols, rows),
     )
+
+
+def _words(design: Design, effect: Effect) -> str:
+    """What a term, a pair of levels or a joint test compares."""
+    if effect.is_joint:
+        return "any difference by " + " and ".join(symbol.name for symbol in symbols_of(design, effect))
+    columns = design.constant if effect.is_constant else design.varying
+    signed = {sign: columns[index] for index, sign in enumerate(effect.contrast[0]) if sign}
+    phrases: list[str] = []
+    for symbol in symbols_of(design, effect):
+        variable = design.variables[symbol]
+        codes, names = variable.groups()
+        if np.ptp(codes[effect.compared]) == 0:
+            continue
+        if variable.levels:
+            sides = (signed[sign].levels[symbol] if sign in signed else variable.reference for sign in (1, -1))
+            pair = [names[level] for level in sides]
+        else:
+            pair = list(names[::-1]) if variable.is_grouping and np.ptp(variable.values) == 1 else []
+        joined = ("in {} relative to {}" if phrases else "{} vs {}").format(*pair) if pair else ""
+        phrases.append(joined or f"per unit of {variable.name}")
+    return ", ".join(phrases)
 
 
 def _contrast(columns: list[Column], rows: list[Weights]) -> np.ndarray:

@@ -1,0 +1,81 @@
+"""Change since a baseline: of each curve, and of each group."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lsvcmm_cli.errors import DataError
+from lsvcmm_cli.inference.effect import Effect, split_columns
+from lsvcmm_cli.inputs import Metadata
+from lsvcmm_cli.log import Log
+from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.study.design.design import INTERCEPT, Design
+from lsvcmm_cli.study.design.time_grid import Timeline
+from lsvcmm_cli.study.samples.times import parse_times
+
+
+def baseline_time(design: Design, timeline: Timeline, settings: Settings, log: Log) -> float | None:
+    """In the user's units. A model with no terms has nothing to test but its change."""
+    given, grid = settings.change_from, timeline.grid
+    if given is None and not design.variables:
+        log.notes.append("The formula has no terms, so each feature is tested for a change since the first time.")
+        given = "first"
+    if given is None or given == "none":
+        return None
+    if given == "first":
+        return float(grid[0])
+    cells = pd.Series([given], index=[given], name="--change-from")
+    is_iso = timeline.are_dates and given[:4].isdigit() and given[4:5] == "-"
+    date_format = settings.date_format if timeline.are_dates and not is_iso else None
+    try:
+        time = parse_times(cells, Metadata(cells.to_frame(), "the options"), date_format, Log(), settings.time_labels)
+        fits = time.are_dates == timeline.are_dates and (not time.unit or timeline.unit in ("", time.unit))
+    except DataError:
+        fits = False
+    if not fits or not timeline.times.min() <= time.values[0] <= timeline.times.max():
+        first, last = timeline.words(np.array([timeline.times.min(), timeline.times.max()]))
+        raise DataError(f"--change-from is {given!r}. Give 'first', or a time from {first} to {last}.")
+    return float(np.clip(time.values[0], grid[0], grid[-1]))
+
+
+def list_changes(design: Design, effects: list[Effect], since: float, when: str) -> list[Effect]:
+    """`since` is the baseline's scaled time, and `when` names it."""
+    curves = [effect for effect in effects if not effect.is_constant]
+    intercept = next(effect for effect in curves if effect.name == INTERCEPT)
+    curves = [*curves, *_levels(design, intercept)]
+    curves[curves.index(intercept)] = _reference_group(design, intercept)
+    return [
+        replace(
+            curve,
+            name=f"change({curve.name})",
+            words=", ".join(filter(None, [f"change since {when}", curve.words])),
+            since=since,
+        )
+        for curve in curves
+    ]
+
+
+def _reference_group(design: Design, intercept: Effect) -> Effect:
+    variables = [design.variables[symbol] for symbol in dict.fromkeys(sum(design.varying_terms, ()))]
+    names = [own.levels[own.reference] if own.levels else f"{own.name} = 0" for own in variables]
+    informs = np.abs(split_columns(design.matrix(design.varying), intercept.contrast)[1][:, 0]) > 1e-9
+    return replace(intercept, compared=informs, words="among " + ", ".join(names) if names else "")
+
+
+def _levels(design: Design, intercept: Effect) -> Iterator[Effect]:
+    """Each group of a factor that is in no interaction, with the other terms at their means."""
+    columns = design.matrix(design.varying)
+    for symbol, variable in design.variables.items():
+        if variable.is_grouping and [term for term in design.varying_terms if symbol in term] == [(symbol,)]:
+            own = np.array([column.term == (symbol,) for column in design.varying])
+            codes, names = variable.groups()
+            for code, name in enumerate(names):
+                yield replace(
+                    intercept,
+                    name=f"{variable.name}={name}" if variable.levels else name.replace(" = ", "="),
+                    contrast=np.where(own, columns[codes == code][0], columns.mean(axis=0))[None],
+                    compared=codes == code,
+                    words=f"among {name}",
+                )

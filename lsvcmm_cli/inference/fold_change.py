@@ -1,0 +1,109 @@
+"""By how much a feature differs over a window: a log fold change from the counts, or a difference of means."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from lsvcmm_cli.inference.effect import Effect
+from lsvcmm_cli.inference.log_linear import fit_log_linear, half_reads, independent_columns
+from lsvcmm_cli.inference.windows import Bins
+from lsvcmm_cli.model.layout import Array, Layout
+
+# Makes 1.96 standard errors 2.5, for the choice of window.
+_WIDENING = 1.275
+# The units that move the estimate most are left out by refitting, and the rest by one Newton step.
+_REFITTED_UNITS = 8
+
+
+class Sizes(NamedTuple):
+    """Per feature. `weakest` is the estimate without the unit that favours it most."""
+
+    estimate: Array
+    se: Array
+    lower: Array
+    upper: Array
+    weakest: Array
+
+
+class WindowModel:
+    """The model's terms, each with one coefficient over the window, and an intercept for each bin.
+
+    A change has the baseline's samples too, with coefficients of their own.
+    """
+
+    def __init__(self, layout: Layout, effect: Effect, bins: Bins, window: int) -> None:
+        inside = bins.windows[window][bins.of_sample] > 0
+        self.rows = inside | (bins.of_sample == bins.baseline)
+        self.inside = inside[self.rows]
+        varying, constant, own = layout.varying[self.rows], layout.constant[self.rows], effect.contrast[0]
+        if effect.since is not None:
+            varying, own = np.hstack([varying, varying * self.inside[:, None]]), np.concatenate([0 * own, own])
+        terms = np.hstack([varying, constant])
+        later_bins = bins.members[:, self.rows].T[:, : 0 if effect.is_level else None]
+        columns = np.hstack([terms, later_bins])
+        contrast = np.pad(own, (varying.shape[1] * effect.is_constant, columns.shape[1]))[: columns.shape[1]]
+        scales = np.maximum(np.abs(columns).max(axis=0), 1e-300)
+        columns, contrast = columns / scales, contrast / scales
+        kept = independent_columns(columns)
+        self._design, self._contrast = columns[:, kept], contrast[kept]
+        self._terms = self._design[:, : np.count_nonzero(kept[: terms.shape[1]])]
+        implied = self._contrast @ np.linalg.lstsq(self._design, columns)[0]
+        self.is_estimable = bool(np.allclose(implied, contrast, atol=1e-6 * np.abs(contrast).max()))
+        self._weights = layout.weights[self.rows]
+        units = layout.units[layout.subject]
+        self._members = np.asarray(units[self.rows] == np.unique(units[self.rows])[:, None], float)
+        self._freedom = max(len(np.unique(units[self.rows & effect.compared])) - 2 + effect.is_level, 1)
+
+    def log_fold_changes(self, reads: Array, log_sizes: Array, level: float) -> Sizes:
+        """`reads` is F x n over all the samples, and so is `log_sizes` (n)."""
+        sizes = np.exp(log_sizes[self.rows] - log_sizes.mean()) * self._weights
+        counts, added = reads[:, self.rows] * self._weights, half_reads(self._terms, sizes)
+        fit = fit_log_linear(self._design, counts + added, sizes)
+        directions = fit.inverse @ self._contrast
+        pulls = (counts + added - sizes * fit.rates) * (directions @ self._design.T)
+        moves, units, kept = self._one_step(pulls)
+        rows = np.repeat(np.arange(len(counts)), units.shape[1])
+        refits = fit_log_linear(self._design, counts[rows] * kept + added * (kept + 1e-6), sizes * (kept + 1e-6))
+        poisson = directions @ self._contrast
+        return self._sizes(
+            fit.solution @ self._contrast, moves, units, refits.solution @ self._contrast, poisson, level
+        )
+
+    def mean_differences(self, values: Array, level: float) -> Sizes:
+        """`values` is F x n over all the samples."""
+        values, weighted = values[:, self.rows], self._design.T * self._weights
+        inverse = np.linalg.inv(weighted @ self._design)
+        solution = values @ weighted.T @ inverse
+        moves, units, kept = self._one_step(
+            (values - solution @ self._design.T) * (self._contrast @ inverse @ weighted)
+        )
+        refits = []
+        for row, left in zip(np.repeat(values, units.shape[1], axis=0), kept + 1e-6, strict=True):
+            refits.append(self._contrast @ np.linalg.solve((weighted * left) @ self._design, weighted @ (left * row)))
+        return self._sizes(solution @ self._contrast, moves, units, np.array(refits), 0, level)
+
+    def effects_on(self, values: Array) -> Array:
+        """The least-squares effect on each row of values over all the samples."""
+        return np.asarray(values[:, self.rows] @ self._reader)
+
+    @cached_property
+    def _reader(self) -> Array:
+        return np.asarray(self._contrast @ np.linalg.pinv(self._design))
+
+    def _one_step(self, pulls: Array) -> tuple[Array, Array, Array]:
+        """Each unit's approximate effect when left out (F x U), the units to refit, and each refit's samples."""
+        moves = -pulls @ self._members.T
+        units = np.argsort(-np.abs(moves), axis=1, kind="stable")[:, :_REFITTED_UNITS]
+        return moves, units, 1 - self._members[units.ravel()]
+
+    def _sizes(
+        self, estimate: Array, moves: Array, units: Array, refits: Array, extra: Array | float, level: float
+    ) -> Sizes:
+        exact = refits.reshape(units.shape) - estimate[:, None]
+        np.put_along_axis(moves, units, np.where(np.isfinite(exact), exact, np.take_along_axis(moves, units, 1)), 1)
+        se = np.sqrt(moves.var(axis=1) * (moves.shape[1] - 1) + extra)
+        multiplier = max(_WIDENING * special.ndtri((1 + level) / 2), special.stdtrit(self._freedom, (1 + level) / 2))
+        weakest = estimate + np.where(estimate > 0, moves.min(axis=1), moves.max(axis=1))
+        return Sizes(estimate, se, estimate - multiplier * se, estimate + multiplier * se, weakest)

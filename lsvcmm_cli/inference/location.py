@@ -1,0 +1,66 @@
+"""When a feature differs: the bins that its windows' posterior includes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lsvcmm_cli.inference.windows import Bins
+from lsvcmm_cli.model.layout import Array
+
+_INCLUSION = 0.4
+# Standard errors that a stretch of the opposite direction needs, being the best of dozens.
+_TURN = 3.3
+# The response alone says little below this T, which one window in 370 reaches by chance.
+_CONVINCING = 9.0
+
+
+class Evidence(NamedTuple):
+    """One feature's windows. `statistics` (T), `signs` and `weights` are channels x windows.
+
+    `marginal` is each window's mean effect over its standard error, from the unsmoothed fit; NaN if it has none.
+    """
+
+    statistics: Array
+    signs: Array
+    weights: Array
+    marginal: Array
+
+
+class Span(NamedTuple):
+    """An index into the windows, and whether the evidence for it is from the samples that hold the taxon."""
+
+    window: int
+    where_present: bool = False
+
+
+def locate(evidence: Evidence, bins: Bins, units: int) -> list[Span]:
+    """The main span, and then the best one of the opposite direction on each side of it, if there is any."""
+    usable = np.isfinite(evidence.marginal)
+    marginal = np.where(usable, evidence.marginal, 0)
+    # T cannot pass the number of units, so strong effects would tie. The likelihood ratio does not level off.
+    ratios = -units * np.log1p(-np.minimum(evidence.statistics / units, 0.99))
+    if bins.baseline is not None:
+        # A score sets a window against all other times, and a change is against the baseline alone.
+        ratios = (ratios + np.minimum(ratios, marginal**2)) / 2
+    logs = np.where(usable, np.log(evidence.weights) + ratios / 2, -np.inf)
+    posterior = np.exp(logs - logs.max())
+    signs = evidence.signs * np.sign(np.sum(posterior * evidence.signs) or 1)
+    posterior[signs < 0] = 0
+    main = _span(posterior.sum(axis=0), bins, usable)
+    convincing = evidence.statistics[0][posterior.sum(axis=0) > 0.01 * posterior.max()].max() >= _CONVINCING
+    spans = [Span(main, bool(posterior[1:].sum() > posterior[0].sum() and not convincing))]
+
+    first, last = bins.ends
+    for side in (last < first[main], first > last[main]):
+        against = np.where(side, -np.sign(marginal[main]) * marginal, 0)
+        if against.max() > _TURN:
+            spans.append(Span(_span(np.exp((against**2 - against.max() ** 2) / 2) * (against > 0), bins, usable)))
+    return spans
+
+
+def _span(posterior: Array, bins: Bins, usable: Array) -> int:
+    """The window from the first to the last bin that is likely enough to be inside. Failing that, the likeliest."""
+    included = np.flatnonzero(posterior @ bins.windows >= _INCLUSION * posterior.sum())
+    first, last = bins.ends
+    matches = (first == included.min(initial=bins.count)) & (last == included.max(initial=-1)) & usable
+    return int(matches.argmax() if matches.any() else posterior.argmax())

@@ -1,0 +1,46 @@
+"""Some features and samples of the table, read a few rows at a time, so that a large table is never copied."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+_CELLS_PER_CHUNK = 2_000_000
+
+
+@dataclass(frozen=True)
+class Counts:
+    """`rows` and `columns` are positions in `table`. Indexing by features gives a dense features x samples array."""
+
+    table: sparse.csr_array
+    rows: np.ndarray
+    columns: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, features: np.ndarray | slice) -> np.ndarray:
+        return np.ascontiguousarray(self.table[self.rows[features]].toarray()[:, self.columns])
+
+    def of_features(self, features: np.ndarray) -> "Counts":
+        return replace(self, rows=self.rows[features])
+
+    def chunks(self) -> Iterator[sparse.csr_array]:
+        """Consecutive features. The cuts depend on the samples used alone, so sums over chunks repeat exactly."""
+        step = max(_CELLS_PER_CHUNK // max(len(self.columns), 1), 1)
+        for start in range(0, len(self), step):
+            yield self.table[self.rows[start : start + step]][:, self.columns]
+
+    def samples_holding(self) -> np.ndarray:
+        """How many samples hold each feature."""
+        return np.concatenate([np.diff(chunk.indptr) for chunk in self.chunks()])
+
+    def least(self) -> float:
+        """The smallest value other than zero."""
+        return float(min((chunk.data.min(initial=np.inf) for chunk in self.chunks()), default=np.inf))
+
+
+def sample_sums(chunk: sparse.csr_array, entries: np.ndarray) -> np.ndarray:
+    """Each sample's sum of `entries`, which stand for the chunk's non-zero values."""
+    return np.bincount(chunk.indices, entries, chunk.shape[1])

@@ -1,4 +1,4 @@
-"""The rearrangements behind a test: permutations of subjects, or flips of their signs. All features share them."""
+"""The rearrangements behind a test: permutations of units, or flips of their signs. All features share them."""
 
 import math
 import threading
@@ -11,6 +11,10 @@ import numpy as np
 from lsvcmm_cli.model.layout import Array
 
 BATCH = 1000
+# With this many arrangements as extreme as the observed, the p-value is known to about 14%.
+ENOUGH_EXTREMES = 50
+# Statistics are single precision; two this close are a tie.
+TIE = np.float32(1 - 2e-5)
 _MOST_ENUMERATED = 30_000
 _MANY_SUBJECTS_PER_COLUMN = 30
 

@@ -17,6 +17,22 @@ class UnsmoothedFit(NamedTuple):
     information: Array
 
 
+class Linearised(NamedTuple):
+    """Either family's unsmoothed fit, as least squares on SZ with S = diag(scales). The residuals have covariance φV.
+
+    A row that has not `converged` holds finite stand-ins, so that it breaks no arithmetic on the block. Report none.
+    """
+
+    solution: Array  # F x d
+    scales: Array  # F x n: 1, or for counts μ^(1 - p/2)
+    residuals: Array  # F x n, weighted; for counts, Pearson's, of the counts with their half-leverages
+    covariance: Covariance
+    information: Array  # F x d x d: Z'SPSZ + roughness
+    roughness: Array  # d x d, or one for each feature
+    dispersion: Array  # F: φ
+    converged: Array  # F
+
+
 class Unsmoothed:
     def __init__(self, layout: Layout, settings: Settings) -> None:
         self.layout, self._settings = layout, settings

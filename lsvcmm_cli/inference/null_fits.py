@@ -1,0 +1,172 @@
+"""Fits of the model in which an effect is zero. Each is a channel: one way to look at a feature's samples."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy import sparse
+
+from lsvcmm_cli.inference.effect import Effect, split_columns
+from lsvcmm_cli.inference.unsmoothed import Unsmoothed
+from lsvcmm_cli.inference.unsmoothed_counts import UnsmoothedCounts
+from lsvcmm_cli.model.covariance import Covariance
+from lsvcmm_cli.model.layout import Array, Layout
+from lsvcmm_cli.options.settings import COUNT_PSEUDOCOUNT, Settings
+
+# In samples' worth of information. A taxon seen in few samples cannot afford a free mean at every time.
+_PRESENT_ROUGHNESS = 0.5
+_LARGEST_PRESENT_RATIO = 20.0
+
+
+class Present(NamedTuple):
+    """F x n: log(count/size), and a weight that is 0 in the samples that lack the taxon."""
+
+    logs: Array
+    weights: Array
+
+
+class Block(NamedTuple):
+    """F features: the unweighted values that the family fits, F x n, and their logs where present.
+
+    The count model's values are reads, and come with the samples' `log_sizes`.
+    """
+
+    values: Array
+    present: Present | None = None
+    log_sizes: Array | None = None
+
+    def of(self, features: Array | slice) -> "Block":
+        present = self.present and Present(*(part[features] for part in self.present))
+        return self._replace(values=self.values[features], present=present)
+
+
+class NullFit(NamedTuple):
+    """A weighted column's score is its product with `precise` (F x n).
+
+    `variances` takes J weighted columns (J x n), and gives their scores' covariance under the model, F x J x J.
+    """
+
+    precise: Array
+    variances: Callable[[Array], Array]
+
+
+class Channel(Protocol):
+    def __call__(self, block: Block) -> NullFit: ...
+
+
+def null_layout(layout: Layout, effect: Effect) -> tuple[Layout, Array]:
+    """The model without the effect, and the orthonormal columns (n x k) that the effect adds to it.
+
+    Without a change, a curve is flat: its columns stay, as constant ones.
+    """
+    rest, tested = split_columns(layout.constant if effect.is_constant else layout.varying, effect.contrast)
+    if effect.is_constant:
+        return replace(layout, constant=rest), tested
+    flat = tested[:, : 0 if effect.since is None else None] * np.sqrt(layout.samples)
+    return replace(layout, varying=rest, constant=np.hstack([layout.constant, flat])), tested
+
+
+def products(covariance: Covariance, columns: Array) -> Array:
+    """C'PC for each feature's columns C, which are F x n x J."""
+    return np.asarray(columns.mT @ covariance.solve_columns(columns))
+
+
+class GaussianChannel:
+    def __init__(self, layout: Layout, settings: Settings) -> None:
+        self._model = Unsmoothed(layout, settings)
+
+    def __call__(self, block: Block) -> NullFit:
+        layout = self._model.layout
+        fit = self._model.fit(layout.weighted(block.values))
+        precise = fit.covariance.solve(fit.residuals)
+        sigma2 = np.vecdot(fit.residuals, precise)[:, None, None] / layout.samples
+        return NullFit(
+            precise, lambda probes: sigma2 * products(fit.covariance, np.tile(probes.T, (len(precise), 1, 1)))
+        )
+
+
+class CountChannel:
+    def __init__(self, layout: Layout, settings: Settings) -> None:
+        self._model, self._stand_in = UnsmoothedCounts(layout, settings), GaussianChannel(layout, settings)
+
+    def __call__(self, block: Block) -> NullFit:
+        assert block.log_sizes is not None
+        fit = self._model.fit(block.values, block.log_sizes)
+
+        def variances(probes: Array) -> Array:
+            return fit.dispersion[:, None, None] * products(fit.covariance, fit.scales[:, :, None] * probes.T)
+
+        precise = fit.scales * fit.covariance.solve(fit.residuals)
+        if fit.converged.all():
+            return NullFit(precise, variances)
+        # Any scores that were made without the tested labels give a valid test.
+        other, own = self._stand_in(Block(np.log(block.values + COUNT_PSEUDOCOUNT) - block.log_sizes)), fit.converged
+        return NullFit(
+            np.where(own[:, None], precise, other.precise),
+            lambda probes: np.where(own[:, None, None], variances(probes), other.variances(probes)),
+        )
+
+
+class PresentChannel:
+    """A random-intercept model of the samples that hold the taxon, so each feature has weights of its own."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, design = layout, sparse.csr_array(layout.design)
+        samples, size = design.shape
+        members = sparse.csr_array((np.ones(samples), (np.arange(samples), layout.subject)))
+        # Times a feature's weights, these give Z'WZ, and each subject's sum of WZ.
+        self._outer = _row_products(design, design).T.tocsr()
+        self._by_subject = _row_products(members, design).T.tocsr()
+        self._ridge = layout.roughness(_PRESENT_ROUGHNESS) + np.diag(1e-6 * np.mean(layout.design**2, axis=0) + 1e-12)
+        self._size = size
+
+    def __call__(self, block: Block) -> NullFit:
+        assert block.present is not None
+        layout, weights = self._layout, block.present.weights
+        totals = np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+        values = layout.weighted(block.present.logs - np.vecdot(weights, block.present.logs)[:, None] / totals)
+        held = layout.subject_sums(weights)
+        gram = (self._outer @ weights.T).T.reshape(-1, self._size, self._size) + self._ridge
+        shrinkage = self._shrinkage(self._residuals(values, gram, weights * values), weights, held)
+
+        def precise(rows: Array) -> Array:
+            return np.asarray(weights * (rows - (shrinkage * layout.subject_sums(weights * rows))[:, layout.subject]))
+
+        sums = np.ascontiguousarray((self._by_subject @ weights.T).T).reshape(len(weights), layout.subjects, -1)
+        residuals = self._residuals(values, gram - (sums.mT * shrinkage[:, None]) @ sums, precise(values))
+        # Rounding noise, as where every count is 1, must not pass for a pattern.
+        residuals[np.vecdot(weights, residuals**2) < 1e-9] = 0
+        scores = precise(residuals)
+        sigma2 = np.vecdot(residuals, scores)[:, None] / np.maximum(totals - layout.size / 2, totals / 2)
+
+        def variances(probes: Array) -> Array:
+            held_probes = weights[:, None] * probes
+            shared = layout.subject_sums(held_probes)
+            return np.asarray(sigma2[:, None] * (held_probes @ probes.T - (shared * shrinkage[:, None]) @ shared.mT))
+
+        return NullFit(scores, variances)
+
+    def _residuals(self, values: Array, information: Array, precise_values: Array) -> Array:
+        design = self._layout.design
+        return np.asarray(
+            values - np.linalg.solve(information, (precise_values @ design)[:, :, None])[:, :, 0] @ design.T
+        )
+
+    def _shrinkage(self, residuals: Array, weights: Array, held: Array) -> Array:
+        """P = W - shrinkage·W11'W within a subject, from the analysis-of-variance estimate of the variance ratio."""
+        layout, divisors = self._layout, np.maximum(held, 1e-300)
+        means = layout.subject_sums(weights * residuals) / divisors
+        between, totals = np.vecdot(held, means**2), held.sum(axis=1)
+        subjects = (layout.subject_sums(weights**2) / divisors).sum(axis=1)
+        # Two notional samples keep the ratio moderate where hardly any subject holds the taxon twice.
+        squares = np.vecdot(weights, residuals**2)
+        noise = (squares - between + squares / np.maximum(totals, 1)) / (totals - subjects + 2) + 1e-300
+        ratio = ((between / noise - subjects) / np.maximum(totals, 1)).clip(0, _LARGEST_PRESENT_RATIO)[:, None]
+        return np.asarray(ratio / (1 + ratio * held))
+
+
+def _row_products(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
+    """Each row's outer product, flattened."""
+    stretched = sparse.kron(left, np.ones((1, right.shape[1])), format="csr")
+    return sparse.csr_array(stretched * sparse.hstack([right] * left.shape[1], format="csr"))

@@ -1,0 +1,63 @@
+"""What every test of one effect starts from: its null model, its bins of time, and how its units are resampled."""
+
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from lsvcmm_cli.inference.arrangements import Allowance, SignFlips
+from lsvcmm_cli.inference.effect import Effect
+from lsvcmm_cli.inference.null_fits import (
+    Block,
+    Channel,
+    CountChannel,
+    GaussianChannel,
+    NullFit,
+    PresentChannel,
+    null_layout,
+)
+from lsvcmm_cli.inference.schemes import flipping, permuting
+from lsvcmm_cli.inference.scores import Scorer
+from lsvcmm_cli.inference.windows import effect_bins
+from lsvcmm_cli.model.layout import Array, Layout
+from lsvcmm_cli.options.settings import Settings
+
+
+class Test(Protocol):
+    def __call__(self, block: Block, features: Array, most: int) -> tuple[Array, Array]:
+        """Each feature's p-value, and how many arrangements besides the observed it took: at most `most`."""
+
+
+class Comparison:
+    """`fixed` marks the varying and then the constant columns that never change within a subject."""
+
+    def __init__(self, layout: Layout, settings: Settings, effect: Effect, fixed: Array, allowance: Allowance) -> None:
+        self.layout, self.effect, self.bins = layout, effect, effect_bins(layout, effect)
+        self._settings = settings
+        self._coarse_null, tested = null_layout(layout, effect)
+        permutations = permuting(layout, effect, fixed, settings.seed, allowance)
+        self.scheme = permutations or flipping(self._null, effect, tested, settings.seed, allowance)
+        self.flips = SignFlips(self.scheme.units, settings.seed, allowance)
+
+    @cached_property
+    def scorer(self) -> Scorer:
+        """Over the bins."""
+        whole = None if self.effect.since is None else np.ones(self.bins.count)
+        return Scorer(self.scheme, self.bins.members, self.bins.windows, whole)
+
+    def null_fits(self, block: Block) -> list[NullFit]:
+        """The response's, and then that of the samples where the taxon is present, if the block has them."""
+        return [self._response(block)] + ([] if block.present is None else [self._present(block)])
+
+    @cached_property
+    def _null(self) -> Layout:
+        # The mean's own fast changes are part of a level's change.
+        return self._coarse_null if self.effect.is_level else self._coarse_null.with_free_intercept()
+
+    @cached_property
+    def _response(self) -> Channel:
+        return (CountChannel if self._settings.family == "tweedie" else GaussianChannel)(self._null, self._settings)
+
+    @cached_property
+    def _present(self) -> Channel:
+        return PresentChannel(self._coarse_null)

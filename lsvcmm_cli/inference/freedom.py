@@ -1,0 +1,41 @@
+"""Degrees of freedom of an effect's standard errors, from the design alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lsvcmm_cli.inference.effect import Effect, orthonormal_basis
+from lsvcmm_cli.inference.exchangeability import unit_columns
+from lsvcmm_cli.inference.spread import feared_variances
+from lsvcmm_cli.model.layout import Array, Layout
+
+
+class Freedom(NamedTuple):
+    """The jackknife has fewer than the model where a few units carry the effect, as a small group's do."""
+
+    model: float
+    jackknife: float
+
+
+def freedom_of(layout: Layout, effect: Effect, fixed: Array, *, allow_for_spread: bool) -> Freedom:
+    """The compared units, less the unit-level columns that they have to estimate."""
+    firsts = layout.starts[:-1]
+    columns = np.hstack([layout.varying, layout.constant])[firsts][:, fixed]
+    leaders = np.unique(layout.units, return_index=True)[1]
+    shared = (columns == columns[leaders][layout.units]).all(axis=0)
+    units = np.unique(layout.units[layout.subject[effect.compared]])
+    model = max(len(units) - orthonormal_basis(columns[leaders[units]][:, shared]).shape[1], 1)
+    between = unit_columns(layout, effect, fixed) if allow_for_spread else None
+    if between is None:
+        return Freedom(model, model)
+    return Freedom(model, float(np.clip(_bell_mccaffrey(between.tested, between.nuisance), 1, model)))
+
+
+def _bell_mccaffrey(tested: Array, nuisance: Array) -> float:
+    """(trace G)²/trace G² for G = M diag(σ²x̃²/(1 - leverage)) M, where M makes the units' residuals."""
+    basis = np.hstack([tested, nuisance])
+    leverages = np.sum(basis**2, axis=1)
+    sizes = np.where(leverages < 1 - 1e-9, np.sum(tested**2, axis=1) / np.maximum(1 - leverages, 1e-9), 0)
+    sizes *= feared_variances(tested)
+    squares = sizes**2 @ (1 - 2 * leverages) + np.sum(((basis.T * sizes) @ basis) ** 2)
+    return float((sizes @ (1 - leverages)) ** 2 / max(squares, 1e-300))

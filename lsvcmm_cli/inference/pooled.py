@@ -1,0 +1,90 @@
+"""The pooled test: Σ_w weight_w·exp(0.45 T_w) over windows and channels, with weights learnt from other features."""
+
+import numpy as np
+
+from lsvcmm_cli.inference.arrangements import BATCH, ENOUGH_EXTREMES, TIE, Arrangements, Batch
+from lsvcmm_cli.inference.comparison import Comparison
+from lsvcmm_cli.inference.null_fits import Block
+from lsvcmm_cli.inference.pooled_kernels import add_mixtures
+from lsvcmm_cli.inference.pooling import Pool, likelihood_ratio
+from lsvcmm_cli.inference.scores import Scores
+from lsvcmm_cli.inference.spread import SpreadGuard
+from lsvcmm_cli.model.layout import Array
+
+# Ratios of the largest x̃² to the smallest. Below the first, units count alike and one variance serves every
+# arrangement. From the second, a small group that varies more would mislead the permutations.
+_UNEVEN, _LOPSIDED = 1.25, 2.0
+# T levels off at the number of units, where the likelihood ratio keeps rising. Without this, among few units a huge
+# effect in one window could lose to chance in several.
+_BEND = 0.65
+
+
+class PooledTest:
+    def __init__(self, comparison: Comparison, panel: Array, panel_block: Block) -> None:
+        self._comparison, self._scorer = comparison, comparison.scorer
+        sizes = comparison.scheme.arrangements.batch(0).squares[:, 0]
+        unevenness, self._total_size = sizes.max() / max(sizes.min(), 1e-30), sizes.sum()
+        self._shares_variances = unevenness <= _UNEVEN and not comparison.scheme.flips
+        self._guard = SpreadGuard(self._scorer) if unevenness >= _LOPSIDED else None
+        scores = self._scorer(comparison.null_fits(panel_block))
+        self._pool = Pool(self._scorer, panel, scores, studentized=unevenness > _UNEVEN)
+        channels = np.arange(scores.parts.shape[1]) * comparison.bins.count
+        self._ends = (np.array(comparison.bins.ends)[:, None, :] + channels[:, None]).reshape(2, -1)
+
+    def __call__(self, block: Block, features: Array, most: int) -> tuple[Array, Array]:
+        scores = self._scorer(self._comparison.null_fits(block))
+        weights = self.weights(scores, features)
+        if self._shares_variances:
+            shared = scores.squares.mean(axis=2, keepdims=True) * self._total_size
+            scores = scores._replace(squares=shared, observed_squares=shared)
+        pvalues, used = self._pvalues(self._scorer.scheme.arrangements, scores, weights, most)
+        if self._guard and len(rows := np.flatnonzero(self._guard.differ(scores))):
+            flipped = self._pvalues(self._comparison.flips, self._guard.to_flip(scores.of(rows)), weights[rows], most)
+            larger = flipped[0] > pvalues[rows]
+            pvalues[rows[larger]], used[rows[larger]] = flipped[0][larger], flipped[1][larger]
+        return pvalues, used
+
+    def weights(self, scores: Scores, features: Array) -> Array:
+        return self._pool.weights(scores, features)
+
+    def _pvalues(self, arrangements: Arrangements, scores: Scores, weights: Array, most: int) -> tuple[Array, Array]:
+        count, limit = len(weights), min(most + 1, arrangements.distinct)
+        parts, squares, observed_squares = scores[:3]
+        extremes, used = np.ones(count), np.zeros(count)
+        pending: Array = np.arange(count)
+        for start in range(0, limit, BATCH):
+            batch = arrangements.batch(start // BATCH).first(limit - start)
+            statistics = self._statistics(parts, squares, weights, batch)
+            if not start:
+                # Where it can be, it is taken from the same arithmetic as its mirror image, so that the two tie.
+                is_floored = observed_squares is not squares
+                own = self._statistics(parts, observed_squares, weights, batch.first(1)) if is_floored else statistics
+                observed = own[:, :1]
+            # The observed arrangement comes first, and has counted itself.
+            extremes[pending] += np.count_nonzero(statistics[:, start == 0 :] >= observed * TIE**4, axis=1)
+            used[pending] += statistics.shape[1]
+            if not (unsure := extremes[pending] < ENOUGH_EXTREMES).all():
+                pending, parts, squares, weights, observed = (
+                    rows[unsure] for rows in (pending, parts, squares, weights, observed)
+                )
+            if not len(pending):
+                break
+        return extremes / used, used - 1
+
+    def _statistics(self, parts: Array, squares: Array, weights: Array, batch: Batch) -> Array:
+        """F x arrangements. `squares` has one column where all arrangements share their variances."""
+        units, outside, count = batch.weights.shape
+        _, channels, bins, inside, _ = parts.shape
+        out = np.zeros((len(parts), count), np.float32)
+        curve = np.array([likelihood_ratio(inside * outside)[1], _BEND * outside / units], np.float32)
+        # Few units: keep the products in the cache. Many: spread the cost of reading the weights.
+        step = len(parts) if count == 1 else max(units // 25, 1 if squares.shape[2] > 1 else 4)
+        for first in range(0, len(parts), step):
+            rows = slice(first, first + step)
+            sums = parts[rows].reshape(-1, units) @ batch.weights.reshape(units, -1)
+            variances = squares[rows]
+            if squares.shape[2] > 1:
+                variances = (variances.reshape(-1, units) @ batch.squares).reshape(len(variances), -1, count)
+            sums = sums.reshape(-1, channels * bins, inside * outside, count)
+            add_mixtures(sums, np.ascontiguousarray(variances), weights[rows], self._ends, curve, out[rows])
+        return out

@@ -1,0 +1,57 @@
+"""How a test resamples: it permutes a column among units, or flips the units' signs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsvcmm_cli.inference.arrangements import Allowance, Arrangements, Permutations, SignFlips
+from lsvcmm_cli.inference.effect import Effect, orthonormal_basis
+from lsvcmm_cli.inference.exchangeability import are_exchangeable, unit_columns
+from lsvcmm_cli.model.layout import Array, Layout
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A unit's score sums `inside` (weighted columns, k x n) times the null fit's precise residuals.
+
+    `of_sample` gives each sample's unit, or -1. `nuisance` (U x r) is regressed out of the scores. Under sign flips,
+    `null_basis` (n x d) spans the null model, whose fit absorbs part of each unit's score.
+    """
+
+    arrangements: Arrangements
+    of_sample: Array
+    inside: Array
+    nuisance: Array
+    null_basis: Array | None = None
+
+    @property
+    def units(self) -> int:
+        return len(self.nuisance)
+
+    @property
+    def flips(self) -> bool:
+        return self.null_basis is not None
+
+
+def permuting(layout: Layout, effect: Effect, fixed: Array, seed: int, allowance: Allowance) -> Scheme | None:
+    """Among the compared units, so that other groups' spread cannot distort the test. None if that is not valid."""
+    columns = unit_columns(layout, effect, fixed)
+    if columns is None or columns.tested.shape[1] < len(effect.contrast) or not are_exchangeable(layout, columns):
+        return None
+    arrangements = Permutations(columns.tested, columns.nuisance, columns.strata, seed, allowance)
+    inside = layout.weighted(np.ones((1, layout.samples)))
+    return Scheme(arrangements, columns.of_subject[layout.subject], inside, columns.nuisance)
+
+
+def flipping(null: Layout, effect: Effect, tested: Array, seed: int, allowance: Allowance) -> Scheme:
+    """The tested columns (n x k) go inside the scores."""
+    basis = orthonormal_basis(null.design)
+    # The null model of a change holds the tested column itself.
+    others = basis if effect.since is None else orthonormal_basis(null.design[:, : null.curve_entries])
+    inside = null.weighted(tested.T)
+    inside = orthonormal_basis((inside - inside @ others @ others.T).T).T
+    inside[np.abs(inside) < 1e-10] = 0
+    units = null.units[null.subject]
+    used = np.bincount(units, np.abs(inside).sum(axis=0)) > 0
+    count, position = int(used.sum()), np.where(used, np.cumsum(used) - 1, -1)
+    return Scheme(SignFlips(count, seed, allowance), position[units], inside, np.zeros((count, 0)), basis)

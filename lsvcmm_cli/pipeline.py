@@ -8,8 +8,10 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from lsvcmm_cli.analysis.resolution import resolution_warnings
-from lsvcmm_cli.analysis.runner import Progress, analyse, plan_tests
-from lsvcmm_cli.inference.permutation import PermutationTest
+from lsvcmm_cli.analysis.runner import Progress, analyse
+from lsvcmm_cli.analysis.testing import plan_comparisons
+from lsvcmm_cli.inference.bootstrap import refuse_too_many_resamples
+from lsvcmm_cli.inference.comparison import Comparison
 from lsvcmm_cli.inputs import Inputs
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.config import settings_from
@@ -28,16 +30,16 @@ class Plan:
 
     inputs: Inputs
     study: Study
-    tests: list[PermutationTest]
+    comparisons: list[Comparison]
     log: Log
 
     def run(self, progress: Progress = lambda done, total: None) -> Results:
         index, shards = self.study.settings.shard or (1, 1)
-        count = len(self.study.values)
+        count = len(self.study.response)
         features = range((index - 1) * count // shards, index * count // shards)
         # One BLAS thread per worker keeps to --threads, and keeps the order of sums fixed.
         with threadpool_limits(1):
-            estimates = analyse(self.study, self.tests, features, progress)
+            estimates = analyse(self.study, self.comparisons, features, progress)
             results = assemble(self.inputs, self.study, features, estimates, self.log)
         return results if self.study.settings.shard else conclude(results)
 
@@ -46,9 +48,10 @@ def plan(table: Any, metadata: Any, settings: Settings, log: Log, taxonomy: Any 
     with threadpool_limits(1):
         inputs = read_inputs(table, metadata, settings, log, taxonomy)
         study = prepare_study(inputs, settings, log)
-        tests = plan_tests(study)
-        log.records.extend(resolution_warnings(study, tests))
-    return Plan(inputs, study, tests, log)
+        refuse_too_many_resamples(study.layout, study.settings)
+        comparisons = plan_comparisons(study)
+        log.records.extend(resolution_warnings(study, comparisons))
+    return Plan(inputs, study, comparisons, log)
 
 
 def fit(
@@ -65,7 +68,7 @@ def fit(
     with underscores (`lambda_` for `--lambda`). Read `Results.warnings`. Bad input raises `LsvcmmError`.
 
     >>> results = fit(counts, samples, "~ genotype + sex", reference={"genotype": "WT"})
-    >>> results.intervals[["feature", "term", "start", "end", "peak_effect"]]
+    >>> results.findings[["name", "comparison", "start", "end", "fold_change"]]
     """
     taxonomy = options.pop("taxonomy") if isinstance(options.get("taxonomy"), pd.DataFrame | pd.Series) else None
     settings = settings_from(config, options if formula is None else {**options, "formula": formula})

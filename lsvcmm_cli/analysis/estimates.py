@@ -1,7 +1,7 @@
 """What the analysis gives for each feature, as arrays."""
 
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -9,6 +9,20 @@ from lsvcmm_cli.inference.bands import Band
 from lsvcmm_cli.model.layout import Array
 from lsvcmm_cli.model.tuning import SUMMARIES
 from lsvcmm_cli.study.study import Study
+
+
+class Finding(NamedTuple):
+    """A row of findings.tsv, with times as the timeline holds them. A joint test has only its term."""
+
+    term: str
+    direction: str = ""
+    start: float = np.nan
+    end: float = np.nan
+    log_fold_change: float = np.nan
+    lower: float = np.nan
+    upper: float = np.nan
+    confirmed: bool | None = None
+    caveat: str = ""
 
 
 @dataclass
@@ -23,6 +37,8 @@ class Estimates:
     pvalues: Array
     resamples: Array
     undetected: Array
+    # A tuple of Finding, for the effects whose p-value would pass as a q-value.
+    findings: Array
 
     @classmethod
     def blank(cls, study: Study, count: int) -> Self:
@@ -36,6 +52,7 @@ class Estimates:
             pvalues=np.full((count, tests), np.nan),
             resamples=np.full((count, tests), np.nan),
             undetected=np.zeros((count, tests), bool),
+            findings=np.fromiter([()] * count, object, count),
         )
 
     def put(self, rows: Array | slice, other: Self, its_rows: slice = slice(None)) -> None:

@@ -1,46 +1,79 @@
 """Fit and test one block of features."""
 
+from collections.abc import Iterable
+from concurrent.futures import Executor
+
 import numpy as np
 
-from lsvcmm_cli.analysis.estimates import Estimates
+from lsvcmm_cli.analysis.estimates import Estimates, Finding
+from lsvcmm_cli.analysis.findings import Candidates, Finder
+from lsvcmm_cli.analysis.fitters import fitter_of
 from lsvcmm_cli.analysis.resolution import USUAL_PERMUTATIONS
-from lsvcmm_cli.inference.bands import CalibratedBands
-from lsvcmm_cli.inference.bootstrap import Bootstrap, quantile_band, sign_pvalue
-from lsvcmm_cli.inference.effect import Effect, orthonormal_basis
-from lsvcmm_cli.inference.permutation import PermutationTest
-from lsvcmm_cli.inference.unsmoothed import Unsmoothed
+from lsvcmm_cli.analysis.screening import screened
+from lsvcmm_cli.analysis.testing import block_of, build_test, panel_of
+from lsvcmm_cli.inference.bands import Band, CalibratedBands
+from lsvcmm_cli.inference.bootstrap import quantile_band, sign_pvalue
+from lsvcmm_cli.inference.comparison import Comparison, Test
+from lsvcmm_cli.inference.freedom import freedom_of
+from lsvcmm_cli.inference.null_fits import Block
+from lsvcmm_cli.inference.unsmoothed import Linearised, Unsmoothed
 from lsvcmm_cli.model.layout import Array
-from lsvcmm_cli.model.tuning import Fits, Model
+from lsvcmm_cli.model.search import Fits
 from lsvcmm_cli.study.study import Study
+
+_NOT_CONVERGED = {
+    "gaussian": "the solver did not converge; a larger --anchor makes it easier",
+    "tweedie": "no sound fit to the counts was found, as when one count dwarfs the rest; try --family gaussian",
+}
 
 
 class Estimator:
-    """Holds all that depends on the design alone. Any number of threads may share it."""
+    """Holds all that depends on the design and the panel alone. Any number of threads may share it."""
 
-    def __init__(self, study: Study, tests: list[PermutationTest]) -> None:
-        self._study, self._settings, self._layout, self._tests = study, study.settings, study.layout, tests
-        self._model = Model(study.layout, study.settings)
+    def __init__(self, study: Study, comparisons: list[Comparison], pool: Executor) -> None:
+        self._study, self._settings, self._layout = study, study.settings, study.layout
         self._unsmoothed = Unsmoothed(study.layout.with_free_intercept(), study.settings)
-        self._bands = CalibratedBands(self._unsmoothed, study.settings)
-        self._bootstrap = Bootstrap(self._model) if study.settings.inference == "bootstrap" else None
+        self._bands = CalibratedBands(self._unsmoothed.layout, study.settings)
+        self._fitter = fitter_of(study, self._unsmoothed)
         # By curve: the matrix that reads its estimable points from the coefficients, and their place in Estimates.
-        self._readers, self._positions, start = {}, {}, 0
+        self._readers, self._positions, self._spans, start = {}, {}, {}, 0
         for effect in study.curves:
             estimable = study.estimable[effect.name]
             self._readers[effect.name] = effect.reader(study.layout)[estimable]
             self._positions[effect.name] = start + np.flatnonzero(estimable)
-            start += len(estimable)
+            self._spans[effect.name] = slice(start, start := start + len(estimable))
         self._band_readers = [
             effect.reader(self._unsmoothed.layout)[study.estimable[effect.name]] for effect in study.curves
         ]
-        self._freedoms = [self._subject_freedom(effect) for effect in study.curves]
-        reaches = (smoother.time_weights > 1e-8 for smoother in self._model.smoothers)
+        self._freedoms = [
+            freedom_of(study.layout, effect, study.design.fixed, allow_for_spread=study.settings.test == "pooled")
+            for effect in study.curves
+        ]
+        reaches = (smoother.time_weights > 1e-8 for smoother in self._fitter.model.smoothers)
         self._beyond_kernel = ~np.array(
             [np.concatenate([effect.estimable(study.layout, near) for effect in study.curves]) for near in reaches]
         )
+        self._tests, self._finders = self._learn(comparisons, pool)
+
+    def _learn(self, comparisons: list[Comparison], pool: Executor) -> tuple[list[Test], dict[str, Finder]]:
+        if not comparisons:
+            return [], {}
+        study, panel = self._study, self._fittable(panel_of(self._study))
+        block = block_of(study, panel)
+        # Worked out here, once, rather than by whichever threads first need it.
+        _ = study.response.typical_log_sizes
+
+        def learn(comparison: Comparison) -> tuple[Test | None, Finder | None]:
+            test = build_test(study, comparison, panel, block)
+            is_joint = comparison.effect.is_joint
+            return test, None if is_joint else Finder(study, comparison, test, self._unsmoothed.layout)
+
+        learnt = list(pool.map(learn, comparisons))
+        finders = {own.effect.name: finder for own, (_, finder) in zip(comparisons, learnt, strict=True) if finder}
+        return [test for test, _ in learnt if test], finders
 
     def estimate(self, features: Array, permutation_limits: list[int]) -> Estimates:
-        estimates = self._screened(features)
+        estimates = screened(self._study, self._unsmoothed, features)
         if len(rows := np.flatnonzero(estimates.status == "ok")):
             # A fit that diverges overflows on its way to being reported as not converged.
             with np.errstate(all="ignore"):
@@ -49,35 +82,18 @@ class Estimator:
 
     def count_strong(self, features: Array) -> Array:
         """For each test, how many of the features reach the smallest p-value of the usual number of permutations."""
-        values = self._layout.weighted(self._study.values[features[self._screened(features).status == "ok"]])
-        pvalues = [test(values, USUAL_PERMUTATIONS)[0] if len(values) else np.ones(1) for test in self._tests]
+        features = self._fittable(features)
+        block = block_of(self._study, features)
+        pvalues = [test(block, features, USUAL_PERMUTATIONS)[0] if len(features) else 1 for test in self._tests]
         return np.array([np.count_nonzero(own <= 1 / USUAL_PERMUTATIONS) for own in pvalues])
 
-    def _subject_freedom(self, effect: Effect) -> int:
-        """The compared subjects, less the subject-level columns that they have to estimate."""
-        layout = self._layout
-        subjects = np.unique(layout.subject[effect.compared])
-        columns = np.hstack([layout.varying, layout.constant])[layout.starts[subjects]][:, self._study.design.fixed]
-        return max(len(subjects) - int(orthonormal_basis(columns).shape[1]), 1)
-
-    def _screened(self, features: Array) -> Estimates:
-        values, estimates = self._study.values[features], Estimates.blank(self._study, len(features))
-        with np.errstate(all="ignore"):
-            centred = self._layout.weighted(values - values.mean(axis=1, keepdims=True))
-            residuals = self._unsmoothed.least_squares(centred)[1]
-            total = np.vecdot(centred, centred)
-            exact = ~(np.vecdot(residuals, residuals) > 1e-8 * total)
-        estimates.fail(exact, "unidentifiable", "the terms fit it exactly, leaving no noise to measure")
-        estimates.fail(
-            ~((total > 1e-100) & (total < 1e100)), "unidentifiable", "its values are too extreme: rescale them"
-        )
-        estimates.fail(self._study.flat[features], "constant", "the same value in all the samples used")
-        return estimates
+    def _fittable(self, features: Array) -> Array:
+        return np.asarray(features[screened(self._study, self._unsmoothed, features).status == "ok"])
 
     def _estimate(self, features: Array, permutation_limits: list[int]) -> Estimates:
-        values = self._layout.weighted(self._study.values[features])
-        estimates, fits = Estimates.blank(self._study, len(features)), self._model.fit(values)
-        estimates.summaries[:] = self._model.summaries(fits)
+        block, inference = block_of(self._study, features), self._settings.inference
+        estimates, fits = Estimates.blank(self._study, len(features)), self._fitter.sparse(block.values)
+        estimates.summaries[:] = self._fitter.model.summaries(fits)
         for name, positions in self._positions.items():
             estimates.curves[:, positions] = fits.choices.solution @ self._readers[name].T
         for row in np.flatnonzero(fits.choices.failures).tolist():
@@ -85,27 +101,51 @@ class Estimator:
                 f"{fits.choices.failures[row]} candidate fits did not converge, and were passed over"
             )
         converged, beyond = np.isfinite(fits.choices.criterion), self._beyond_kernel[fits.tuning.smoother]
-        if self._settings.inference == "calibrated":
-            self._calibrate(estimates, values, permutation_limits)
-        elif self._bootstrap is not None:
+        unsmoothed = None if inference == "none" else self._fitter.unsmoothed(block.values)
+        if inference == "bootstrap":
             for row in np.flatnonzero(converged).tolist():
-                self._resample(self._bootstrap, estimates, fits, values, row)
+                self._resample(estimates, fits, block.values, row)
             estimates.bands[:] = np.where(beyond[:, None], np.nan, estimates.bands)
+        elif unsmoothed is not None:
+            self._calibrate(estimates, features, block, unsmoothed, permutation_limits)
         estimates.curves[beyond] = np.nan
-        self._blank_undetected(estimates, self._study.detected[features])
-        estimates.fail(~converged, "not_converged", "the solver did not converge; a larger --anchor makes it easier")
+        self._blank_undetected(estimates, self._study.response.counts[features] != 0)
+        estimates.fail(~converged, "not_converged", _NOT_CONVERGED[self._settings.family])
+        if unsmoothed is not None:
+            estimates.fail(~unsmoothed.converged, "not_converged", _NOT_CONVERGED[self._settings.family])
+            self._describe(estimates, features, block, unsmoothed)
         return estimates
 
-    def _calibrate(self, estimates: Estimates, values: Array, permutation_limits: list[int]) -> None:
-        bands = self._bands(values, self._band_readers, self._freedoms)
+    def _calibrate(
+        self, estimates: Estimates, features: Array, block: Block, fit: Linearised, permutation_limits: list[int]
+    ) -> None:
+        bands = self._bands(fit, self._band_readers, self._freedoms)
         for band, positions in zip(bands, self._positions.values(), strict=True):
             estimates.bands[:, :, positions] = np.stack(band, axis=1)
         for index, (test, most) in enumerate(zip(self._tests, permutation_limits, strict=True)):
-            estimates.pvalues[:, index], estimates.resamples[:, index] = test(values, most)
+            estimates.pvalues[:, index], estimates.resamples[:, index] = test(block, features, most)
 
-    def _resample(self, bootstrap: Bootstrap, estimates: Estimates, fits: Fits, values: Array, row: int) -> None:
-        replicates = bootstrap.replicates(fits, values, row).T
-        if replicates.shape[1] < 0.9 * len(bootstrap.counts):
+    def _describe(self, estimates: Estimates, features: Array, block: Block, fit: Linearised) -> None:
+        """A q-value is never below its p-value, so a shard can describe every feature that may become a finding."""
+        band = Band(*estimates.bands.transpose(1, 0, 2))
+        sides = (band.lower > 0).astype(int) - (band.upper < 0)
+        passes = estimates.pvalues <= self._settings.fdr * (1 + 1e-6)
+        variances, needed = np.zeros(fit.information.shape), passes.any(axis=1)
+        variances[needed] = fit.dispersion[needed, None, None] * np.linalg.inv(fit.information[needed])
+        for effect, rows in zip(self._study.tested, map(np.flatnonzero, passes.T), strict=True):
+            if effect.is_joint or not len(rows):
+                found: Iterable[tuple[int, Finding]] = enumerate([Finding(effect.name)] * len(rows))
+            else:
+                own_sides = sides[rows, self._spans[effect.name]]
+                found = self._finders[effect.name](
+                    Candidates(features[rows], block.of(rows), fit.solution[rows], variances[rows], own_sides)
+                )
+            for position, finding in found:
+                estimates.findings[rows[position]] += (finding,)
+
+    def _resample(self, estimates: Estimates, fits: Fits, values: Array, row: int) -> None:
+        replicates = self._fitter.replicates(fits, values, row).T
+        if replicates.shape[1] < 0.9 * self._settings.bootstrap_resamples:
             estimates.fail(row, "not_converged", "over a tenth of the bootstrap's refits did not converge")
             return
         pvalues = {}

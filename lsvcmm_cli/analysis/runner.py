@@ -14,30 +14,24 @@ import numpy as np
 from lsvcmm_cli.analysis.estimates import Estimates
 from lsvcmm_cli.analysis.estimator import Estimator
 from lsvcmm_cli.analysis.resolution import permutation_limit, probe_features
-from lsvcmm_cli.inference.arrangements import Allowance
-from lsvcmm_cli.inference.permutation import PermutationTest, permutation_test
+from lsvcmm_cli.inference.comparison import Comparison
 from lsvcmm_cli.study.study import Study
 
 Progress = Callable[[int, int], None]
 
 
-def plan_tests(study: Study) -> list[PermutationTest]:
-    effects, allowance = (
-        study.tested if study.settings.inference == "calibrated" else [],
-        Allowance(study.layout.subjects),
-    )
-    return [permutation_test(study.layout, study.settings, effect, study.design.fixed, allowance) for effect in effects]
-
-
-def analyse(study: Study, tests: list[PermutationTest], features: range, progress: Progress) -> Estimates:
+def analyse(study: Study, comparisons: list[Comparison], features: range, progress: Progress) -> Estimates:
     """The estimates of those kept features."""
     progress(0, len(features))
-    estimator, estimates = Estimator(study, tests), Estimates.blank(study, len(features))
-    blocks = _blocks(study, np.arange(len(study.values)))
+    estimates = Estimates.blank(study, len(features))
+    blocks = _blocks(study, np.arange(len(study.response)))
     blocks = [block for block in blocks if max(block[0], features.start) < min(block[-1] + 1, features.stop)]
     with _pool(study.settings.threads) as pool:
-        strong = sum(pool.map(estimator.count_strong, _blocks(study, probe_features(study))), np.zeros(len(tests), int))
-        limits = [permutation_limit(study, test, count) for test, count in zip(tests, strong.tolist(), strict=True)]
+        estimator = Estimator(study, comparisons, pool)
+        strong = sum(
+            pool.map(estimator.count_strong, _blocks(study, probe_features(study))), np.zeros(len(comparisons), int)
+        )
+        limits = [permutation_limit(study, own, count) for own, count in zip(comparisons, strong.tolist(), strict=True)]
         for block, result in zip(
             blocks, pool.map(lambda block: estimator.estimate(block, limits), blocks), strict=True
         ):
@@ -51,7 +45,7 @@ def analyse(study: Study, tests: list[PermutationTest], features: range, progres
 def _blocks(study: Study, features: np.ndarray) -> list[np.ndarray]:
     """Large enough to spend the time in compiled code; small enough to bound memory and keep threads evenly busy."""
     layout = study.layout
-    most = 8 if study.settings.inference == "bootstrap" else 64 if len(study.values) > 1000 else 16
+    most = 8 if study.settings.inference == "bootstrap" else 64 if len(study.response) > 1000 else 16
     size = int(np.clip(2_000_000 // (layout.size * max(layout.size, layout.subjects)), 1, most))
     return [features[start : start + size] for start in range(0, len(features), size)]
 

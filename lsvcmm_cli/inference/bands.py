@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from lsvcmm_cli.inference.freedom import Freedom
 from lsvcmm_cli.inference.jackknife import Jackknife
-from lsvcmm_cli.inference.unsmoothed import Unsmoothed
-from lsvcmm_cli.model.layout import Array
+from lsvcmm_cli.inference.unsmoothed import Linearised
+from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.options.settings import Settings
 
 # Draws beyond the quantile, which set the multiplier's Monte Carlo error at about 1%.
@@ -24,34 +25,33 @@ class Band(NamedTuple):
 
 
 class CalibratedBands:
-    def __init__(self, unsmoothed: Unsmoothed, settings: Settings) -> None:
-        self._unsmoothed, self._level = unsmoothed, settings.level
-        self._jackknife = Jackknife(unsmoothed.layout)
+    def __init__(self, layout: Layout, settings: Settings) -> None:
+        self._level, self._jackknife = settings.level, Jackknife(layout)
         draws = min(round(_TAIL_DRAWS / (1 - settings.level)), 20_000)
-        shape = len(unsmoothed.layout.grid), draws
+        shape = len(layout.grid), draws
         self._normals = np.random.default_rng([settings.seed, 1]).standard_normal(shape, np.float32)
 
-    def __call__(self, values: Array, readers: list[Array], freedoms: list[int]) -> list[Band]:
+    def __call__(self, fit: Linearised, readers: list[Array], freedoms: list[Freedom]) -> list[Band]:
         """A band for each reader, the matrix that reads a curve from the coefficients, with t tails of that freedom."""
-        fit = self._unsmoothed.fit(values)
         inverse = np.linalg.inv(fit.information)
-        influences = self._jackknife.influences(inverse, fit.residuals, fit.covariance)
+        influences = self._jackknife.influences(inverse, fit.residuals, fit.scales, fit.covariance)
         influences -= influences.mean(axis=1, keepdims=True)
-        subjects = influences.shape[1]
-        jackknife = influences.mT @ influences * ((subjects - 1) / subjects)
-        sigma2 = fit.covariance.squared_norms(fit.residuals) / self._unsmoothed.residual_freedom
-        model = sigma2[:, None, None] * inverse @ (fit.information - self._unsmoothed.roughness) @ inverse
+        units = influences.shape[1]
+        jackknife = influences.mT @ influences * ((units - 1) / units)
+        model = fit.dispersion[:, None, None] * inverse @ (fit.information - fit.roughness) @ inverse
         return [
             self._band(fit.solution @ reader.T, reader @ jackknife @ reader.T, reader @ model @ reader.T, freedom)
             for reader, freedom in zip(readers, freedoms, strict=True)
         ]
 
-    def _band(self, center: Array, jackknife: Array, model: Array, freedom: int) -> Band:
+    def _band(self, center: Array, jackknife: Array, model: Array, freedom: Freedom) -> Band:
         # The jackknife alone fails when a small group is all zeros; the model alone, when groups differ in spread.
-        se = np.sqrt(np.maximum(_variances(jackknife), _variances(model)))
-        tail = special.ndtr(-self._normal_multiplier(jackknife + model))
-        margin = -special.stdtrit(freedom, tail)[:, None] * se
-        return Band(center, se, center - margin, center + margin)
+        by_jackknife, by_model = (np.sqrt(np.maximum(_variances(part), 0)) for part in (jackknife, model))
+        tail = special.ndtr(-self._normal_multiplier(jackknife + model))[:, None]
+        margin = np.maximum(
+            -special.stdtrit(freedom.jackknife, tail) * by_jackknife, -special.stdtrit(freedom.model, tail) * by_model
+        )
+        return Band(center, np.maximum(by_jackknife, by_model), center - margin, center + margin)
 
     def _normal_multiplier(self, covariance: Array) -> Array:
         """The quantile of the largest standardised deviation of a normal curve with that covariance."""
@@ -59,7 +59,8 @@ class CalibratedBands:
         pointwise = np.full(len(covariance), special.ndtri((1 + self._level) / 2))
         if times == 1:
             return pointwise
-        scale = np.sqrt(_variances(covariance))
+        # A change is exactly zero at its baseline.
+        scale = np.sqrt(np.maximum(_variances(covariance), 1e-300))
         correlation = covariance / (scale[:, :, None] * scale[:, None, :])
         roots = np.linalg.cholesky(correlation + 1e-6 * np.eye(times)).astype(np.float32)
         deviations = roots @ self._normals[:times]

@@ -40,7 +40,7 @@ class _Resampling:
     def __init__(self, model: Search) -> None:
         layout, settings = model.layout, model.settings
         refuse_too_many_resamples(layout, settings)
-        units, resamples = int(layout.units.max()) + 1, settings.resamples or DEFAULT_BOOTSTRAP_RESAMPLES
+        units, resamples = int(layout.units.max()) + 1, settings.bootstrap_resamples
         drawn = np.random.default_rng([settings.seed, 4]).multinomial(units, np.full(units, 1 / units), resamples)
         self.counts = np.take(drawn.astype(float), layout.units, axis=1)
 

@@ -1,81 +1,103 @@
-"""How far leaving out each subject moves the generalised least squares fit, without refitting."""
+"""How far leaving out each unit, a subject or a cluster, moves the generalised least squares fit, without refitting."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from lsvcmm_cli.model.compiled import kernel
+from lsvcmm_cli.model.compiled import kernel, subroutine
 from lsvcmm_cli.model.covariance import Covariance
 from lsvcmm_cli.model.layout import Array, Layout
 
 
+class _Samples(NamedTuple):
+    """The n samples in the order of their units, which begin at `starts`. Z's rows are in compressed form."""
+
+    starts: Array
+    subject: Array
+    time: Array
+    row_starts: Array
+    columns: Array
+    entries: Array
+
+
+class _Fits(NamedTuple):
+    """G⁻¹ (F x d x d), the residuals and the scales of Z's rows (F x n), and V's parameters (F)."""
+
+    inverse: Array
+    residuals: Array
+    scales: Array
+    ratio: Array
+    rho: Array
+
+
 class Jackknife:
-    """With G = Z'PZ, subject i's influence is G⁻¹Z_i'(V_i - Z_i G⁻¹Z_i')⁻¹e_i, exactly."""
+    """With G = Z'PZ, unit i's influence is G⁻¹Z_i'(V_i - Z_i G⁻¹Z_i')⁻¹e_i, exactly."""
 
     def __init__(self, layout: Layout) -> None:
-        self._layout = layout
-        rows, columns = np.nonzero(layout.design)
-        self._sparse_design = (
-            np.searchsorted(rows, np.arange(layout.samples + 1)),
-            np.ascontiguousarray(columns),
-            layout.design[rows, columns],
+        units = layout.units[layout.subject]
+        self._order, self._sizes = np.argsort(units, kind="stable"), np.bincount(units)
+        design = layout.design[self._order]
+        rows, columns = np.nonzero(design)
+        self._samples = _Samples(
+            starts=np.concatenate([[0], self._sizes.cumsum()]),
+            subject=layout.subject[self._order],
+            time=layout.time[self._order],
+            row_starts=np.searchsorted(rows, np.arange(layout.samples + 1)),
+            columns=np.ascontiguousarray(columns),
+            entries=design[rows, columns],
         )
 
-    def influences(self, inverse: Array, residuals: Array, covariance: Covariance) -> Array:
-        """F x N x d."""
-        layout = self._layout
-        out = np.zeros((len(residuals), layout.subjects, layout.size))
-        most = int(layout.sizes.max())
-        work = np.empty((most, layout.size)), np.empty((most, most + 1))
-        parameters = np.ascontiguousarray(covariance.ratio), np.ascontiguousarray(covariance.rho)
-        _influences(*self._sparse_design, layout.starts, layout.time, inverse, residuals, *parameters, *work, out)
+    def influences(self, inverse: Array, residuals: Array, scales: Array, covariance: Covariance) -> Array:
+        """F x units x d."""
+        size, most = inverse.shape[1], int(self._sizes.max())
+        out = np.zeros((len(residuals), len(self._sizes), size))
+        parts = inverse, residuals[:, self._order], scales[:, self._order], covariance.ratio, covariance.rho
+        fits = _Fits(*(np.array(part, order="C") for part in parts))
+        _influences(self._samples, fits, np.empty((most, size)), np.empty((most, most + 1)), out)
         return out
 
 
 @kernel
-def _influences(
-    row_starts: Array,
-    columns: Array,
-    entries: Array,
-    starts: Array,
-    time: Array,
-    inverse: Array,
-    residuals: Array,
-    ratio: Array,
-    rho: Array,
-    leverage: Array,
-    system: Array,
-    out: Array,
-) -> None:
-    size = inverse.shape[1]
-    for f in range(len(residuals)):
-        for i in range(len(starts) - 1):
-            first, visits = starts[i], starts[i + 1] - starts[i]
+def _influences(samples: _Samples, fits: _Fits, leverage: Array, system: Array, out: Array) -> None:
+    """`leverage` (Z_i G⁻¹) and `system` (upper triangle, then the right side) are room for the largest unit."""
+    size, row_starts, columns, entries = out.shape[2], samples.row_starts, samples.columns, samples.entries
+    for f in range(len(out)):
+        inverse, scales, ratio, rho = fits.inverse[f], fits.scales[f], fits.ratio[f], fits.rho[f]
+        for unit in range(out.shape[1]):
+            first, visits = samples.starts[unit], samples.starts[unit + 1] - samples.starts[unit]
             for m in range(visits):
                 for k in range(size):
                     leverage[m, k] = 0.0
                 for at in range(row_starts[first + m], row_starts[first + m + 1]):
-                    column, entry = columns[at], entries[at]
+                    column, entry = columns[at], entries[at] * scales[first + m]
                     for k in range(size):
-                        leverage[m, k] += entry * inverse[f, column, k]
-                for other in range(m, visits):
-                    total = ratio[f]
-                    if rho[f] != 1:
-                        total *= rho[f] ** (time[first + other] - time[first + m])
-                    for at in range(row_starts[first + other], row_starts[first + other + 1]):
-                        total -= entries[at] * leverage[m, columns[at]]
-                    system[m, other] = total
-                # The excess over 1 keeps the system positive when a subject is its group's only one.
-                system[m, m] += 1 + 1e-8 * (1 + ratio[f])
-                system[m, visits] = residuals[f, first + m]
-            # Symmetric elimination on the upper triangle, with the right side as the last column.
+                        leverage[m, k] += entry * inverse[column, k]
+                for other in range(first + m, first + visits):
+                    shared, fitted = ratio * (samples.subject[other] == samples.subject[first + m]), 0.0
+                    if rho != 1 and shared != 0:
+                        shared *= rho ** (samples.time[other] - samples.time[first + m])
+                    for at in range(row_starts[other], row_starts[other + 1]):
+                        fitted += entries[at] * leverage[m, columns[at]]
+                    system[m, other - first] = shared - fitted * scales[other]
+                # The excess over 1 keeps the system positive when a unit is its group's only one.
+                system[m, m] += 1 + 1e-8 * (1 + ratio)
+                system[m, visits] = fits.residuals[f, first + m]
+            _solve_symmetric(system, visits)
             for m in range(visits):
-                for other in range(m + 1, visits):
-                    factor = system[m, other] / system[m, m]
-                    for k in range(other, visits + 1):
-                        system[other, k] -= factor * system[m, k]
-            for m in range(visits - 1, -1, -1):
-                total = system[m, visits]
-                for other in range(m + 1, visits):
-                    total -= system[m, other] * system[other, visits]
-                total = system[m, visits] = total / system[m, m]
                 for k in range(size):
-                    out[f, i, k] += total * leverage[m, k]
+                    out[f, unit, k] += system[m, visits] * leverage[m, k]
+
+
+@subroutine
+def _solve_symmetric(system: Array, size: int) -> None:
+    """Eliminate on the upper triangle, and leave the solution in place of the right side, column `size`."""
+    for m in range(size):
+        for other in range(m + 1, size):
+            factor = system[m, other] / system[m, m]
+            for k in range(other, size + 1):
+                system[other, k] -= factor * system[m, k]
+    for m in range(size - 1, -1, -1):
+        total = system[m, size]
+        for other in range(m + 1, size):
+            total -= system[m, other] * system[other, size]
+        system[m, size] = total / system[m, m]

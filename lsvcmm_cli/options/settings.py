@@ -10,6 +10,7 @@ DEFAULT_PREVALENCE = 0.05
 DEFAULT_DEPTH = 1.0
 DEFAULT_BOOTSTRAP_RESAMPLES = 1000
 COUNT_PSEUDOCOUNT = 0.5
+DEFAULT_POWER = 1.5
 MOST_OBSERVED_GRID_TIMES = 20
 DEFAULT_GRID_SIZE = 12
 
@@ -57,7 +58,7 @@ class Settings:
     )
     cluster: str | None = _option("design", None, to.text, "COL", "Cages, litters, families or pairs of subjects.")
     change_from: str | None = _option(
-        "design", None, to.time, "TIME|first", "Also report each term's change since this time. [for '~ 1': first]"
+        "design", None, to.time, "TIME|first|none", "Also report each term's change since this time. [for '~ 1': first]"
     )
     time_labels: tuple[str, ...] = _option(
         "design", (), to.assignments, "LABEL=TIME[,...]", "The times that words stand for, as in pre=0,post=14."
@@ -115,13 +116,13 @@ class Settings:
     )
 
     family: str = _choice("model", "gaussian|tweedie", "'tweedie' fits the counts themselves, with a log link.")
-    power: float = _option("model", 1.5, to.number(1, 2), "P", "The Tweedie variance is the mean to this power.")
+    power: float = _option("model", DEFAULT_POWER, to.number(1, 2), "P", "Tweedie variance is the mean to this power.")
     grid: int | str | tuple[str, ...] | None = _option(
         "model",
         None,
         to.grid,
         "N|observed|T1,T2",
-        f"Times to estimate at: those observed if at most {MOST_OBSERVED_GRID_TIMES}, else {DEFAULT_GRID_SIZE}.",
+        f"Times to estimate at: the visits, if there are at most {MOST_OBSERVED_GRID_TIMES}; else {DEFAULT_GRID_SIZE}.",
     )
     kernel: str = _choice("model", "gaussian|epanechnikov|triangular|triweight", "The smoothing kernel.")
     bandwidth: tuple[float, ...] = _option(
@@ -174,8 +175,17 @@ class Settings:
             object.__setattr__(self, option.name, option.default if value is None else checked(option, value))
         self._refuse_conflicts()
 
+    @property
+    def gives_ratios(self) -> bool:
+        """Whether effects are logs of fold changes, rather than differences in the table's units."""
+        return self.transform == "clr" or self.family == "tweedie"
+
+    @property
+    def bootstrap_resamples(self) -> int:
+        return self.resamples or DEFAULT_BOOTSTRAP_RESAMPLES
+
     def _refuse_conflicts(self) -> None:
-        as_is = self.transform == "none"
+        as_is, fits_counts = self.transform == "none", self.family == "tweedie"
         conflicts = {
             "--rho needs --covariance ar1": self.rho is not None and self.covariance != "ar1",
             "--variance-ratio does not apply to --covariance independent": (
@@ -185,6 +195,15 @@ class Settings:
             "--pseudocount needs --transform clr": as_is and self.pseudocount is not None,
             "--clr-over all needs --transform clr and --baseline mean": (
                 self.clr_over == "all" and (as_is or self.baseline == "typical")
+            ),
+            "--equalize-depth on needs --transform clr": as_is and self.equalize_depth == "on",
+            "--depth needs --transform clr": as_is and self.depth is not None,
+            "--power needs --family tweedie": not fits_counts and self.power != DEFAULT_POWER,
+            "--family tweedie takes no --pseudocount, since it fits the zeros": (
+                fits_counts and self.pseudocount is not None
+            ),
+            "--family tweedie takes no --clr-over: its baseline is the depth, or the typical taxon": (
+                fits_counts and self.clr_over == "all"
             ),
             "--report needs all the features: give it to 'lsvcmm merge', not to a shard": (
                 self.report and self.shard is not None

@@ -1,6 +1,7 @@
 """Lay the estimates of a study out as tables, with the record of the run."""
 
 import platform
+from collections.abc import Iterator
 from dataclasses import fields
 from importlib.metadata import version
 from typing import Any
@@ -8,27 +9,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lsvcmm_cli.analysis.estimates import Estimates
+from lsvcmm_cli.analysis.estimates import Estimates, Finding
 from lsvcmm_cli.inference.bands import Band
 from lsvcmm_cli.inference.effect import nearest_grid_time
 from lsvcmm_cli.inputs import Inputs
+from lsvcmm_cli.labels import taxon_name
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.model.tuning import SUMMARIES
 from lsvcmm_cli.options.settings import key_of
 from lsvcmm_cli.results.results import Observations, Results
 from lsvcmm_cli.results.schema import FILTERED, FITTED, FORMAT_VERSION, OTHER_SHARD, TABLES
 from lsvcmm_cli.results.tsv import typed
-from lsvcmm_cli.study.description import describe_design, effect_groups
+from lsvcmm_cli.study.description import comparison_words, describe_design, effect_groups
 from lsvcmm_cli.study.study import Study
 from lsvcmm_cli.version import __version__
 
-_LIBRARIES = ("biom-format", "formulaic", "numba", "numpy", "pandas", "scikit-bio", "scipy")
+_FEATURES_AT_ONCE = 256
+_LIBRARIES = ("biom-format", "formulaic", "numba", "numpy", "pandas", "scipy")
 
 
 def assemble(inputs: Inputs, study: Study, features: range, estimates: Estimates, log: Log) -> Results:
-    """The results of those kept features, as yet without q-values or intervals."""
-    own = slice(features.start, features.stop)
-    ids = study.kept_features[own].to_numpy(object)
+    """The results of those kept features, as yet without q-values, findings or intervals."""
+    ids = study.kept_features[features.start : features.stop].to_numpy(object)
     points = _points(study, ids)
     tables = {
         "coefficients": points.assign(estimate=estimates.curves.ravel()),
@@ -37,19 +39,55 @@ def assemble(inputs: Inputs, study: Study, features: range, estimates: Estimates
     }
     tables["samples"]["status"] = np.where(study.samples["reason"] == "", "used", "dropped")
     if study.settings.inference != "none":
-        tables["bands"] = _bands(study, points, estimates, study.detected[own])
+        tables["bands"] = _bands(study, points, estimates, features)
         tables["pvalues"] = _pvalues(study, ids, estimates)
-    with np.errstate(over="ignore"):
-        values = study.values[own].astype(np.float32)
-    groups = np.array([effect_groups(study, effect).codes for effect in study.effects], np.int16)
     return Results(
         **{
             name: typed(tables.get(name, pd.DataFrame()).reindex(columns=columns), dates=study.timeline.are_dates)
             for name, columns in TABLES.items()
         },
         run=_record(inputs, study, log),
-        observations=Observations(values, study.timeline.times, study.layout.subject, groups),
+        observations=_observations(study, features),
+        candidates=typed(_candidates(study, ids, estimates), dates=study.timeline.are_dates),
     )
+
+
+def _observations(study: Study, features: range) -> Observations:
+    response, reads = study.response, study.response.reads
+    values = np.empty((len(features), study.layout.samples), np.float32)
+    shares = None if reads is None else np.empty_like(values)
+    for rows, own in _chunks(features):
+        with np.errstate(over="ignore"):
+            values[rows] = response[own]
+        if reads is not None and shares is not None:
+            shares[rows] = response.counts[own] / reads.depths
+    groups = np.array([effect_groups(study, effect).codes for effect in study.effects], np.int16)
+    return Observations(values, study.timeline.times, study.layout.subject, groups, shares)
+
+
+def _chunks(features: range) -> Iterator[tuple[slice, slice]]:
+    """A few features at a time: their rows in the results, and in the study."""
+    for start in range(0, len(features), _FEATURES_AT_ONCE):
+        own = features[start : start + _FEATURES_AT_ONCE]
+        yield slice(start, start + len(own)), slice(own.start, own.stop)
+
+
+def _candidates(study: Study, ids: np.ndarray, estimates: Estimates) -> pd.DataFrame:
+    rows = [(feature, *finding) for feature, found in zip(ids, estimates.findings, strict=True) for finding in found]
+    table = pd.DataFrame(rows, columns=["feature", *Finding._fields], dtype=object)
+    taxonomy = study.features["taxonomy"][table["feature"]].to_numpy()
+    words = {effect.name: comparison_words(effect, effect_groups(study, effect)) for effect in study.tested}
+    for column in ("start", "end"):
+        times = table[column].dropna()
+        table[column] = pd.Series(study.timeline.shown(times.to_numpy(float)), times.index)
+    return table.assign(
+        name=[
+            taxon_name(feature, lineage or None) for feature, lineage in zip(table["feature"], taxonomy, strict=True)
+        ],
+        comparison=table["term"].map(words),
+        fold_change=np.exp(table["log_fold_change"].to_numpy(float)) if study.settings.gives_ratios else np.nan,
+        taxonomy=taxonomy,
+    ).reindex(columns=TABLES["findings"])
 
 
 def _points(study: Study, ids: np.ndarray) -> pd.DataFrame:
@@ -69,14 +107,15 @@ def _by_feature(ids: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({name: pd.Series(column, dtype=column.dtype) for name, column in repeated.items()})
 
 
-def _bands(study: Study, points: pd.DataFrame, estimates: Estimates, detected: np.ndarray) -> pd.DataFrame:
+def _bands(study: Study, points: pd.DataFrame, estimates: Estimates, features: range) -> pd.DataFrame:
     band = Band(*estimates.bands.transpose(1, 0, 2).reshape(len(Band._fields), -1))
     nearest = nearest_grid_time(study.layout)[:, None] == np.arange(len(study.layout.grid))
     counted = np.hstack([effect.compared[:, None] & (effect.is_constant or nearest) for effect in study.curves])
+    detected = [(study.response.counts[own] != 0) @ counted.astype(np.float32) for _, own in _chunks(features)]
     return points.assign(
         **band._asdict(),
         excludes_zero=pd.arrays.BooleanArray((band.lower > 0) | (band.upper < 0), np.isnan(band.lower)),
-        detected=(detected.astype(np.float32) @ counted.astype(np.float32)).ravel().astype(int),
+        detected=np.concatenate([np.zeros(0), *map(np.ravel, detected)]).astype(int),
     )
 
 

@@ -1,4 +1,4 @@
-"""The step that needs all the features at once: q-values, intervals, and warnings about the outcome."""
+"""The step that needs all the features at once: q-values, findings, intervals, and warnings about the outcome."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -35,10 +35,22 @@ def conclude(results: Results) -> Results:
         pvalues.loc[rows, "qvalue"] = rounded(benjamini_hochberg(pvalues["pvalue"].to_numpy()[rows]))
     results = replace(results, pvalues=pvalues)
     results = replace(results, intervals=typed(_intervals(results), dates=results.run["design"]["dates"]))
+    if results.candidates is not None:
+        results = replace(results, findings=_findings(results.candidates, results.significant), candidates=None)
     added = list(_warnings(results, failed))
     texts = results.warnings + [record.text for record in added]
     records = results.run.get("warning_records", []) + [record._asdict() for record in added]
     return replace(results, run={**results.run, "warnings": texts, "warning_records": records})
+
+
+def _findings(candidates: pd.DataFrame, significant: pd.DataFrame) -> pd.DataFrame:
+    """Among equals, those with a size come first, the surest of them leading. A feature's rows stay together."""
+    keys = ["feature", "term"]
+    found = candidates.drop(columns=["pvalue", "qvalue"]).merge(significant[[*keys, "pvalue", "qvalue"]], on=keys)
+    found["least"] = np.maximum(found["lower"], -found["upper"])
+    found["least"] = found.groupby(keys)["least"].transform("max")
+    order = found.sort_values(["qvalue", "pvalue", "least", *keys, "start"], ascending=[True, True, False, *[True] * 3])
+    return order[list(TABLES["findings"])].reset_index(drop=True)
 
 
 def _intervals(results: Results) -> pd.DataFrame:
@@ -70,12 +82,13 @@ def _baseline_pulls(results: Results) -> dict[str, float]:
     """The terms whose findings shift the other taxa, through the average taxon, by enough to matter in this study."""
     settings = results.run["settings"]
     # The bootstrap shrinks most taxa's standard errors to nearly zero, so they are no yardstick.
-    if settings["transform"] != "clr" or settings["baseline"] != "mean" or settings["inference"] != "calibrated":
+    is_clr = settings["transform"] == "clr" and settings["baseline"] == "mean" and settings.get("family") != "tweedie"
+    if not is_clr or settings["inference"] != "calibrated":
         return {}
     averaged = len(results.features if settings["clr-over"] == "all" else results.analysed)
     pulls = {}
     for term, found in results.significant.groupby("term", sort=False):
-        bands = results.bands[results.bands["term"] == term]
+        bands = results.bands[(results.bands["term"] == term) & (results.bands["se"] != 0)]
         shares = bands["center"].where(bands["feature"].isin(found["feature"]), 0) / averaged
         times = bands.assign(share=shares).groupby("time", dropna=False)
         pull = -times["share"].sum()
@@ -102,7 +115,13 @@ def _warnings(results: Results, failed: pd.DataFrame) -> Iterator[WarningRecord]
             f"The findings for {listing(pulls, most=3)} lean one way, which under the CLR moves every other taxon by "
             f"up to {max(pulls.values(), key=abs):+.2f}. That can add false findings: compare with --baseline typical.",
         )
-    tables = (results.features, results.samples, results.coefficients[["term"]], results.pvalues[["term"]])
+    tables: tuple[pd.DataFrame, ...] = (
+        results.features,
+        results.samples,
+        results.coefficients[["term"]],
+        results.pvalues[["term"]],
+    )
+    tables += (results.findings,)
     texts = {text for table in tables for name in TEXT_COLUMNS & set(table) for text in table[name].dropna().unique()}
     if risky := sorted(filter(runs_as_formula, texts)):
         yield WarningRecord(

@@ -12,19 +12,22 @@ from lsvcmm_cli.errors import DataError, listing
 from lsvcmm_cli.options import converters
 from lsvcmm_cli.results import staging
 from lsvcmm_cli.results.results import Observations, Results
-from lsvcmm_cli.results.schema import FORMAT_VERSION, REPORT_FILE, RUN_FILE, TABLES, VALUES_FILE
+from lsvcmm_cli.results.schema import CANDIDATES, FORMAT_VERSION, REPORT_FILE, RUN_FILE, TABLES, VALUES_FILE
 from lsvcmm_cli.results.tsv import read_table, to_text
 
 
 def write_results(results: Results, folder: str | os.PathLike[str], prefix: str = "") -> None:
     """Replace any earlier results under that prefix, with their report, all at once."""
     prefix = converters.prefix(prefix)
-    with staging.replacing(Path(folder), prefix, outdated=[prefix + REPORT_FILE]) as stage:
-        for name, table in results.tables.items():
+    tables = results.tables | ({} if results.candidates is None else {CANDIDATES: results.candidates})
+    optional = [REPORT_FILE, *(f"{name}.tsv" for name in ("findings", CANDIDATES) if name not in tables)]
+    with staging.replacing(Path(folder), prefix, outdated=[prefix + name for name in optional]) as stage:
+        for name, table in tables.items():
             with (stage / f"{prefix}{name}.tsv").open("w", encoding="utf-8", newline="") as file:
                 file.writelines(to_text(table))
-        np.savez(stage / (prefix + VALUES_FILE), **results.observations._asdict())
-        outputs = {name: _checksum(stage / (prefix + name)) for name in [*(f"{n}.tsv" for n in TABLES), VALUES_FILE]}
+        arrays = {name: array for name, array in results.observations._asdict().items() if array is not None}
+        np.savez(stage / (prefix + VALUES_FILE), **arrays)
+        outputs = {name: _checksum(stage / (prefix + name)) for name in [*(f"{n}.tsv" for n in tables), VALUES_FILE]}
         (stage / (prefix + RUN_FILE)).write_text(json.dumps({**results.run, "outputs": outputs}, indent=2) + "\n")
 
 
@@ -58,13 +61,18 @@ def read_results(folder: str | os.PathLike[str], prefix: str | None = None) -> R
     prefix = resolve_prefix(folder, prefix)
     with staging.locked(folder):
         run = _read_record(folder / (prefix + RUN_FILE))
-        for name, checksum in run.pop("outputs").items():
+        outputs = run.pop("outputs")
+        for name, checksum in outputs.items():
             path = folder / (prefix + name)
             if not path.is_file() or _checksum(path) != checksum:
                 cause = "has changed since the run wrote it" if path.is_file() else "is missing"
                 raise DataError(f"{path} {cause}. Restore it, or run the fit again.")
         dates = run["design"]["dates"]
-        tables = {name: read_table(folder / f"{prefix}{name}.tsv", TABLES[name], dates=dates) for name in TABLES}
+        tables = {
+            name: read_table(folder / f"{prefix}{name}.tsv", columns, dates=dates)
+            for name, columns in {**TABLES, CANDIDATES: TABLES["findings"]}.items()
+            if f"{name}.tsv" in outputs
+        }
         with np.load(folder / (prefix + VALUES_FILE), allow_pickle=False) as arrays:
             return Results(**tables, run=run, observations=Observations(**arrays))
 

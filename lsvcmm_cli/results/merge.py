@@ -26,14 +26,20 @@ def merge(folders: Iterable[str | os.PathLike[str]]) -> Results:
     fitted = pd.concat([first.features[first.features["status"] != OTHER_SHARD], *(s.analysed for s in shards[1:])])
     tables = {
         name: pd.concat([getattr(shard, name) for shard in shards], ignore_index=True)
-        for name in ("coefficients", "bands", "pvalues")
+        for name in ("coefficients", "bands", "pvalues", "candidates")
+        if getattr(first, name) is not None
+    }
+    arrays = {
+        name: np.vstack([getattr(shard.observations, name) for shard in shards])
+        for name in ("values", "shares")
+        if getattr(first.observations, name) is not None
     }
     whole = replace(
         first,
         **tables,
         features=fitted.sort_index(),
         run={**first.run, "settings": {**first.run["settings"], "shard": None}},
-        observations=first.observations._replace(values=np.vstack([shard.observations.values for shard in shards])),
+        observations=first.observations._replace(**arrays),
     )
     return conclude(whole)
 
@@ -48,6 +54,7 @@ def _shards_in(folder: Path) -> list[tuple[str, Results]]:
 def _identity(results: Results) -> dict[str, Any]:
     run = results.run
     return {
+        "the results format": run["format_version"],
         "the number of shards": run["settings"]["shard"][1],
         **{f"the version of {name}": version for name, version in run["versions"].items() if name != "python"},
         **{f"the {role} file": run["inputs"].get(role, {}).get("sha256") for role in ("table", "metadata", "taxonomy")},

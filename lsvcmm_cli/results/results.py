@@ -1,29 +1,32 @@
 """The results of a run, in memory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lsvcmm_cli.results.schema import FILTERED, OTHER_SHARD, TABLES
+from lsvcmm_cli.results.tsv import empty_table
 
 
 class Observations(NamedTuple):
     """What figures need of the data. Columns are the samples used; `values` has a row per analysed feature.
 
     `groups` has a row per effect in the run record, with each sample's group, or -1 if it is not compared.
+    `shares` is like `values`, with relative abundances. Untransformed values and format 1 have none.
     """
 
     values: np.ndarray
     time: np.ndarray
     subject: np.ndarray
     groups: np.ndarray
+    shares: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
 class Results:
-    """The six tables as data frames, and `run`, the content of run.json."""
+    """The tables as data frames, and `run`, the content of run.json. Results in format 1 have no `findings` rows."""
 
     coefficients: pd.DataFrame
     bands: pd.DataFrame
@@ -33,10 +36,16 @@ class Results:
     samples: pd.DataFrame
     run: dict[str, Any]
     observations: Observations
+    findings: pd.DataFrame = field(default_factory=lambda: empty_table(TABLES["findings"]))
+    candidates: pd.DataFrame | None = None
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: getattr(self, name) for name in TABLES}
+        return {name: getattr(self, name) for name in TABLES if name != "findings" or self.has_findings_table}
+
+    @property
+    def has_findings_table(self) -> bool:
+        return bool(self.run.get("format_version", 1) >= 2)
 
     @property
     def warnings(self) -> list[str]:

@@ -1,6 +1,6 @@
 """The names of the output files and their columns. Released names stay; new columns go last."""
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RUN_FILE = "run.json"
 VALUES_FILE = "values.npz"
 REPORT_FILE = "report.html"
@@ -20,13 +20,20 @@ TABLES = {
         *("variance_ratio", "rho", "df", "ebic", "loglik", "absent_from"),
     ),
     "samples": ("sample", "status", "reason", "subject", "time", "depth"),
+    "findings": (
+        *("feature", "name", "term", "comparison", "direction", "start", "end", "log_fold_change", "lower", "upper"),
+        *("fold_change", "confirmed", "pvalue", "qvalue", "taxonomy", "caveat"),
+    ),
 }
+# A shard cannot tell which of its features are findings. It keeps all that may be, with the same columns.
+CANDIDATES = "candidates"
 
-# In these, NA is a name like any other.
-NAME_COLUMNS = frozenset({"feature", "term", "sample"})
+# These are never missing, so NA is a name like any other.
+NAME_COLUMNS = frozenset({"feature", "term", "sample", "name", "comparison", "caveat"})
 TEXT_COLUMNS = NAME_COLUMNS | {"status", "reason", "taxonomy", "subject", "direction", "absent_from"}
 TIME_COLUMNS = frozenset({"time", "start", "end", "peak_time"})
 COUNT_COLUMNS = frozenset({"resamples", "detected"})
+FLAG_COLUMNS = frozenset({"excludes_zero", "confirmed"})
 
 FITTED = "ok"
 FILTERED = "filtered"

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lsvcmm_cli.results.schema import COUNT_COLUMNS, DIGITS, NAME_COLUMNS, TEXT_COLUMNS, TIME_COLUMNS
+from lsvcmm_cli.results.schema import COUNT_COLUMNS, DIGITS, FLAG_COLUMNS, NAME_COLUMNS, TEXT_COLUMNS, TIME_COLUMNS
 
 _FORMULA = r"(?![+-]?\d+(?:\.\d+)?\Z)\s*[=+\-@]"
 _RUNS_AS_FORMULA = re.compile(_FORMULA)
@@ -61,7 +61,7 @@ def typed(table: pd.DataFrame, *, dates: bool) -> pd.DataFrame:
         if name in TEXT_COLUMNS or (dates and name in TIME_COLUMNS):
             text = column.astype(object)
             columns[name] = text if name in NAME_COLUMNS else text.where(text.notna() & (text != ""), None)
-        elif name in COUNT_COLUMNS or name == "excludes_zero":
+        elif name in COUNT_COLUMNS or name in FLAG_COLUMNS:
             columns[name] = column.astype("Int64" if name in COUNT_COLUMNS else "boolean")
         else:
             numbers = column.to_numpy(float)
@@ -69,12 +69,16 @@ def typed(table: pd.DataFrame, *, dates: bool) -> pd.DataFrame:
     return pd.DataFrame(columns).reset_index(drop=True)
 
 
+def empty_table(columns: tuple[str, ...], *, dates: bool = False) -> pd.DataFrame:
+    return typed(pd.DataFrame(columns=list(columns)), dates=dates)
+
+
 def read_table(path: Path, columns: tuple[str, ...], *, dates: bool) -> pd.DataFrame:
     text = [name for name in columns if name in TEXT_COLUMNS or (dates and name in TIME_COLUMNS)]
     table = pd.read_csv(
         path,
         sep="\t",
-        dtype={**dict.fromkeys(text, object), "excludes_zero": "boolean"},
+        dtype={**dict.fromkeys(text, object), **dict.fromkeys(FLAG_COLUMNS, "boolean")},
         keep_default_na=False,
         na_values={name: ["NA"] for name in columns if name not in NAME_COLUMNS},
     )

@@ -16,18 +16,24 @@ class Groups(NamedTuple):
     codes: np.ndarray
     names: list[str]
     among: str
+    # The same without the factors' names.
+    among_levels: tuple[str, ...] = ()
 
 
 def effect_groups(study: Study, effect: Effect) -> Groups:
     design, compared = study.design, effect.compared
+    if effect.is_level and effect.since is not None:
+        return Groups(np.where(compared, 0, -1), [effect.words.partition(", among ")[2] or "all"], "")
     own = symbols_of(design, effect)
-    splitting, among, partners = [], [], partners_of(design, own)
+    splitting, among, levels, partners = [], [], [], partners_of(design, own)
     for symbol, variable in design.variables.items():
         codes, names = variable.groups()
         if np.ptp(codes[compared]) == 0:
             among.append(f"{variable.name} = " * bool(variable.levels) + names[codes[compared][0]])
+            levels.append(names[codes[compared][0]])
         elif symbol in partners and not variable.is_grouping:
             among.append(f"{variable.name} = 0")
+            levels.append(among[-1])
         elif symbol in own:
             splitting.append((codes[compared], names))
     cells, position = np.unique(
@@ -36,7 +42,12 @@ def effect_groups(study: Study, effect: Effect) -> Groups:
     labels = [", ".join(names[code] for (_, names), code in zip(splitting, cell, strict=False)) for cell in cells.T]
     codes = np.full(len(compared), -1)
     codes[compared] = position.ravel()
-    return Groups(codes, [label or "all" for label in labels], ", ".join(among))
+    return Groups(codes, [label or "all" for label in labels], ", ".join(among), tuple(levels))
+
+
+def comparison_words(effect: Effect, groups: Groups) -> str:
+    among = ", ".join(groups.among_levels)
+    return effect.words + f", among {among}" * bool(among)
 
 
 def describe_design(study: Study) -> dict[str, Any]:
@@ -45,6 +56,8 @@ def describe_design(study: Study) -> dict[str, Any]:
     return {
         "samples": layout.samples,
         "subjects": layout.subjects,
+        "clusters": None if layout.clusters is None else int(layout.clusters.max()) + 1,
+        "equalized": bool(study.response.reads and study.response.reads.equalized),
         "dates": timeline.are_dates,
         "unit": timeline.unit,
         "range": timeline.shown(np.array([timeline.times.min(), timeline.times.max()])).tolist(),
@@ -66,6 +79,7 @@ def describe_design(study: Study) -> dict[str, Any]:
                 "tested": effect.is_testable,
                 "groups": groups.names,
                 "among": groups.among,
+                "comparison": comparison_words(effect, groups),
             }
             for effect, groups in ((effect, effect_groups(study, effect)) for effect in study.effects)
         ],

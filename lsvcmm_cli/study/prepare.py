@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from lsvcmm_cli.inference.effect import neighbourhoods
+from lsvcmm_cli.errors import DataError
+from lsvcmm_cli.inference.effect import Effect, neighbourhoods
 from lsvcmm_cli.inputs import FeatureTable, Inputs, Metadata
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.model.layout import Layout
 from lsvcmm_cli.options.settings import Settings
-from lsvcmm_cli.study.cohort import choose_cohort
+from lsvcmm_cli.study.cohort import Cohort, choose_cohort
+from lsvcmm_cli.study.design.changes import baseline_time, list_changes
 from lsvcmm_cli.study.design.design import Design, aliased_with_time, refuse_aliases, refuse_oversize
 from lsvcmm_cli.study.design.effects import list_effects
 from lsvcmm_cli.study.design.roles import Roles
@@ -20,29 +21,19 @@ from lsvcmm_cli.study.design.variables import numeric_column, read_variables
 from lsvcmm_cli.study.diagnostics.of_design import design_warnings
 from lsvcmm_cli.study.diagnostics.of_response import absences, response_warnings
 from lsvcmm_cli.study.response import abundance
-from lsvcmm_cli.study.response.baseline import typical_log_ratios
+from lsvcmm_cli.study.response.build import log_ratio_response, plain_response, settle_reads
+from lsvcmm_cli.study.response.depth import depth_ratios, restored_counts
 from lsvcmm_cli.study.samples.spellings import look_alikes
 from lsvcmm_cli.study.study import Study
+from lsvcmm_cli.wording import when_words
 
 
 def prepare_study(inputs: Inputs, settings: Settings, log: Log) -> Study:
-    metadata, cohort = inputs.metadata, choose_cohort(inputs, settings, log)
-    roles, cells, abundances = cohort.roles, cohort.cells, cohort.abundances
-    timeline = build_timeline(cohort.times, cells[roles.subject], roles.time, metadata, settings, log)
-    design = _design(roles, cells, metadata, settings, log)
-    refuse_oversize(design, len(timeline.grid))
-    layout = _layout(design, timeline, _weights(roles, cells, metadata), cohort.clusters)
-    refuse_aliases(design, layout, metadata.source)
-    effects, near = list_effects(design, settings), neighbourhoods(layout)
-    estimable = {effect.name: effect.estimable(layout, near) for effect in effects if not effect.is_joint}
-    for name in (name for name in reversed(estimable) if not estimable[name].any()):
-        raise aliased_with_time(name, metadata.source)
-
-    counts = abundances.of_samples(cells.index)
-    features = _feature_table(cohort.table, abundances.features, np.diff(counts.indptr) / len(cells), settings)
-    kept = (features["reason"] == "").to_numpy()
-    values = (counts if kept.all() else counts[kept]).toarray()
-    detected, flat = values != 0, np.ptp(values, axis=1) == 0
+    metadata = inputs.metadata
+    if settings.depth:
+        inputs = replace(inputs, table=restored_counts(inputs.table, metadata, settings.depth, log))
+    cohort = choose_cohort(inputs, settings, log)
+    roles, cells = cohort.roles, cohort.cells
     settings = replace(
         settings,
         subject=roles.subject,
@@ -51,23 +42,72 @@ def prepare_study(inputs: Inputs, settings: Settings, log: Log) -> Study:
         min_depth=cohort.least_depth,
         min_prevalence=abundance.least_prevalence(settings),
     )
-    if settings.transform == "clr":
-        in_ratio = counts if settings.clr_over == "all" or kept.all() else counts[kept]
-        settings = replace(settings, pseudocount=abundance.choose_pseudocount(in_ratio, cohort.kind, settings, log))
-        values = _log_ratios(values, counts[~kept], design, timeline, layout, settings)
-        features.loc[kept, "absent_from"] = absences(design, detected)
-    if roles.offset:
-        values -= numeric_column(cells[roles.offset], metadata, "numbers, being the --offset")
+    timeline = build_timeline(cohort.times, cells[roles.subject], roles.time, metadata, settings, log)
+    design = _design(roles, cells, metadata, settings, log)
+    refuse_oversize(design, len(timeline.grid))
+    layout = _layout(design, timeline, _weights(roles, cells, metadata), cohort.clusters)
+    refuse_aliases(design, layout, metadata.source)
+    effects, estimable = _effects(design, timeline, layout, settings, metadata.source, log)
 
-    timed = cohort.samples["time"].dropna()
-    samples = cohort.samples.assign(time=pd.Series(timeline.shown(timed.to_numpy()), timed.index))
-    if counts.data.min(initial=0) < 0:
-        samples["depth"] = np.nan
-    study = Study(
-        settings, layout, design, timeline, effects, estimable, values, detected, flat, features, samples, cells.index
-    )
+    counts = cohort.abundances.of_samples(cells.index)
+    features = _feature_table(cohort.table, cohort.abundances.features, counts.samples_holding() / len(cells), settings)
+    kept = (features["reason"] == "").to_numpy()
+    offsets = np.zeros(len(cells))
+    if roles.offset:
+        offsets = numeric_column(cells[roles.offset], metadata, "numbers, being the --offset")
+    prevalence = features["prevalence"].to_numpy()[kept]
+    response = plain_response(counts.of_features(kept), prevalence, offsets, cohort.abundances, settings)
+    if settings.transform == "clr":
+        averaged = counts if settings.clr_over == "all" else response.counts
+        settings = replace(settings, pseudocount=abundance.choose_pseudocount(averaged, cohort.kind, settings, log))
+        curves = [(own, estimable[own.name]) for own in effects if own.is_testable and not own.is_joint]
+        canonical = _layout(design.with_default_references(), timeline, layout.weights, None)
+        depths = _depths(cohort, metadata)
+        reads = settle_reads(depths, cohort.kind, depth_ratios(depths, layout, curves), canonical, settings, log)
+        response = log_ratio_response(response, averaged, reads, settings)
+    if settings.gives_ratios:
+        features.loc[kept, "absent_from"] = absences(design, response.counts)
+
+    samples = _sample_table(cohort, timeline)
+    study = Study(settings, layout, design, timeline, effects, estimable, response, features, samples, cells.index)
     log.records += [*design_warnings(study, metadata), *response_warnings(study)]
     return study
+
+
+def _effects(
+    design: Design, timeline: Timeline, layout: Layout, settings: Settings, source: str, log: Log
+) -> tuple[list[Effect], dict[str, np.ndarray]]:
+    """With the grid times at which each curve is estimable."""
+    effects, near = list_effects(design, settings), neighbourhoods(layout)
+    estimable = {effect.name: effect.estimable(layout, near) for effect in effects if not effect.is_joint}
+    for name in (name for name in reversed(estimable) if not estimable[name].any()):
+        raise aliased_with_time(name, source)
+    if (baseline := baseline_time(design, timeline, settings, log)) is None:
+        return effects, estimable
+    shown = timeline.shown(np.array([baseline]))[0]
+    when = when_words(shown, shown, str(settings.time), timeline.unit)
+    changes = list_changes(design, effects, float(timeline.scaled(np.array(baseline))), when)
+    for change in (change for change in changes if not change.is_joint):
+        estimable[change.name] = change.estimable(layout, near)
+        if not (estimable[change.name] & (timeline.grid != baseline)).any():
+            raise DataError(
+                f"{change.name!r} cannot be estimated: in {source}, one of its groups has no samples around {when}, "
+                "or none at any other time. Give --change-from a time at which every group was sampled."
+            )
+    return effects + changes, estimable
+
+
+def _depths(cohort: Cohort, metadata: Metadata) -> np.ndarray:
+    if cohort.roles.depth:
+        column = cohort.cells[cohort.roles.depth]
+        return numeric_column(column, metadata, "positive numbers of reads, being the --depth", positive=True)
+    return np.asarray(cohort.abundances.depths[cohort.cells.index].to_numpy())
+
+
+def _sample_table(cohort: Cohort, timeline: Timeline) -> pd.DataFrame:
+    timed = cohort.samples["time"].dropna()
+    samples = cohort.samples.assign(time=pd.Series(timeline.shown(timed.to_numpy()), timed.index))
+    return samples.assign(depth=np.nan) if cohort.abundances.least < 0 else samples
 
 
 def _design(roles: Roles, cells: pd.DataFrame, metadata: Metadata, settings: Settings, log: Log) -> Design:
@@ -109,14 +149,3 @@ def _feature_table(table: FeatureTable, ids: list[str], prevalence: np.ndarray, 
         "absent_from": "",
     }
     return pd.DataFrame(columns, index=pd.Index(ids, dtype=object))
-
-
-def _log_ratios(
-    kept: np.ndarray, others: sparse.csr_array, design: Design, timeline: Timeline, layout: Layout, settings: Settings
-) -> np.ndarray:
-    assert settings.pseudocount is not None
-    if settings.baseline == "mean":
-        return abundance.centred_log_ratios(kept, others if settings.clr_over == "all" else None, settings.pseudocount)
-    # Modes are taken term by term, so fixed references keep the baseline free of --reference.
-    canonical = _layout(design.with_default_references(), timeline, layout.weights, None)
-    return typical_log_ratios(kept, np.count_nonzero(kept, axis=1), settings.pseudocount, canonical)

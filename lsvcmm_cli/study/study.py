@@ -10,6 +10,7 @@ from lsvcmm_cli.model.layout import Layout
 from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.study.design.design import Design
 from lsvcmm_cli.study.design.time_grid import Timeline
+from lsvcmm_cli.study.response.response import Response
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,7 @@ class Study:
     timeline: Timeline
     effects: list[Effect]
     estimable: dict[str, np.ndarray]
-    values: np.ndarray
-    detected: np.ndarray
-    flat: np.ndarray
+    response: Response
     features: pd.DataFrame
     samples: pd.DataFrame
     used_samples: pd.Index
@@ -49,4 +48,6 @@ class Study:
     def parts_of(self, effect: Effect) -> list[str]:
         """The terms that a joint test covers; any other effect is its own only part."""
         columns = self.design.constant if effect.is_constant else self.design.varying
-        return [columns[index].name for index in effect.contrast.argmax(axis=1)] if effect.is_joint else [effect.name]
+        form = "{}" if effect.since is None else "change({})"
+        terms = [form.format(columns[index].name) for index in effect.contrast.argmax(axis=1)]
+        return terms if effect.is_joint else [effect.name]

@@ -9,7 +9,7 @@ from support import counts, curves, fit, gaussian, late_in, prepared, pvalues, s
 
 from lsvcmm_cli.analysis import resolution
 from lsvcmm_cli.inference.bootstrap import Bootstrap, quantile_band, sign_pvalue
-from lsvcmm_cli.inference.statistics import count_extreme
+from lsvcmm_cli.inference.separate import count_extreme
 from lsvcmm_cli.model.tuning import Model
 from lsvcmm_cli.results.conclusion import benjamini_hochberg
 
@@ -174,7 +174,7 @@ def test_a_bootstrap_replicate_is_the_fit_to_resampled_subjects(rho):
     study, _ = prepared(table, metadata, transform="none", variance_ratio=0.8, resamples=19, **QUICK, **options)
     model = Model(study.layout, study.settings)
     bootstrap = Bootstrap(model)
-    replicates = bootstrap.replicates(model.fit(study.values), study.values, 0)
+    replicates = bootstrap.replicates(model.fit(study.response[:]), study.response[:], 0)
 
     pilot = Dense(metadata, [metadata["group"] == "B"]).pilot(table.to_numpy()[0], 0.3, 0.1)
     for replicate, drawn in zip(replicates[:3], bootstrap.counts.astype(int), strict=False):

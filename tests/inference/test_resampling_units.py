@@ -26,7 +26,7 @@ def test_a_clusters_subjects_are_drawn_together(model, bootstrap):
 def test_a_count_replicate_is_the_fit_to_resampled_subjects(rho):
     metadata, dense, counts, offsets = two_groups(features=2)
     options = {"covariance": "ar1", "rho": rho} if rho < 1 else {}
-    model = CountModel(layout_of(dense), Settings(**TUNING, **options))
+    model = CountModel(layout_of(dense), Settings(family="tweedie", **TUNING, **options))
     bootstrap = CountBootstrap(model)
     replicates = bootstrap.replicates(model.fit(counts, offsets), counts, offsets, 1)
     assert len(replicates) == 19

@@ -9,7 +9,7 @@ from lsvcmm_cli.options.settings import Settings
 
 
 def fitted(dense, counts, offsets, **options):
-    return UnsmoothedCounts(layout_of(dense), Settings(**options)).fit(counts, offsets)
+    return UnsmoothedCounts(layout_of(dense), Settings(family="tweedie", **options)).fit(counts, offsets)
 
 
 @pytest.mark.parametrize("power", [1, 1.5, 2])

@@ -17,7 +17,7 @@ CASES = json.loads((FOLDER / "cases.json").read_text())
 
 
 def fitted(dense, counts, offsets, **options):
-    model = CountModel(layout_of(dense), Settings(**options))
+    model = CountModel(layout_of(dense), Settings(**{"family": "tweedie", **options}))
     fits = model.fit(counts, offsets)
     assert list(np.isfinite(fits.choices.criterion)) == list(np.isfinite(fits.choices.solution).all(axis=1))
     return fits.choices.solution, pd.DataFrame(model.summaries(fits), columns=SUMMARIES)

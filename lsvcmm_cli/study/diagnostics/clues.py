@@ -36,9 +36,9 @@ class Clues:
     @cached_property
     def residuals(self) -> np.ndarray:
         """Samples x features, each of variance 1, for evenly spaced features: the same ones in every shard."""
-        layout, count = self.study.layout, len(self.study.values)
+        layout, count = self.study.layout, len(self.study.response)
         rows = np.linspace(0, count - 1, min(count, _MOST_FEATURES)).astype(int)
-        values = layout.weighted(self.study.values[rows]).T
+        values = layout.weighted(self.study.response[rows]).T
         gram = layout.design.T @ layout.design
         gram[np.diag_indices_from(gram)] += 1e-9 * np.diagonal(gram) + 1e-300
         residuals = values - layout.design @ np.linalg.solve(gram, layout.design.T @ values)

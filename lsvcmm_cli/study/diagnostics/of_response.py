@@ -1,76 +1,50 @@
-"""Warnings about the counts: absent taxa, unequal depth, and shifts that most taxa share."""
+"""Warnings about the counts: absent taxa, and shifts that most taxa share."""
 
+import itertools
+import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
-import pandas as pd
-from scipy import special
 
 from lsvcmm_cli.errors import counted, listing
-from lsvcmm_cli.inference.unsmoothed import Unsmoothed
 from lsvcmm_cli.log import WarningRecord
-from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.study.design.design import Design, groups_of
-from lsvcmm_cli.study.response.baseline import shared_shifts
+from lsvcmm_cli.study.diagnostics.shifts import shared_shifts
+from lsvcmm_cli.study.response.counts import Counts
 from lsvcmm_cli.study.study import Study
 
-_NOTABLE_DEPTH_RATIO = 1.15
+_MOST_TAXA = 500
 
 
-def absences(design: Design, detected: np.ndarray) -> np.ndarray:
+def absences(design: Design, counts: Counts) -> np.ndarray:
     """For each feature, the groups in none of whose samples it occurs."""
-    absent: list[list[str]] = [[] for _ in detected]
-    for name, members in groups_of(design):
-        for feature in np.flatnonzero(~(detected & members).any(axis=1)):
-            absent[feature].append(name)
-    return np.array(["; ".join(names) for names in absent], object)
+    groups = dict(groups_of(design))
+    members = np.array(list(groups.values()), float).reshape(len(groups), len(design.subject)).T
+    absent = np.vstack([chunk @ members for chunk in counts.chunks()]) == 0
+    return np.array(["; ".join(itertools.compress(groups, row)) for row in absent], object)
 
 
 def response_warnings(study: Study) -> Iterator[WarningRecord]:
-    for check in (_absent_taxa, _depth, _shared_shift):
+    for check in (_absent_taxa, _shared_shift):
         yield from check(study)
 
 
 def _absent_taxa(study: Study) -> Iterator[WarningRecord]:
     absent = study.features.index[study.features["absent_from"] != ""]
-    if len(absent) and study.settings.transform == "clr":
+    if len(absent):
         yield WarningRecord(
             "absent-from-group",
             f"{counted(len(absent), 'feature')} absent from a whole group ({listing(absent, most=3)}; see absent_from "
-            "in features.tsv). The size of such an effect depends on the pseudocount: trust only its direction.",
+            "in features.tsv). The size of such an effect is only a bound: trust its direction.",
         )
 
 
-def _depth(study: Study) -> Iterator[WarningRecord]:
-    depths: pd.Series = study.samples.loc[study.used_samples, "depth"]
-    if study.settings.transform != "clr" or depths.max() <= 101 or depths.max() < 1.01 * depths.min():
-        return
-    layout = replace(study.layout, grid=np.zeros(1), weights=np.ones(study.layout.samples))
-    model = Unsmoothed(layout, Settings())
-    fit = model.fit(np.log(depths.to_numpy())[None])
-    variance = np.linalg.inv(fit.information[0]) * fit.covariance.squared_norms(fit.residuals) / model.residual_freedom
-    freedom = layout.subjects - study.design.fixed.sum()
-    for effect in study.curves:
-        reader = effect.reader(layout)[0]
-        change = reader @ fit.solution[0]
-        span = np.ptp(layout.design[:, reader != 0], axis=0).max()
-        chance = special.stdtrit(freedom, 0.9975) * np.sqrt(reader @ variance @ reader)
-        if effect.is_testable and abs(change) > max(chance, np.log(_NOTABLE_DEPTH_RATIO) / max(span, 1e-300)):
-            yield WarningRecord(
-                "unequal-depth",
-                f"Sequencing depth differs with {effect.name!r}, by a factor of {np.exp(change):.3g}. Rare taxa are "
-                "missed more often in shallow samples, which can pass for an effect: consider --min-depth, a higher "
-                "--min-prevalence, or rarefying.",
-            )
-
-
 def _shared_shift(study: Study) -> Iterator[WarningRecord]:
-    if study.settings.transform != "clr" or study.settings.baseline != "mean":
+    if (study.settings.transform, study.settings.baseline, study.settings.family) != ("clr", "mean", "gaussian"):
         return
-    curves = [effect for effect in study.curves if effect.is_testable]
+    curves = [effect for effect in study.curves if effect.is_testable and effect.since is None]
     readers = [effect.reader(study.layout)[study.estimable[effect.name]] for effect in curves]
-    shifts = shared_shifts(study.values, study.layout, readers)
+    shifts = shared_shifts(study.response[:: math.ceil(len(study.response) / _MOST_TAXA)], study.layout, readers)
     if shifted := {effect.name: shift for effect, shift in zip(curves, shifts, strict=True) if shift}:
         largest = max(shifted.values(), key=abs)
         yield WarningRecord(

@@ -1,54 +1,61 @@
-"""From the table to the response: depth, the prevalence filter and the log-ratio."""
+"""What the table holds, and the filters and pseudocount that suit it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.inputs import FeatureTable
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import COUNT_PSEUDOCOUNT, DEFAULT_DEPTH, DEFAULT_PREVALENCE, Settings
+from lsvcmm_cli.study.response.counts import Counts, sample_sums
 
-_CELLS_PER_CHUNK = 250_000
+COUNTS, PROPORTIONS, CONTINUOUS = "counts", "proportions", "continuous values"
 
 
 @dataclass(frozen=True)
 class Abundances:
     """The table with its features sorted, so that no sum depends on the order of the file."""
 
-    values: sparse.csr_array
+    counts: Counts
     features: list[str]
     depths: pd.Series
     source: str
+    are_whole: bool
+    least: float
 
     @classmethod
     def of(cls, table: FeatureTable) -> "Abundances":
         order = sorted(range(len(table.features)), key=table.features.__getitem__)
-        values = table.values if order == sorted(order) else table.values[order]
-        depths = pd.Series(values.sum(axis=0), index=table.samples)
-        return cls(values, [table.features[index] for index in order], depths, table.source)
+        counts = Counts(table.values, np.array(order), np.arange(len(table.samples)))
+        depths, are_whole, least = np.zeros(len(table.samples)), True, 0.0
+        for chunk in counts.chunks():
+            depths += sample_sums(chunk, chunk.data)
+            are_whole = are_whole and np.array_equal(chunk.data, np.rint(chunk.data))
+            least = chunk.data.min(initial=least)
+        features = [table.features[index] for index in order]
+        return cls(counts, features, pd.Series(depths, index=table.samples), table.source, are_whole, least)
 
-    def of_samples(self, samples: pd.Index) -> sparse.csr_array:
-        return (
-            self.values if samples.equals(self.depths.index) else self.values[:, self.depths.index.get_indexer(samples)]
-        )
+    def of_samples(self, samples: pd.Index) -> Counts:
+        return replace(self.counts, columns=self.depths.index.get_indexer(samples))
 
     def kind(self, samples: pd.Index) -> str:
-        values = self.values.data
-        if np.array_equal(values, np.rint(values)):
-            return "counts"
-        return "proportions" if values.min() >= 0 and self.depths[samples].max() <= 101 else "continuous values"
+        if self.are_whole:
+            return COUNTS
+        return PROPORTIONS if self.least >= 0 and self.depths[samples].max() <= 101 else CONTINUOUS
 
 
 def least_depth(abundances: Abundances, kind: str, settings: Settings) -> float:
     if settings.min_depth is None:
-        return DEFAULT_DEPTH if settings.transform == "clr" and kind == "counts" else 0.0
-    if kind != "proportions":
+        return DEFAULT_DEPTH if settings.transform == "clr" and kind == COUNTS else 0.0
+    if kind != PROPORTIONS:
         return settings.min_depth
     if settings.min_depth > DEFAULT_DEPTH:
-        raise DataError(f"{abundances.source} holds proportions, which tell no depth. Leave out --min-depth.")
+        raise DataError(
+            f"{abundances.source} holds proportions, which tell no depth. Leave out --min-depth, or name the column of "
+            "reads per sample with --depth."
+        )
     return 0.0
 
 
@@ -72,27 +79,18 @@ def filter_reasons(prevalence: np.ndarray, settings: Settings, source: str) -> n
     return reasons
 
 
-def choose_pseudocount(values: sparse.csr_array, kind: str, settings: Settings, log: Log) -> float:
-    pseudocount = settings.pseudocount or (COUNT_PSEUDOCOUNT if kind == "counts" else float(values.data.min()) / 2)
+def choose_pseudocount(counts: Counts, kind: str, settings: Settings, log: Log) -> float | None:
+    if settings.family == "tweedie":
+        log.notes.append(f"The table holds {kind}.")
+        return None
+    pseudocount = settings.pseudocount or (COUNT_PSEUDOCOUNT if kind == COUNTS else counts.least() / 2)
     log.notes.append(f"The table holds {kind}; the pseudocount is {pseudocount:g}.")
-    if kind == "proportions" and pseudocount > np.median(values.data):
-        log.warn(
-            "large-pseudocount",
-            f"--pseudocount {pseudocount:g} exceeds most of the table's proportions and flattens their differences. "
-            "Leave it out to use half the smallest positive value.",
-        )
+    if kind == PROPORTIONS and settings.pseudocount:
+        excess = sum(np.sign(pseudocount - chunk.data).sum() for chunk in counts.chunks())
+        if excess > 0:
+            log.warn(
+                "large-pseudocount",
+                f"--pseudocount {pseudocount:g} exceeds most of the table's proportions and flattens their "
+                "differences. Leave it out to use half the smallest positive value.",
+            )
     return pseudocount
-
-
-def centred_log_ratios(kept: np.ndarray, others: sparse.csr_array | None, pseudocount: float) -> np.ndarray:
-    """The CLR of the kept features (features x samples). `others` count in its mean, and stay sparse."""
-    from skbio.stats.composition import clr  # Slow to import, and only this needs it.
-
-    rest = None if others is None else others.tocsc()
-    step = max(_CELLS_PER_CHUNK // (len(kept) + (0 if rest is None else rest.shape[0])), 1)
-    ratios = np.empty_like(kept)
-    for start in range(0, kept.shape[1], step):
-        samples = slice(start, start + step)
-        whole = kept[:, samples] if rest is None else np.vstack([kept[:, samples], rest[:, samples].toarray()])
-        ratios[:, samples] = np.atleast_2d(clr((whole + pseudocount).T)).T[: len(kept)]
-    return ratios

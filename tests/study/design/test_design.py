@@ -123,7 +123,6 @@ def absent_from_b():
         (TABLE, METADATA.iloc[:70], "~ group", r"very few subjects.*group = C \(2\)"),
         (TABLE, METADATA.query("group != 'C' or time < 3"), "~ group", r"time 3, 4.*'group\[T.C\]'"),
         (absent_from_b(), METADATA, "~ group", "1 feature absent from a whole group.*F0002"),
-        (TABLE * np.where(METADATA["group"] == "B", 8, 1), METADATA, "~ group", r"depth differs with 'group\[T.B\]'"),
         (TABLE, METADATA.iloc[15:45], "~ group", "too small for any discovery"),
         (TABLE, METADATA.iloc[10:50], "~ group", "lone effect cannot be found"),
         (TABLE, METADATA.assign(subject=np.arange(90) // 5 % 6), "~ group", "reuses IDs"),
@@ -132,6 +131,14 @@ def absent_from_b():
 )
 def test_warnings(table, metadata, formula, message):
     assert pd.Series(prepared(table, metadata, formula)[1].warnings).str.contains(message).any()
+
+
+def test_unequal_depth_gets_a_note_or_if_it_is_left_a_warning():
+    table, message = TABLE * np.where(METADATA["group"] == "B", 8, 1), "depth differs with 'group[T.B]'"
+    equalized, left = (prepared(table, METADATA, equalize_depth=choice)[1] for choice in ("auto", "off"))
+    assert any(message in note and "common depth" in note for note in equalized.notes)
+    assert not any("depth" in text for text in equalized.warnings)
+    assert any(message in text and "--equalize-depth on" in text for text in left.warnings)
 
 
 def test_a_sound_study_gets_no_warning():

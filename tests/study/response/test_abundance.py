@@ -19,12 +19,12 @@ def clr(values):
 def test_the_filter_keeps_a_feature_at_the_threshold_and_the_clr_follows_it():
     study, _ = prepared(TABLE, METADATA)
     assert study.features["reason"].tolist()[:3] == ["absent from all the samples used", "", "prevalence below 0.05"]
-    np.testing.assert_allclose(study.values, clr(TABLE.to_numpy()[[1, 3, 4, 5]] + 0.5))
+    np.testing.assert_allclose(study.response[:], clr(TABLE.to_numpy()[[1, 3, 4, 5]] + 0.5))
 
 
 def test_the_clr_over_all_features():
     study, _ = prepared(TABLE, METADATA, clr_over="all", pseudocount=1)
-    np.testing.assert_allclose(study.values, clr(TABLE.to_numpy() + 1)[[1, 3, 4, 5]])
+    np.testing.assert_allclose(study.response[:], clr(TABLE.to_numpy() + 1)[[1, 3, 4, 5]])
 
 
 def test_prevalence_counts_only_the_samples_used():
@@ -36,7 +36,7 @@ def test_proportions_and_percentages_are_alike(total):
     shares = TABLE / TABLE.sum()
     study, _ = prepared(shares * total * (1 - 1e-9), METADATA)
     kept = shares.to_numpy()[[1, 3, 4, 5]]
-    np.testing.assert_allclose(study.values, clr(kept + kept[kept > 0].min() / 2))
+    np.testing.assert_allclose(study.response[:], clr(kept + kept[kept > 0].min() / 2))
 
 
 def test_proportions_have_no_depth():
@@ -45,8 +45,8 @@ def test_proportions_have_no_depth():
 
 
 def test_untransformed_values_are_not_filtered():
-    np.testing.assert_array_equal(prepared(TABLE - 1, METADATA, transform="none")[0].values, TABLE - 1)
-    assert len(prepared(TABLE, METADATA, transform="none")[0].values) == 6
+    np.testing.assert_array_equal(prepared(TABLE - 1, METADATA, transform="none")[0].response[:], TABLE - 1)
+    assert len(prepared(TABLE, METADATA, transform="none")[0].response[:]) == 6
 
 
 def test_a_bloom_misleads_the_clr_with_a_warning_but_not_the_typical_baseline():
@@ -90,4 +90,4 @@ def test_no_shift_is_reported_without_one():
 def test_a_zero_has_one_value_under_the_typical_baseline():
     table = counts(METADATA, 30, level=0) * np.arange(1, 101)
     study, _ = prepared(table, METADATA, baseline="typical")
-    assert len(np.unique(study.values[~study.detected])) == 1
+    assert len(np.unique(study.response[:][study.response.counts[:] == 0])) == 1

@@ -1,14 +1,65 @@
-"""The five statistics of a test, over windows of time at four scales, and the p-value of the best of them."""
+"""The test in which no feature informs another: the best of five statistics, over bumps of time at four scales."""
 
 import numpy as np
 
+from lsvcmm_cli.inference.arrangements import BATCH, ENOUGH_EXTREMES, TIE, Batch
+from lsvcmm_cli.inference.comparison import Comparison
+from lsvcmm_cli.inference.null_fits import Block
+from lsvcmm_cli.inference.scores import Scorer
 from lsvcmm_cli.model.compiled import kernel
 from lsvcmm_cli.model.layout import Array
 
 _WIDTHS = (0.45, 0.15, 0.05)
 STATISTICS = len(_WIDTHS) + 2
-# Statistics are single precision; two this close are a tie.
-_TIE = np.float32(1 - 2e-5)
+_GROWTH = 4
+
+
+class SeparateTest:
+    def __init__(self, comparison: Comparison) -> None:
+        effect = comparison.effect
+        bumps, self._scales = time_windows(comparison.layout.time, constant_only=effect.is_constant)
+        self._comparison, self._shares = comparison, (1 / np.bincount(self._scales)[self._scales]).astype(np.float32)
+        each = np.eye(len(bumps))
+        self._scorer = Scorer(comparison.scheme, bumps, each, None if effect.since is None else each[0])
+
+    def __call__(self, block: Block, features: Array, most: int) -> tuple[Array, Array]:
+        arrangements, count = self._scorer.scheme.arrangements, len(features)
+        limit = min(most + 1, arrangements.distinct)
+        scores = self._scorer(self._comparison.null_fits(block))
+        extremes, used = np.zeros(count), np.zeros(count)
+        pending, statistics = np.arange(count), np.zeros((count, STATISTICS, 0), np.float32)
+        while len(pending):
+            done = statistics.shape[2]
+            total = min(max(done * _GROWTH, BATCH), limit)
+            statistics = np.pad(statistics, ((0, 0), (0, 0), (0, total - done)))
+            for start in range(done, total, BATCH):
+                batch = arrangements.batch(start // BATCH).first(total - start)
+                self._add(scores.parts[pending], scores.squares[pending], batch, start, statistics)
+            if not done and self._scorer.scheme.flips:
+                statistics[:, :, 0] = 0
+                self._add(scores.parts, scores.observed_squares, arrangements.batch(0).first(1), 0, statistics)
+            extremes[pending], used[pending] = count_extreme(statistics), total
+            unsure = (extremes[pending] < ENOUGH_EXTREMES) & (total < limit)
+            pending, statistics = pending[unsure], statistics[unsure]
+        return extremes / used, used - 1
+
+    def _add(self, scores: Array, squares: Array, batch: Batch, start: int, statistics: Array) -> None:
+        units, _, count = batch.weights.shape
+        # Few units: keep the products in the cache. Many: spread the cost of reading the weights.
+        step = max(units // 25, 1)
+        for first in range(0, len(scores), step):
+            own = slice(first, first + step)
+            shape = len(scores[own]), len(self._scales), -1, count
+            sums = scores[own].reshape(-1, units) @ batch.weights.reshape(units, -1)
+            variances = squares[own].reshape(-1, len(batch.squares)) @ batch.squares
+            add_statistics(
+                sums.reshape(shape),
+                variances.reshape(*shape[:2], count),
+                self._scales,
+                self._shares,
+                start,
+                statistics[own],
+            )
 
 
 def time_windows(time: Array, *, constant_only: bool) -> tuple[Array, Array]:
@@ -70,7 +121,7 @@ def _count_extreme(statistics: Array, ascending: Array, counts: Array) -> None:
         for kind in range(kinds):
             own = statistics[f, kind, 0]
             observed = own if own > observed else observed
-            while place < arrangements - 1 and ascending[f, kind, place] < own * _TIE:
+            while place < arrangements - 1 and ascending[f, kind, place] < own * TIE:
                 place += 1
         if place == 0:
             counts[f] = arrangements
@@ -80,8 +131,8 @@ def _count_extreme(statistics: Array, ascending: Array, counts: Array) -> None:
             is_better = is_level = is_larger = False
             for kind in range(kinds):
                 value = statistics[f, kind, b]
-                is_better |= value > ascending[f, kind, place] / _TIE
-                is_level |= value > ascending[f, kind, place - 1] / _TIE
-                is_larger |= value >= observed * _TIE
+                is_better |= value > ascending[f, kind, place] / TIE
+                is_level |= value > ascending[f, kind, place - 1] / TIE
+                is_larger |= value >= observed * TIE
             count += is_better | (is_level & is_larger)
         counts[f] = count if count else 1

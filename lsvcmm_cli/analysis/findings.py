@@ -1,0 +1,144 @@
+"""When, by how much, and with what caveats a feature differs, for those whose p-value could make a finding."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lsvcmm_cli.analysis.estimates import Finding
+from lsvcmm_cli.inference.comparison import Comparison, Test
+from lsvcmm_cli.inference.effect import nearest_grid_time
+from lsvcmm_cli.inference.fold_change import Sizes, WindowModel
+from lsvcmm_cli.inference.location import Evidence, Span, locate
+from lsvcmm_cli.inference.null_fits import Block
+from lsvcmm_cli.inference.pooled import PooledTest
+from lsvcmm_cli.model.layout import Array, Layout
+from lsvcmm_cli.study.description import effect_groups
+from lsvcmm_cli.study.study import Study
+
+# The typical taxon explains a finding if it moves this share as far, and the feature is within these standard errors.
+_SHARED, _NEAR_TYPICAL = 1 / 3, 3.5
+# Without its most favourable subject, less than this share of the log fold change is left.
+_LEFT = 1 / 3
+
+
+class Candidates(NamedTuple):
+    """F features whose p-value passes, with their unsmoothed fits (F x d) and those fits' variances (F x d x d).
+
+    `sides` (F x grid times) is 1 or -1 where the band excludes zero.
+    """
+
+    features: Array
+    block: Block
+    solutions: Array
+    variances: Array
+    sides: Array
+
+
+class _Located(NamedTuple):
+    """A span of the block's `row`, with the response's mean effect over it. `is_turn` marks all but the main span."""
+
+    row: int
+    span: Span
+    effect: float
+    is_turn: bool
+
+
+class Finder:
+    """For one effect that is not a joint test. `fitted` is the layout of the unsmoothed fits."""
+
+    def __init__(self, study: Study, comparison: Comparison, test: Test | None, fitted: Layout) -> None:
+        self._study, self._comparison, self._test = study, comparison, test
+        self._effect, self._bins = effect, bins = comparison.effect, comparison.bins
+        self._scorer, self._groups = comparison.scorer, effect_groups(study, effect).codes
+        estimable = study.estimable[effect.name]
+        nearest = nearest_grid_time(study.layout) * (not effect.is_constant)
+        self._informed = effect.compared & estimable[nearest]
+        weights = bins.windows[:, bins.of_grid_time] * np.bincount(nearest[self._informed], minlength=len(estimable))
+        # Windows x coefficients: reads the mean effect. Zero where no sample informs it.
+        self._readers = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1) @ effect.reader(fitted)
+        kinds = (False, True) if study.response.reads else ()
+        self._typical_values = {kind: study.response.of_typical_taxon(where_present=kind) for kind in kinds}
+        self._models: dict[int, WindowModel] = {}
+
+    def __call__(self, candidates: Candidates) -> Iterator[tuple[int, Finding]]:
+        """Each finding, with its feature's row."""
+        by_window, features, sides = defaultdict(list), candidates.features, candidates.sides
+        for located in self._locate(candidates):
+            by_window[located.span.window].append(located)
+        for window, group in sorted(by_window.items()):
+            own = features[[located.row for located in group]]
+            reads, model = self._study.response.in_reads(own), self._window_model(window)
+            sizes = self._sizes(model, own, reads)
+            for index, located in enumerate(group):
+                size = Sizes(*(float(part[index]) for part in sizes))  # type: ignore[arg-type]
+                # A turn stands only if the counts bear it out.
+                if not located.is_turn or min(size.lower * located.effect, size.upper * located.effect) > 0:
+                    yield located.row, self._finding(located, model, size, reads[index], sides[located.row])
+
+    def _locate(self, candidates: Candidates) -> Iterator[_Located]:
+        features, scores = candidates.features, self._scorer(self._comparison.null_fits(candidates.block))
+        sums, variances = self._scorer.observed_sums(scores)
+        shape = len(features), scores.parts.shape[1], -1
+        statistics, signs = (sums[:, :, 0] ** 2 / (variances + 1e-12)).reshape(shape), np.sign(sums).reshape(shape)
+        weights = np.ones(signs.shape)
+        if isinstance(self._test, PooledTest):
+            weights = self._test.weights(scores, features).reshape(shape)
+        effects = candidates.solutions @ self._readers.T
+        errors = np.sqrt(np.vecdot(self._readers @ candidates.variances, self._readers))
+        marginal = np.where(errors > 0, effects / errors, np.nan)
+        for row in range(len(features)):
+            evidence = Evidence(statistics[row].astype(float), signs[row], weights[row], marginal[row])
+            for index, span in enumerate(locate(evidence, self._bins, self._comparison.scheme.units)):
+                yield _Located(row, span, effects[row, span.window], index > 0)
+
+    def _window_model(self, window: int) -> WindowModel:
+        if window not in self._models:
+            self._models[window] = WindowModel(self._study.layout, self._effect, self._bins, window)
+        return self._models[window]
+
+    def _sizes(self, model: WindowModel, features: Array, reads: Array) -> Sizes:
+        response, level = self._study.response, self._study.settings.level
+        if not model.is_estimable:
+            return Sizes(*np.full((len(Sizes._fields), len(features)), np.nan))
+        if self._study.settings.gives_ratios:
+            return model.log_fold_changes(reads, response.typical_log_sizes, level)
+        return model.mean_differences(response[features], level)
+
+    def _finding(self, located: _Located, model: WindowModel, size: Sizes, reads: Array, sides: Array) -> Finding:
+        bins = self._bins.windows[located.span.window] > 0
+        times = self._study.timeline.times[bins[self._bins.of_sample] & self._informed]
+        sign = np.sign(located.effect if np.isnan(size.estimate) else size.estimate) or 1
+        follows_typical = self._follows_typical(located, model, size)
+        caveats = {
+            "baseline": follows_typical,
+            "absent": self._study.settings.gives_ratios and self._has_empty_side(model, reads),
+            "one subject": not follows_typical and size.weakest / size.estimate < _LEFT if size.estimate else False,
+            "where present": located.span.where_present,
+        }
+        return Finding(
+            term=self._effect.name,
+            direction="up" if sign > 0 else "down",
+            start=times.min(),
+            end=times.max(),
+            log_fold_change=float(size.estimate),
+            lower=float(size.lower),
+            upper=float(size.upper),
+            confirmed=bool((sides[bins[self._bins.of_grid_time]] == sign).any()),
+            caveat=";".join(word for word, holds in caveats.items() if holds),
+        )
+
+    def _follows_typical(self, located: _Located, model: WindowModel, size: Sizes) -> bool:
+        """Whether the test saw, in good part, a shift of its baseline against the typical taxon."""
+        response = self._study.response
+        if response.reads is None or not abs(size.estimate) < _NEAR_TYPICAL * size.se:
+            return False
+        shifts = model.effects_on(self._typical_values[located.span.where_present])
+        seen = shifts[0] + size.estimate if located.span.where_present else located.effect
+        return bool((shifts * seen).max() > _SHARED * seen**2)
+
+    def _has_empty_side(self, model: WindowModel, reads: Array) -> bool:
+        groups = self._groups[model.rows]
+        sides = (2 * groups + model.inside)[groups >= 0]
+        return bool((np.bincount(sides, reads[model.rows][groups >= 0])[np.unique(sides)] == 0).any())

@@ -24,7 +24,7 @@ output:
           description: "The study, such as [id: 'mice']"
       - "*.tsv":
           type: file
-          description: The result tables
+          description: The result tables, with findings.tsv
           pattern: "*.tsv"
           ontologies:
             - edam: http://edamontology.org/format_3475 # TSV

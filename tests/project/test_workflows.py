@@ -4,6 +4,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import biom
+import h5py
+import pandas as pd
 import pytest
 import yaml
 from support import EXAMPLE, ROOT, contents, tool, with_command_on_path
@@ -151,6 +154,24 @@ def test_the_command_lines_of_the_nextflow_modules(whole, files, tmp_path):
     arguments = re.search(r"ext.args\s*= '(.*)'", (NEXTFLOW / "nextflow.config").read_text())[1]
     run_task("merge", tmp_path / "merge", shards, task | {"args": arguments, "prefix": ""})
     assert contents(tmp_path / "merge") == whole
+
+
+def test_both_workflows_take_a_table_that_carries_its_samples(lsvcmm, snakemake, files, tmp_path):
+    table = pd.read_csv(files[0], sep="\t", index_col=0)
+    samples = pd.read_csv(files[1], sep="\t", index_col=0, dtype=str).to_dict("records")
+    with h5py.File(tmp_path / "study.biom", "w") as file:
+        biom.Table(table.to_numpy(), list(table.index), list(table), sample_metadata=samples).to_hdf5(file, "a test")
+    (tmp_path / "settings.toml").write_text('formula = "~ group"\n')
+    lsvcmm("fit", *files, "-o", "whole")
+
+    snakemake("--config", "table=study.biom", "settings=settings.toml", "shards=1", "outdir=2024")
+    assert contents(tmp_path / "2024") == contents(tmp_path / "whole")
+
+    inputs = {"table": tmp_path / "study.biom", "settings.toml": tmp_path / "settings.toml"}
+    task = {"task.process": "TASK", "task.cpus": 1, "shard": 1, "shards": 1}
+    run_task("fit", tmp_path / "task", inputs, task | dict.fromkeys(["metadata_argument", "taxonomy_flag", "args"], ""))
+    lsvcmm("merge", "task/shard_1", "-o", "merged")
+    assert contents(tmp_path / "merged") == contents(tmp_path / "whole")
 
 
 def test_the_nextflow_stubs_make_every_output(tmp_path):

@@ -2,6 +2,7 @@ import re
 
 import numpy as np
 import pytest
+from skbio.stats import composition
 from support import counts, curves, fit, late_in, prepared, pvalues, sample_sheet
 
 from lsvcmm_cli import DataError
@@ -13,7 +14,7 @@ TABLE.iloc[1:3, :4] = TABLE.iloc[1, 4] = 3
 
 
 def clr(values):
-    return np.log(values) - np.log(values).mean(axis=0)
+    return composition.clr(values.T).T
 
 
 def test_the_filter_keeps_a_feature_at_the_threshold_and_the_clr_follows_it():

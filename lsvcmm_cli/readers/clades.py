@@ -18,6 +18,7 @@ _RANKS = ("kingdom", "phylum", "class", "order", "family", "genus", "species", "
 LEVELS = {"domain": 0, "superkingdom": 0} | {rank: level for level, rank in enumerate(_RANKS)}
 _PREFIX_LEVELS = {"d": 0} | {letter: level for level, letter in enumerate("kpcofgst")}
 _PREFIX = re.compile(r"([dkpcofgst])__")
+_BARE, _BREAK = re.compile(r"([dkpcofgst])__[^;|]*"), re.compile(r"[;|.,]")
 _ROOTS = ("root", "cellular organisms")
 _ROUNDING = 0.01
 # The share of the children's abundance by which they may exceed their parents: MetaPhlAn 4 files some clades twice.
@@ -32,7 +33,7 @@ def one_rank(profile: Profile, rank: str | None, log: Log) -> Profile:
     if profile.nesting is False or profile.has_functions:
         return profile
     paths, are_ids = _paths(profile)
-    parents = _parents(paths)
+    parents = _parents(paths) if max(map(len, paths)) > 1 else np.full(len(paths), -1)
     if (parents < 0).all():
         return replace(profile, table=_one_bare_rank(profile, rank, log))
     is_stated = profile.nesting or (
@@ -85,7 +86,7 @@ def _paths(profile: Profile) -> tuple[list[Lineage], bool]:
     table = profile.table
     if profile.paths:
         return profile.paths, False
-    paths = [split_lineage(name) or (name,) if re.search(r"[;|.,]", name) else (name,) for name in table.features]
+    paths = [split_lineage(name) or (name,) if _BREAK.search(name) else (name,) for name in table.features]
     if table.taxonomy and all(len(path) == 1 for path in paths):
         lineages = table.taxonomy.lineages
         if len(set(lineages.values())) == len(lineages):
@@ -209,7 +210,7 @@ def _one_bare_rank(profile: Profile, rank: str | None, log: Log) -> FeatureTable
     if profile.ranks:
         levels = np.array([LEVELS.get(name.casefold(), -1) for name in profile.ranks])
     else:
-        prefixes = (re.fullmatch(r"([dkpcofgst])__[^;|]*", name) for name in table.features)
+        prefixes = (_BARE.fullmatch(name) for name in table.features)
         levels = np.array([_PREFIX_LEVELS[prefix[1]] if prefix else -1 for prefix in prefixes])
     if len(present := np.unique(levels[levels >= 0])) < 2:
         return table

@@ -36,7 +36,9 @@ def _formula_words(settings: Settings) -> list[str]:
 def unused_rows(names: Sequence[str], rows: Iterable[Sequence[str]], settings: Settings) -> list[bool]:
     """Whether --keep or --drop surely leaves each sample out, or it lacks a value that the model needs."""
     needed = {settings.subject, settings.time, *_formula_words(settings)} & {*names}
-    return [_is_unused(dict(zip(names, row, strict=True)), needed, settings) for row in rows]
+    filtered = {item.partition("=")[0].strip(" `") for item in (*settings.drop, *settings.keep)}
+    places = {name: at for at, name in enumerate(names) if name in needed or name in filtered}
+    return [_is_unused({name: row[at] for name, at in places.items()}, needed, settings) for row in rows]
 
 
 def _is_unused(row: Mapping[str, str], needed: Set[str | None], settings: Settings) -> bool:

@@ -67,6 +67,8 @@ def _one_row_each(
         sample = row[id_column]
         if (first := firsts.setdefault(sample, row)) is not row:
             repeats.append(sample)
+        elif not keyed.typed:
+            continue
         for position, cell in enumerate(row if sample in used or row[id_column].startswith(UNCALCULATED) else ()):
             if cell != first[position]:
                 disputed[position].append(sample)

@@ -18,7 +18,12 @@ _LEAST_SAMPLES = 4
 
 def without_named_total(table: FeatureTable, log: Log) -> FeatureTable:
     for row, feature in enumerate(table.features):
-        if len(feature) > 20 or headings.key(feature) not in headings.TOTAL or len(table.features) == 1:
+        if (
+            len(feature) > 20
+            or feature[-1].isdigit()
+            or headings.key(feature) not in headings.TOTAL
+            or len(table.features) == 1
+        ):
             continue
         if _is_total(table, row):
             return _without_total(table, row, log)
@@ -52,7 +57,6 @@ def without_subtotals(table: FeatureTable, log: Log) -> FeatureTable:
     # One number stands for each row, so that runs are found by bisection and only those are compared in full.
     marks = values @ np.random.default_rng(0).uniform(1, 2, values.shape[1])
     is_telling = (np.diff(values.indptr) >= _LEAST_SAMPLES) & (marks > 0)
-    shapes = [re.sub(r"\d+", "0", name) for name in table.features]
     while True:
         rows = np.flatnonzero(kept)
         found = [
@@ -60,7 +64,7 @@ def without_subtotals(table: FeatureTable, log: Log) -> FeatureTable:
             for order in (rows, rows[::-1])
             for row, run in _runs(marks, order, is_telling)
             # Numbered genes and OTUs are features, even where one happens to equal two others.
-            if shapes[row] != shapes[run[0]] and _is_sum(values, row, run)
+            if _shape(table.features[row]) != _shape(table.features[run[0]]) and _is_sum(values, row, run)
         ]
         if not found:
             break
@@ -74,6 +78,10 @@ def without_subtotals(table: FeatureTable, log: Log) -> FeatureTable:
         f"{listing(names)}.",
     )
     return only_rows(table, kept)
+
+
+def _shape(name: str) -> str:
+    return re.sub(r"\d+", "0", name)
 
 
 def _runs(marks: np.ndarray, order: np.ndarray, is_telling: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import islice
 from typing import Protocol
 
 from scipy import sparse
@@ -84,8 +83,8 @@ class TextColumns:
     @cached_property
     def text_positions(self) -> list[int]:
         suspects = list(range(len(self.names)))
-        for line in islice(self._lines(), 0, None, self._height // PROBED_ROWS + 1):
-            cells = line.split(BREAK)
+        for probe in self._probes:
+            cells = (probe.packed if probe.width == len(self.names) else self._mended(probe)).split(BREAK)
             suspects = [at for at in suspects if not is_number(trimmed(cells[at]))]
         if len(suspects) <= _MOST_HELD_COLUMNS:
             held = self.several_texts([0, *suspects])
@@ -103,7 +102,8 @@ class TextColumns:
         self, positions: Sequence[int], row_ids: Sequence[str], flaws: Flaws, *, turn: bool = False
     ) -> sparse.csr_array:
         lines, names = Replay(lambda: self._only(positions)), [self.names[position] for position in positions]
-        mark = decimal_mark(lines, self._decimal, self.source, self._log)
+        has_marks = self._has_marks or positions[0] == 0
+        mark = decimal_mark(lines, self._decimal, self.source, self._log) if has_marks else "."
         blocks = number_blocks(lines, mark, row_ids, names, flaws)
         if turn and len(row_ids) * len(names) > _MOST_COPIED_CELLS:
             return turned(number_blocks(lines, mark, row_ids, names, Flaws(flaws.blank_is_zero)), blocks, len(names))
@@ -111,20 +111,32 @@ class TextColumns:
         return values.T.tocsr() if turn else values
 
     def _survey(self) -> None:
-        """Count the rows, and drop the blank names at the end that have nothing under them."""
-        comments, self._height, extent = [], 0, 1
+        """One pass for all that any table needs: its first column, evenly spaced rows, and whether it has decimals.
+
+        Blank names at the end that have nothing under them are dropped.
+        """
+        comments, firsts, shared, extent, stride = [], self._texts.setdefault(0, []), _Trimmed(), 1, 1
+        self._probes: list[Row] = []
+        self._has_marks = False
         for row in self._rows:
             if _is_comment(row):
                 comments.append(row.cells()[0])
                 continue
-            self._height, self._last_line = self._height + 1, row.line
+            if len(firsts) % stride == 0:
+                self._probes.append(row)
+                if len(self._probes) > PROBED_ROWS:
+                    self._probes, stride = self._probes[::2], 2 * stride
+            first, _, rest = row.packed.partition(BREAK)
+            firsts.append(shared[first])
+            self._has_marks = self._has_marks or "." in rest or "," in rest
+            self._last_line = row.line
             if not self.names[-1]:
                 extent = max(extent, row.packed.rstrip(BREAK + " ").count(BREAK) + 1)
         if comments:
             self._log.notes.append(
                 f"Skipped {counted(len(comments), 'comment')} in {self.source}: {listing(comments)}."
             )
-        if not self._height:
+        if not firsts:
             raise DataError(f"{self.source} has a header and no rows of data. Check the step that wrote it.")
         while len(self.names) > extent and not self.names[-1]:
             self.names.pop()
@@ -148,9 +160,13 @@ class TextColumns:
         middle = positions[len(positions) // 2]
         left = max((at + 1 for at in range(middle) if at not in kept), default=0)
         right = max((width - at for at in range(middle, width) if at not in kept), default=0)
+        is_one_run = len(kept) == width - left - right
         for line in self._lines():
             *head, rest = line.split(BREAK, left)
             body, *tail = rest.rsplit(BREAK, right)
+            if is_one_run:
+                yield body
+                continue
             head = [cell for at, cell in enumerate(head) if at in kept]
             tail = [cell for at, cell in enumerate(tail, width - right) if at in kept]
             yield BREAK.join([*head, body, *tail])

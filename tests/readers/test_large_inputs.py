@@ -1,0 +1,73 @@
+"""What a large input may cost: memory, imports, and the limit on unpacking."""
+
+import gzip
+import subprocess
+import sys
+import tracemalloc
+
+import biom
+import numpy as np
+import pandas as pd
+import pytest
+from reading import hdf5, read
+from scipy import sparse
+from support import EXAMPLE
+
+from lsvcmm_cli.errors import DataError
+from lsvcmm_cli.readers.containers import columns, delimited, numbers, source
+
+
+def sheet(samples):
+    return pd.DataFrame({"x": "a"}, samples)
+
+
+def peak_of(action):
+    tracemalloc.start()
+    try:
+        return action(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_long_text_is_never_held_beside_its_matrix(tmp_path, monkeypatch, turned):
+    for module, limit in ((delimited, "_HELD_CHARACTERS"), (source, "_HELD_BYTES"), (columns, "_MOST_COPIED_CELLS")):
+        monkeypatch.setattr(module, limit, 0)
+    monkeypatch.setattr(numbers, "_CHUNK_CELLS", 10_000)
+    frame = pd.DataFrame(np.random.default_rng(0).integers(10**5, size=(1500, 800))).add_prefix("s")
+    frame = frame.add_prefix("f", axis=0)
+    (frame.T if turned else frame).to_csv(tmp_path / "table", sep="\t")
+    table, peak = peak_of(lambda: read(tmp_path, tmp_path / "table", sheet(frame.columns))[0].table)
+    assert np.array_equal(table.values.toarray(), frame)
+    assert peak < 1.45 * 12 * frame.size
+
+
+def test_sparse_biom_is_never_made_dense(tmp_path):
+    features, samples = [f"f{at}" for at in range(20_000)], [f"s{at}" for at in range(5000)]
+    cells = tuple(np.random.default_rng(0).integers(len(ids), size=50_000) for ids in (features, samples))
+    values = sparse.csr_matrix((np.full(50_000, 3.0), cells), (len(features), len(samples)))
+    content = hdf5(biom.Table(values, features, samples))
+    table, peak = peak_of(lambda: read(tmp_path, content, sheet(samples))[0].table)
+    assert table.values.sum() == 150_000
+    assert peak < len(features) * len(samples) / 2
+
+
+def test_a_small_gzip_of_countless_rows_is_refused_before_they_are_kept(tmp_path):
+    packed = gzip.compress(b"id\ts1\n") + gzip.compress(b"a\t1\n" * 10**6) * 300
+
+    def refuse():
+        with pytest.raises(DataError, match="limit of 10,000,000 lines"):
+            read(tmp_path, packed)
+
+    assert peak_of(refuse)[1] < 20e6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("table", "needed"), [(EXAMPLE[0], ["h5py"]), (EXAMPLE[1], [])])
+def test_a_formats_library_is_imported_only_for_that_format(table, needed):
+    script = (
+        "import sys; from lsvcmm_cli.readers.formats import Log, Settings, read_file;"
+        "read_file(sys.argv[1], Settings(), Log());"
+        "print(*sorted({'biom', 'h5py', 'openpyxl', 'python_calamine', 'skbio'} & {*sys.modules}))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script, table], text=True).split() == needed

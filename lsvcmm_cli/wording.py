@@ -2,10 +2,12 @@
 
 import math
 import re
+from functools import partial
 
 from lsvcmm_cli.labels import span_words
 
 _UNIT = re.compile(r"(minute|hour|day|week|month|year|visit)s?(?![a-z])", re.IGNORECASE)
+_UNSHOWABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 def when_words(start: float | str, end: float | str, column: str, unit: str) -> str:
@@ -17,18 +19,35 @@ def when_words(start: float | str, end: float | str, column: str, unit: str) -> 
     return f"{unit + 's' * bool(start != end) if unit else column} {span_words(start, end)}"
 
 
-def size_words(estimate: float, lower: float, upper: float, *, is_ratio: bool) -> str:
-    """From a log fold change and its interval, or from a difference and its interval."""
-    if math.isnan(estimate):
-        return "size not estimable"
-    side, sign = ("higher", 1) if estimate >= 0 else ("lower", -1)
-    size, (least, most) = abs(estimate), sorted([sign * lower, sign * upper])
-    if not is_ratio:
-        return f"{_brief(size, 3)} {side} ({_brief(least, 3)} to {_brief(most, 3)})"
-    size, least, most = (math.exp(min(value, 700)) for value in (size, least, most))
-    return f"{_brief(size, 2)} times {side} ({_brief(least, 2)} to {_brief(most, 2)})"
+def size_words(estimate: float, lower: float, upper: float, *, is_ratio: bool, is_bound: bool = False) -> str:
+    """From a log fold change and its interval, or from a difference and its interval.
+
+    Of a bound, only the end of the interval nearer to no change means anything.
+    """
+    side, other, sign = ("higher", "lower", 1) if estimate >= 0 else ("lower", "higher", -1)
+    least, most = sorted([sign * lower, sign * upper])
+    times, number = (" times", partial(_ratio, width=most - least)) if is_ratio else ("", partial(_brief, digits=3))
+    if is_bound:
+        return f"at least {number(least)}{times} {side}" if least > 0 else f"{side} by an unknown amount"
+    size = f"{number(abs(estimate))}{times} {side}"
+    if not math.isfinite(most - least):
+        return f"{size} (no interval)"
+    if least < 0:
+        return f"{size} ({number(-least)} {other} to {number(most)} {side})"
+    return f"{size} ({number(least)} to {number(most)})"
+
+
+def visible(text: str) -> str:
+    """Spell out the characters that would break a line or an XML file."""
+    return _UNSHOWABLE.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def _ratio(log: float, width: float) -> str:
+    """Two digits; more where the interval is narrow, or the ratio would read as 1."""
+    for_width = -math.floor(math.log10(max(2 * width, 1e-9))) if 2 * width < 1 else 0
+    return _brief(math.exp(min(log, 700)), 2 + max(for_width, (log < 0.05) + (log < 0.005)))
 
 
 def _brief(value: float, digits: int) -> str:
     rounded = float(f"{value:.{digits}g}")
-    return f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e7 else f"{rounded:g}"
+    return f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e7 else f"{rounded:.{max(digits, 4)}g}"

@@ -20,7 +20,8 @@ def save_and_summarise(results: Results, settings: Settings, messages: Messages)
             [f"{folder / FIGURES_FOLDER} was drawn from an earlier run. Delete it, and run 'lsvcmm plot' again."]
         )
     messages.say(result_lines(results))
-    start = "" if settings.shard or results.pvalues.empty else f"; the findings are in {settings.prefix}intervals.tsv"
+    table = "findings.tsv" if results.has_findings_table else "intervals.tsv"
+    start = "" if results.significant.empty else f"; the findings are in {settings.prefix}{table}"
     messages.say([f"Results are in {folder}{start}."])
     if settings.report:
         from lsvcmm_cli.report.page import write_report

@@ -6,11 +6,13 @@ from typing import Any
 import pandas as pd
 
 from lsvcmm_cli.errors import counted
-from lsvcmm_cli.labels import span_words, taxon_name, time_words
+from lsvcmm_cli.labels import taxon_name, time_words
+from lsvcmm_cli.report.story import Finding, Story
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import FITTED
+from lsvcmm_cli.wording import visible
 
-_TOP_FINDINGS = 10
+_TOP_FINDINGS = 12
 
 
 def aligned(rows: list[list[str]]) -> Iterator[str]:
@@ -28,7 +30,8 @@ def tally(noun: str, verb: str, reasons: pd.Series) -> str:
 
 def design_lines(design: dict[str, Any], time: str) -> Iterator[str]:
     first, last = map(time_words, design["range"])
-    yield f"Subjects: {design['subjects']:,}, from {time} {first} to {last}, on a grid of {len(design['grid'])} times."
+    subjects = f"{design['subjects']:,}" + (f" in {design['clusters']:,} clusters" if design.get("clusters") else "")
+    yield f"Subjects: {subjects}, from {time} {first} to {last}, on a grid of {len(design['grid'])} times."
     if design["references"]:
         yield (
             "Reference levels: " + ", ".join(f"{name} = {level}" for name, level in design["references"].items()) + "."
@@ -54,40 +57,40 @@ def result_lines(results: Results) -> Iterator[str]:
     yield tally("Features", "fitted", features["reason"].where(features["status"] != FITTED))
     yield from design_lines(design, settings["time"])
     if settings["shard"]:
-        yield "This is shard {}/{}: q-values and intervals come from 'lsvcmm merge'.".format(*settings["shard"])
+        yield "This is shard {}/{}: q-values and findings come from 'lsvcmm merge'.".format(*settings["shard"])
     elif not results.pvalues.empty:
         yield from _finding_lines(results)
 
 
 def _finding_lines(results: Results) -> Iterator[str]:
-    settings, significant = results.run["settings"], results.significant
-    if significant.empty:
-        yield f"No findings at q <= {settings['fdr']:g}; the smallest q-value is {results.pvalues['qvalue'].min():.2g}."
+    fdr, story = results.run["settings"]["fdr"], Story(results)
+    if not story.findings:
+        yield f"No findings at q <= {fdr:g}; the smallest q-value is {results.pvalues['qvalue'].min():.2g}."
         return
-    found, located = significant["term"].value_counts(), results.intervals.groupby("term")["feature"].nunique()
-    rows = [
-        [
-            term_label(effect),
-            str(found.get(effect["name"], 0)),
-            "" if effect["joint"] else str(located.get(effect["name"], 0)),
-        ]
-        for effect in results.run["design"]["effects"]
-        if effect["tested"]
-    ]
+    yield f"\nFeatures that differ, at q <= {fdr:g}:"
+    yield from aligned([[story.comparisons[term], words] for term, words in story.tallies().items()])
+    shown = story.leading(_TOP_FINDINGS)
+    if len(shown) < len(story.findings):
+        each = ", the strongest of each comparison" * (len({finding.term for finding in shown}) > 1)
+        yield f"\n{len(shown)} of {len(story.findings):,} findings{each}:"
+    else:
+        yield f"\n{counted(len(shown), 'finding')}:"
+    taxonomy = results.features.set_index("feature")["taxonomy"]
+    yield from aligned([row for finding in shown for row in _rows(story, finding, taxonomy[finding.feature])])
+    if notes := [*(f"[{word}] {text}" for word, text in story.explanations(shown).items()), *story.baseline_advice()]:
+        yield ""
+        yield from notes
     yield ""
-    yield from aligned([["term", f"features at q <= {settings['fdr']:g}", "with a time located"], *rows])
-    intervals = results.intervals[results.intervals["detected"] > 0].head(_TOP_FINDINGS)
-    if len(intervals):
-        yield f"\nTop {len(intervals)} of {counted(len(results.intervals), 'interval')}:"
-        rows = [
-            [
-                taxon_name(row.feature, row.taxonomy, longest=44),
-                row.term,
-                span_words(row.start, row.end),
-                f"{row.peak_effect:+.3g}",
-                f"{row.qvalue:.2g}",
-            ]
-            for row in intervals.itertuples()
-        ]
-        yield from aligned([["feature", "term", settings["time"], "peak", "q"], *rows])
-    yield ""
+
+
+def _rows(story: Story, finding: Finding, taxonomy: object) -> Iterator[list[str]]:
+    """A turn takes a second row."""
+    name, comparison = visible(taxon_name(finding.feature, taxonomy, longest=44)), story.comparisons[finding.term]
+    if not finding.windows:
+        yield [name, f"{comparison}: {story.sentence(finding)}", f"q = {finding.qvalue:.2g}", ""]
+    for index, window in enumerate(finding.windows):
+        words, caveats = story.window_words(finding.term, window), " ".join(f"[{word}]" for word in window.caveats)
+        if index:
+            yield ["", f"  then {words}", "", caveats]
+        else:
+            yield [name, f"{comparison}: {words}", f"q = {finding.qvalue:.2g}", caveats]

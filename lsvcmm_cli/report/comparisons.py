@@ -1,0 +1,43 @@
+"""What each term of a run compares, in words that tell it from the others."""
+
+import re
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from lsvcmm_cli.results.results import Results
+from lsvcmm_cli.wording import visible
+
+# Levels that say nothing without their column's name.
+_BARE_LEVEL = re.compile(r"y|n|yes|no|true|false|[-+\d.]+", re.IGNORECASE)
+
+
+def name_comparisons(results: Results) -> tuple[dict[str, str], set[str]]:
+    """Each term's words, and the terms that only repeat a later one, as change(Intercept) does for a lone factor."""
+    design = results.run["design"]
+    words = {effect["name"]: _recorded_words(effect) for effect in design["effects"]}
+    alike = defaultdict(list)
+    for term, own in words.items():
+        alike[own].append(term)
+    repeats = set()
+    for terms in alike.values():
+        repeats |= {term for term in terms[:-1] if _same_curves(results, term, terms[-1])}
+        clash = len(set(terms) - repeats) > 1
+        for term in terms:
+            factors = [name for name in design["references"] if re.search(rf"(^|[(:]){re.escape(name)}[\[=]", term)]
+            is_bare = any(_BARE_LEVEL.fullmatch(design["references"][name]) for name in factors)
+            if (clash or is_bare) and not words[term].startswith(term):
+                words[term] += f" ({', '.join(factors) or term})"
+    return {term: visible(own) for term, own in words.items()}, repeats
+
+
+def _recorded_words(effect: dict[str, Any]) -> str:
+    """Format 1 has none, and nor has the intercept."""
+    return str(effect.get("comparison") or effect["name"] + f", among {effect['among']}" * bool(effect["among"]))
+
+
+def _same_curves(results: Results, term: str, other: str) -> bool:
+    table = results.coefficients
+    one, two = (table.loc[table["term"] == name, "estimate"].to_numpy(float) for name in (term, other))
+    return 0 < len(one) == len(two) and np.allclose(one, two, equal_nan=True)

@@ -1,0 +1,146 @@
+"""What `fit` and `merge` print at the end."""
+
+import re
+from dataclasses import replace
+from math import log, nan
+
+import numpy as np
+import pytest
+from support import DATA, counts, fit, gaussian, late_in, sample_sheet
+
+import lsvcmm_cli
+from lsvcmm_cli.commands.summary import result_lines
+from lsvcmm_cli.wording import size_words, when_words
+
+
+def printed(results):
+    return "\n".join(" ".join(line.split()) for line in result_lines(results))
+
+
+def line_of(text, feature):
+    return next(line for line in text.splitlines() if line.startswith(feature))
+
+
+@pytest.fixture(scope="module")
+def planted():
+    """F0000 is 20 times higher late in group B, and F0001 as much lower."""
+    metadata = sample_sheet((12, 12))
+    return fit(counts(metadata, 30, np.outer([3, -3] + [0] * 28, late_in(metadata)), level=5), metadata)
+
+
+@pytest.mark.parametrize(
+    ("ratios", "is_bound", "words"),
+    [
+        ((12, 5, 30), False, "12 times higher (5 to 30)"),
+        ((1 / 12, 1 / 3000, 1 / 5), False, "12 times lower (5 to 3,000)"),
+        ((4, 1 / 2, 32), False, "4 times higher (2 lower to 32 higher)"),
+        ((1 / 4, 1 / 32, 2), False, "4 times lower (2 higher to 32 lower)"),
+        ((1.021, 1.012, 1.03), False, "1.021 times higher (1.012 to 1.03)"),
+        ((2, 1.02, 3.9), False, "2 times higher (1.02 to 3.9)"),
+        ((1 / 900, 1 / 27000, 1 / 30), True, "at least 30 times lower"),
+        ((9, 1 / 2, 160), True, "higher by an unknown amount"),
+        ((9, nan, nan), False, "9 times higher (no interval)"),
+    ],
+)
+def test_ratios_in_words(ratios, is_bound, words):
+    assert size_words(*map(log, ratios), is_ratio=True, is_bound=is_bound) == words
+
+
+def test_differences_and_times_in_words():
+    assert size_words(-2.5, -4, -1, is_ratio=False) == "2.5 lower (1 to 4)"
+    assert size_words(0.5, -0.25, 1.25, is_ratio=False) == "0.5 higher (0.25 lower to 1.25 higher)"
+    assert [when_words(2, end, "day_of_life", "") for end in (2, 9)] == ["day 2", "days 2 to 9"]
+    assert when_words(2, 9, "timepoint", "") == "timepoint 2 to 9"
+
+
+def test_a_finding_reads_as_its_row_of_the_table(planted):
+    text, row = printed(planted), planted.findings.set_index("feature").loc["F0001"]
+    said = re.fullmatch(
+        r"F0001 B vs A: (\S+) times lower \((\S+) to (\S+)\), time 3 to 4 q = (\S+)", line_of(text, "F0001")
+    )
+    expected = [*np.exp(-row[["log_fold_change", "upper", "lower"]].to_numpy(float)), row["qvalue"]]
+    assert list(map(float, said.groups())) == pytest.approx(expected, rel=0.05)
+    assert float(said[2]) < np.exp(3) < float(said[3])
+    assert "B vs A 2 (1 higher, 1 lower)" in text
+    assert "[" not in text
+
+
+def test_the_command_points_to_the_findings_and_counts_clusters(lsvcmm, files):
+    metadata = files[1].read_text().splitlines()
+    cages = ["cage", *(f"c{int(line.split()[1][1:]) // 2}" for line in metadata[1:])]
+    files[1].write_text("".join(f"{line}\t{cage}\n" for line, cage in zip(metadata, cages, strict=True)))
+    messages = lsvcmm("fit", *files, "--cluster", "cage", "--fdr", 0.2, "--prefix", "a")
+    assert "Subjects: 20 in 10 clusters" in messages
+    assert "the findings are in a_findings.tsv" in messages
+
+
+def test_only_the_caveats_shown_are_explained(planted):
+    findings = planted.findings.assign(caveat=["absent;where present", ""])
+    text, row = printed(replace(planted, findings=findings)), findings.iloc[0]
+    bound = re.search(r"at least (\S+) times .* \[absent\] \[where present\]$", line_of(text, row["feature"]))
+    assert float(bound[1]) == pytest.approx(np.exp(min(abs(row["lower"]), abs(row["upper"]))), rel=0.05)
+    assert re.findall(r"(?m)^\[(.*?)\]", text) == ["absent", "where present"]
+
+
+def test_an_interval_that_includes_no_change_says_so(planted):
+    text = printed(replace(planted, findings=planted.findings.assign(log_fold_change=1.0, lower=-1.0, upper=3.0)))
+    assert re.search(r"2.7 times higher \(2.7 lower to 20 higher\).*\[unsure size\]", line_of(text, "F0000"))
+
+
+@pytest.mark.parametrize("baseline", ["mean", "typical"])
+def test_shifts_of_the_baseline_do_not_crowd_out_the_rest(baseline):
+    metadata = sample_sheet((12, 12))
+    results = fit(counts(metadata, 60, np.outer([4, -4] * 8 + [0] * 44, late_in(metadata)), level=5), metadata)
+    last = results.findings["feature"].iloc[-1]
+    results.findings["caveat"] = np.where(results.findings["feature"] == last, "", "baseline")
+    results.run["settings"]["baseline"] = baseline
+    text, total = printed(results), len(results.significant)
+    assert re.findall(r"(?m)^F\d+", text)[0] == last
+    assert f"12 of {total} findings" in text
+    assert f"{total - 1} of the {total} findings move with the baseline" in text
+    assert ("--baseline typical" in text) == (baseline == "mean")
+
+
+def test_differences_dates_joint_tests_and_constant_terms():
+    metadata = sample_sheet((10, 10, 10))
+    table = gaussian(metadata, 2, [8 * (metadata["group"] == "B"), 4 * metadata["age"]])
+    dated = metadata.assign(time="2024-03-0" + (metadata["time"] + 1).astype(str))
+    text = printed(fit(table, dated, constant="age"))
+    assert re.search(r"F0000 B vs A: [78]\.\d+ higher \(\S+ to \S+\), 2024-03-01 to 2024-03-05", text)
+    assert re.search(r"F0001 per unit of age: [34]\.\d+ higher \(\S+ to \S+\), over the whole study", text)
+    assert "F0000 any difference by group: a joint test, with no window or size q =" in text
+    assert "C vs A none" in text
+    assert "nan" not in text.casefold()
+
+
+def test_a_turn_takes_two_rows_in_order_of_time():
+    metadata = sample_sheet((15, 15), visits=6)
+    shape = np.array([5, 5, 0, 0, -7, -7])[metadata["time"]] * (metadata["group"] == "B").to_numpy()
+    text = printed(fit(gaussian(metadata, 1, shape), metadata))
+    assert re.search(r"F0000 B vs A: \S+ higher .*, time 0 to 1 q = \S+\nthen \S+ lower .*, time 4 to 5\n", text)
+    assert "B vs A 1 each in turn" in text
+
+
+def test_a_comparison_that_has_two_terms_is_told_once():
+    metadata = sample_sheet((12, 12))
+    results = fit(gaussian(metadata, 1, 6 * late_in(metadata, "A")), metadata, change_from="first", pairwise="group")
+    assert {"change(Intercept)", "change(group=A)", "group[T.B]", "group[B - A]"} <= set(results.findings["term"])
+    told = re.findall(r"(?m)^F0000 (.*):", printed(results))
+    assert sorted(told) == ["B vs A", "change since time 0, B vs A", "change since time 0, among A"]
+
+
+@pytest.mark.parametrize(("no", "yes"), [("no", "yes"), ("absent", "present")])
+def test_factors_with_the_same_levels_are_told_apart(no, yes):
+    metadata = sample_sheet((12, 12))
+    table = gaussian(metadata, 1, 6 * late_in(metadata))
+    text = printed(fit(table, metadata.replace({"A": no, "B": yes, "F": no, "M": yes}), "~ group + sex"))
+    assert f"F0000 {yes} vs {no} (group): " in text
+    assert f"{yes} vs {no} (sex) none" in text
+
+
+def test_a_folder_in_format_1_is_told_by_its_intervals():
+    results = lsvcmm_cli.read_results(DATA / "format_1")
+    text = printed(results)
+    assert "Otu0002 Blautia genotype[T.WT]: higher (peak effect +5.81), weeks 16 to 22" in text
+    assert "Otu0005 Streptococcus genotype[T.WT]: no single time located" in text
+    assert all(feature in text for feature in results.significant["feature"])

@@ -13,6 +13,7 @@ from lsvcmm_cli.options.settings import Settings
 
 # Draws beyond the quantile, which set the multiplier's Monte Carlo error at about 1%.
 _TAIL_DRAWS = 100
+_LARGEST_SHARE = 0.99
 
 
 class Band(NamedTuple):
@@ -26,7 +27,7 @@ class Band(NamedTuple):
 
 class CalibratedBands:
     def __init__(self, layout: Layout, settings: Settings) -> None:
-        self._level, self._jackknife = settings.level, Jackknife(layout)
+        self._layout, self._level, self._jackknife = layout, settings.level, Jackknife(layout)
         draws = min(round(_TAIL_DRAWS / (1 - settings.level)), 20_000)
         shape = len(layout.grid), draws
         self._normals = np.random.default_rng([settings.seed, 1]).standard_normal(shape, np.float32)
@@ -35,14 +36,31 @@ class CalibratedBands:
         """A band for each reader, the matrix that reads a curve from the coefficients, with t tails of that freedom."""
         inverse = np.linalg.inv(fit.information)
         influences = self._jackknife.influences(inverse, fit.residuals, fit.scales, fit.covariance)
+        if fit.means is not None:
+            residuals = fit.residuals * self._curvatures(influences)
+            influences = self._jackknife.influences(inverse, residuals, fit.scales, fit.covariance)
         influences -= influences.mean(axis=1, keepdims=True)
         units = influences.shape[1]
         jackknife = influences.mT @ influences * ((units - 1) / units)
         model = fit.dispersion[:, None, None] * inverse @ (fit.information - fit.roughness) @ inverse
+        if fit.means is not None:
+            jackknife += self._poisson(fit.means, fit.roughness)
         return [
             self._band(fit.solution @ reader.T, reader @ jackknife @ reader.T, reader @ model @ reader.T, freedom)
             for reader, freedom in zip(readers, freedoms, strict=True)
         ]
+
+    def _curvatures(self, influences: Array) -> Array:
+        """F x n. Under a log link, a unit that makes a share δ of its mean moves the fit by -log(1 - δ), not δ."""
+        layout = self._layout
+        own = np.vecdot(influences[:, layout.units[layout.subject]], layout.design) / np.sqrt(layout.weights)
+        shares = own.clip(1e-6, _LARGEST_SHARE)
+        return np.asarray(-np.log1p(-shares) / shares)
+
+    def _poisson(self, means: Array, roughness: Array) -> Array:
+        """The variance from sampling reads, which neither the jackknife nor the model sees where a group has none."""
+        design = self._layout.design
+        return np.linalg.inv((design.T * means[:, None]) @ design + roughness)
 
     def _band(self, center: Array, jackknife: Array, model: Array, freedom: Freedom) -> Band:
         # The jackknife alone fails when a small group is all zeros; the model alone, when groups differ in spread.

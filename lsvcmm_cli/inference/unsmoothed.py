@@ -31,6 +31,8 @@ class Linearised(NamedTuple):
     roughness: Array  # d x d, or one for each feature
     dispersion: Array  # F: φ
     converged: Array  # F
+    # F x n, for counts alone.
+    means: Array | None = None
 
 
 class Unsmoothed:

@@ -27,4 +27,5 @@ class UnsmoothedCounts:
         information = self._equation.expected_slope(self.layout.design, scales, covariance)
         information = np.ascontiguousarray(information) + roughness
         dispersion = np.where(converged, covariance.squared_norms(residuals) / self.residual_freedom, 1.0)
-        return Linearised(solution, scales, residuals, covariance, information, roughness, dispersion, converged)
+        means = np.exp((offsets + self._equation.log_rates(solution)).clip(-100, 100))
+        return Linearised(solution, scales, residuals, covariance, information, roughness, dispersion, converged, means)

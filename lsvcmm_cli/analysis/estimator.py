@@ -61,7 +61,7 @@ class Estimator:
         study, panel = self._study, self._fittable(panel_of(self._study))
         block = block_of(study, panel)
         # Worked out here, once, rather than by whichever threads first need it.
-        _ = study.response.typical_log_sizes
+        _ = study.response.reads and study.response.of_typical_taxon
 
         def learn(comparison: Comparison) -> tuple[Test | None, Finder | None]:
             test = build_test(study, comparison, panel, block)

@@ -11,7 +11,7 @@ from lsvcmm_cli.inference.comparison import Comparison, Test
 from lsvcmm_cli.inference.effect import nearest_grid_time
 from lsvcmm_cli.inference.fold_change import Sizes, WindowModel
 from lsvcmm_cli.inference.location import Evidence, Span, locate
-from lsvcmm_cli.inference.null_fits import Block
+from lsvcmm_cli.inference.null_fits import LOG_RATIOS, PRESENT, Block
 from lsvcmm_cli.inference.pooled import PooledTest
 from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.study.description import effect_groups
@@ -40,6 +40,7 @@ class _Located(NamedTuple):
     """A span of the block's `row`, with the response's mean effect over it. `is_turn` marks all but the main span."""
 
     row: int
+    feature: int
     span: Span
     effect: float
     is_turn: bool
@@ -58,17 +59,15 @@ class Finder:
         weights = bins.windows[:, bins.of_grid_time] * np.bincount(nearest[self._informed], minlength=len(estimable))
         # Windows x coefficients: reads the mean effect. Zero where no sample informs it.
         self._readers = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1) @ effect.reader(fitted)
-        kinds = (False, True) if study.response.reads else ()
-        self._typical_values = {kind: study.response.of_typical_taxon(where_present=kind) for kind in kinds}
         self._models: dict[int, WindowModel] = {}
 
     def __call__(self, candidates: Candidates) -> Iterator[tuple[int, Finding]]:
         """Each finding, with its feature's row."""
-        by_window, features, sides = defaultdict(list), candidates.features, candidates.sides
+        by_window, sides = defaultdict(list), candidates.sides
         for located in self._locate(candidates):
             by_window[located.span.window].append(located)
         for window, group in sorted(by_window.items()):
-            own = features[[located.row for located in group]]
+            own = np.array([located.feature for located in group])
             reads, model = self._study.response.in_reads(own), self._window_model(window)
             sizes = self._sizes(model, own, reads)
             for index, located in enumerate(group):
@@ -88,10 +87,11 @@ class Finder:
         effects = candidates.solutions @ self._readers.T
         errors = np.sqrt(np.vecdot(self._readers @ candidates.variances, self._readers))
         marginal = np.where(errors > 0, effects / errors, np.nan)
+        channels = candidates.block.channels
         for row in range(len(features)):
-            evidence = Evidence(statistics[row].astype(float), signs[row], weights[row], marginal[row])
+            evidence = Evidence(channels, statistics[row].astype(float), signs[row], weights[row], marginal[row])
             for index, span in enumerate(locate(evidence, self._bins, self._comparison.scheme.units)):
-                yield _Located(row, span, effects[row, span.window], index > 0)
+                yield _Located(row, features[row], span, effects[row, span.window], index > 0)
 
     def _window_model(self, window: int) -> WindowModel:
         if window not in self._models:
@@ -115,7 +115,7 @@ class Finder:
             "baseline": follows_typical,
             "absent": self._study.settings.gives_ratios and self._has_empty_side(model, reads),
             "one subject": not follows_typical and size.weakest / size.estimate < _LEFT if size.estimate else False,
-            "where present": located.span.where_present,
+            "where present": located.span.channel == PRESENT,
         }
         return Finding(
             term=self._effect.name,
@@ -134,8 +134,12 @@ class Finder:
         response = self._study.response
         if response.reads is None or not abs(size.estimate) < _NEAR_TYPICAL * size.se:
             return False
-        shifts = model.effects_on(self._typical_values[located.span.where_present])
-        seen = shifts[0] + size.estimate if located.span.where_present else located.effect
+        channel, seen = located.span.channel, located.effect
+        shifts = model.effects_on(response.of_typical_taxon[channel])
+        if channel == PRESENT:
+            seen = shifts[0] + size.estimate
+        elif channel == LOG_RATIOS:
+            seen = model.effects_on(response.transformed(np.array([located.feature])))[0]
         return bool((shifts * seen).max() > _SHARED * seen**2)
 
     def _has_empty_side(self, model: WindowModel, reads: Array) -> bool:

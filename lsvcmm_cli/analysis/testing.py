@@ -25,7 +25,8 @@ def block_of(study: Study, features: np.ndarray) -> Block:
     is_pooled = settings.inference == "calibrated" and settings.test == "pooled"
     present = response.where_present(features) if is_pooled else None
     if settings.family == "tweedie":
-        return Block(response.in_reads(features), present, response.log_sizes)
+        log_ratios = None if present is None else response.transformed(features)
+        return Block(response.in_reads(features), present, response.log_sizes, log_ratios)
     return Block(response[features], present)
 
 

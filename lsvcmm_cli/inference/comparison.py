@@ -46,8 +46,11 @@ class Comparison:
         return Scorer(self.scheme, self.bins.members, self.bins.windows, whole)
 
     def null_fits(self, block: Block) -> list[NullFit]:
-        """The response's, and then that of the samples where the taxon is present, if the block has them."""
-        return [self._response(block)] + ([] if block.present is None else [self._present(block)])
+        """One for each of the block's channels."""
+        fits = [(self._gaussian if block.log_sizes is None else self._counts)(block)]
+        if block.log_ratios is not None:
+            fits.append(self._gaussian(Block(block.log_ratios)))
+        return fits + ([] if block.present is None else [self._present(block)])
 
     @cached_property
     def _null(self) -> Layout:
@@ -55,8 +58,12 @@ class Comparison:
         return self._coarse_null if self.effect.is_level else self._coarse_null.with_free_intercept()
 
     @cached_property
-    def _response(self) -> Channel:
-        return (CountChannel if self._settings.family == "tweedie" else GaussianChannel)(self._null, self._settings)
+    def _gaussian(self) -> Channel:
+        return GaussianChannel(self._null, self._settings)
+
+    @cached_property
+    def _counts(self) -> Channel:
+        return CountChannel(self._null, self._settings)
 
     @cached_property
     def _present(self) -> Channel:

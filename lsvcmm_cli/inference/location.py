@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lsvcmm_cli.inference.null_fits import PRESENT, RESPONSE
 from lsvcmm_cli.inference.windows import Bins
 from lsvcmm_cli.model.layout import Array
 
@@ -15,11 +16,12 @@ _CONVINCING = 9.0
 
 
 class Evidence(NamedTuple):
-    """One feature's windows. `statistics` (T), `signs` and `weights` are channels x windows.
+    """One feature's windows. `statistics` (T), `signs` and `weights` are `channels` x windows.
 
     `marginal` is each window's mean effect over its standard error, from the unsmoothed fit; NaN if it has none.
     """
 
+    channels: list[str]
     statistics: Array
     signs: Array
     weights: Array
@@ -27,10 +29,10 @@ class Evidence(NamedTuple):
 
 
 class Span(NamedTuple):
-    """An index into the windows, and whether the evidence for it is from the samples that hold the taxon."""
+    """An index into the windows, and the channel that the evidence for it rests on."""
 
     window: int
-    where_present: bool = False
+    channel: str = RESPONSE
 
 
 def locate(evidence: Evidence, bins: Bins, units: int) -> list[Span]:
@@ -47,8 +49,7 @@ def locate(evidence: Evidence, bins: Bins, units: int) -> list[Span]:
     signs = evidence.signs * np.sign(np.sum(posterior * evidence.signs) or 1)
     posterior[signs < 0] = 0
     main = _span(posterior.sum(axis=0), bins, usable)
-    convincing = evidence.statistics[0][posterior.sum(axis=0) > 0.01 * posterior.max()].max() >= _CONVINCING
-    spans = [Span(main, bool(posterior[1:].sum() > posterior[0].sum() and not convincing))]
+    spans = [Span(main, _channel(evidence, posterior))]
 
     first, last = bins.ends
     for side in (last < first[main], first > last[main]):
@@ -56,6 +57,15 @@ def locate(evidence: Evidence, bins: Bins, units: int) -> list[Span]:
         if against.max() > _TURN:
             spans.append(Span(_span(np.exp((against**2 - against.max() ** 2) / 2) * (against > 0), bins, usable)))
     return spans
+
+
+def _channel(evidence: Evidence, posterior: Array) -> str:
+    """The likeliest; but not the samples that hold the taxon, if all the samples convince by themselves."""
+    whole, masses = np.array(evidence.channels) != PRESENT, posterior.sum(axis=1)
+    plausible = posterior.sum(axis=0) > 0.01 * posterior.max()
+    if evidence.statistics[whole][:, plausible].max() >= _CONVINCING:
+        masses = np.where(whole, masses, -1)
+    return evidence.channels[masses.argmax()]
 
 
 def _span(posterior: Array, bins: Bins, usable: Array) -> int:

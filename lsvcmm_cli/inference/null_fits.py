@@ -17,6 +17,7 @@ from lsvcmm_cli.options.settings import COUNT_PSEUDOCOUNT, Settings
 # In samples' worth of information. A taxon seen in few samples cannot afford a free mean at every time.
 _PRESENT_ROUGHNESS = 0.5
 _LARGEST_PRESENT_RATIO = 20.0
+RESPONSE, LOG_RATIOS, PRESENT = "response", "log-ratios", "present"
 
 
 class Present(NamedTuple):
@@ -29,16 +30,23 @@ class Present(NamedTuple):
 class Block(NamedTuple):
     """F features: the unweighted values that the family fits, F x n, and their logs where present.
 
-    The count model's values are reads, and come with the samples' `log_sizes`.
+    The count model's values are reads, and come with the samples' `log_sizes`. Its pooled test also has their
+    `log_ratios`, in which a few large counts do not drown a steady effect.
     """
 
     values: Array
     present: Present | None = None
     log_sizes: Array | None = None
+    log_ratios: Array | None = None
 
     def of(self, features: Array | slice) -> "Block":
         present = self.present and Present(*(part[features] for part in self.present))
-        return self._replace(values=self.values[features], present=present)
+        log_ratios = None if self.log_ratios is None else self.log_ratios[features]
+        return Block(self.values[features], present, self.log_sizes, log_ratios)
+
+    @property
+    def channels(self) -> list[str]:
+        return [RESPONSE] + [LOG_RATIOS] * (self.log_ratios is not None) + [PRESENT] * (self.present is not None)
 
 
 class NullFit(NamedTuple):

@@ -59,12 +59,13 @@ def prepare_study(inputs: Inputs, settings: Settings, log: Log) -> Study:
     response = plain_response(counts.of_features(kept), prevalence, offsets, cohort.abundances, settings)
     if settings.transform == "clr":
         averaged = counts if settings.clr_over == "all" else response.counts
-        settings = replace(settings, pseudocount=abundance.choose_pseudocount(averaged, cohort.kind, settings, log))
+        pseudocount = abundance.choose_pseudocount(averaged, cohort.kind, settings, log)
+        settings = replace(settings, pseudocount=None if response.fits_counts else pseudocount)
         curves = [(own, estimable[own.name]) for own in effects if own.is_testable and not own.is_joint]
         canonical = _layout(design.with_default_references(), timeline, layout.weights, None)
         depths = _depths(cohort, metadata)
         reads = settle_reads(depths, cohort.kind, depth_ratios(depths, layout, curves), canonical, settings, log)
-        response = log_ratio_response(response, averaged, reads, settings)
+        response = log_ratio_response(response, averaged, reads, pseudocount)
     if settings.gives_ratios:
         features.loc[kept, "absent_from"] = absences(design, response.counts)
 

@@ -79,12 +79,10 @@ def filter_reasons(prevalence: np.ndarray, settings: Settings, source: str) -> n
     return reasons
 
 
-def choose_pseudocount(counts: Counts, kind: str, settings: Settings, log: Log) -> float | None:
-    if settings.family == "tweedie":
-        log.notes.append(f"The table holds {kind}.")
-        return None
+def choose_pseudocount(counts: Counts, kind: str, settings: Settings, log: Log) -> float:
     pseudocount = settings.pseudocount or (COUNT_PSEUDOCOUNT if kind == COUNTS else counts.least() / 2)
-    log.notes.append(f"The table holds {kind}; the pseudocount is {pseudocount:g}.")
+    stated = f"; the pseudocount is {pseudocount:g}" * (settings.family == "gaussian")
+    log.notes.append(f"The table holds {kind}{stated}.")
     if kind == PROPORTIONS and settings.pseudocount:
         excess = sum(np.sign(pseudocount - chunk.data).sum() for chunk in counts.chunks())
         if excess > 0:

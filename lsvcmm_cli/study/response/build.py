@@ -26,7 +26,7 @@ def plain_response(
             "table as it was before any transform, or leave out --family."
         )
     unit = counts.least() if settings.gives_ratios and not abundances.are_whole else 1.0
-    return Response(counts, prevalence, None if fits_counts else np.asarray, offsets, unit, None)
+    return Response(counts, prevalence, np.asarray, fits_counts, offsets, unit, None)
 
 
 def settle_reads(
@@ -54,7 +54,7 @@ def _equalizes(differences: dict[str, float], depths: np.ndarray, kind: str, set
     cause = f"Sequencing depth differs with {listing(differences, most=3)}, by a factor of up to {factor:.3g}. "
     if is_on:
         common = (retentions(depths) * depths).max()
-        who = "Samples" if settings.family == "gaussian" else "The model allows for depth. Samples that hold a taxon"
+        who = "Samples" if settings.family == "gaussian" else "The count model allows for depth; in the tests, samples"
         log.notes.append(
             cause * bool(differences)
             + f"{who} are compared at a common depth of {common:,.0f} reads; --equalize-depth off turns that off."
@@ -68,12 +68,10 @@ def _equalizes(differences: dict[str, float], depths: np.ndarray, kind: str, set
     return is_on
 
 
-def log_ratio_response(plain: Response, averaged: Counts, reads: Reads, settings: Settings) -> Response:
-    """The response under --transform clr. The CLR's mean is over `averaged`; the count model takes no logs."""
+def log_ratio_response(plain: Response, averaged: Counts, reads: Reads, pseudocount: float) -> Response:
+    """The response under --transform clr. The CLR's mean is over the `averaged` features."""
     response = replace(plain, reads=reads)
-    if settings.pseudocount is None:
-        return response
-    logs = Logs(settings.pseudocount, response.retentions if reads.equalized else None)
+    logs = Logs(pseudocount, response.retentions if reads.equalized else None)
     if reads.against_typical:
         transform = typical_log_ratios(plain.counts, plain.prevalence, logs, reads.layout)
     else:

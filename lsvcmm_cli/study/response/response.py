@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lsvcmm_cli.inference.null_fits import Present
+from lsvcmm_cli.inference.null_fits import LOG_RATIOS, PRESENT, RESPONSE, Present
 from lsvcmm_cli.inference.sizes import sizes_where_present, typical_shifts
 from lsvcmm_cli.model.layout import Layout
 from lsvcmm_cli.options.settings import COUNT_PSEUDOCOUNT
@@ -34,12 +34,13 @@ class Reads:
 class Response:
     """Indexing by features gives their transformed values, features x samples. Untransformed ones have no `reads`.
 
-    The count model has no `transform`: it fits `in_reads`. Its values, for figures and diagnostics, are log rates.
+    A model that `fits_counts` takes `in_reads`. Its values, for figures and diagnostics, are log rates.
     """
 
     counts: Counts
     prevalence: np.ndarray
-    transform: Transform | None
+    transform: Transform
+    fits_counts: bool
     offsets: np.ndarray
     # The value of one read in the table. Without counts, the least value stands for it.
     unit: float
@@ -49,8 +50,11 @@ class Response:
         return len(self.counts)
 
     def __getitem__(self, features: np.ndarray | slice) -> np.ndarray:
-        if self.transform is None:
+        if self.fits_counts:
             return np.asarray(np.log(self.in_reads(features) + COUNT_PSEUDOCOUNT) - self.log_sizes)
+        return self.transformed(features)
+
+    def transformed(self, features: np.ndarray | slice) -> np.ndarray:
         return np.asarray(self.transform(self.counts[features]) - self.offsets)
 
     def panel(self, size: int = _PANEL_SIZE) -> np.ndarray:
@@ -93,17 +97,19 @@ class Response:
         logs, weights = self._logs_if_present(features)
         return Present(logs - self._present_log_sizes, weights)
 
-    def of_typical_taxon(self, *, where_present: bool) -> np.ndarray:
-        """What taxa that move with the typical one show against the run's baseline, a row each.
+    @cached_property
+    def of_typical_taxon(self) -> dict[str, np.ndarray]:
+        """By channel, what taxa that move with the typical one show against the run's baseline, a row each.
 
         Under a pseudocount, a rare one and an abundant one are shifted by different amounts, even opposite ways.
         """
-        assert self.reads is not None
-        if where_present:
-            return np.atleast_2d(self.typical_log_sizes + np.log(self._present_retentions) - self._present_log_sizes)
-        if self.transform is None:
-            return np.atleast_2d(self.typical_log_sizes - self.log_sizes)
-        return self.transform(np.outer([0, self.unit], np.exp(self.typical_log_sizes))) - self.offsets
+        typical = self.typical_log_sizes[None]
+        log_ratios = self.transform(np.outer([0, self.unit], np.exp(typical))) - self.offsets
+        return {
+            RESPONSE: typical - self.log_sizes if self.fits_counts else log_ratios,
+            LOG_RATIOS: log_ratios,
+            PRESENT: typical + np.log(self._present_retentions) - self._present_log_sizes,
+        }
 
     @cached_property
     def _present_retentions(self) -> np.ndarray:

@@ -23,6 +23,8 @@ _MEASURE = re.compile(
 )
 _SERIAL = re.compile(r"(?i)(z?otu|asv|esv|phylo)[ _]?\d+|[0-9a-f]{32}|[ACGTN]{50,}|[a-z]{1,2}__.*|.+;.+")
 _TAXON_LIKE = re.compile(r"[A-Z\[]|.*(un(class|assign|known|mapped|ident|cult)|other|rest|remain|root|rare|spike)")
+_RANK_COLUMNS = frozenset({"rank", "level", "taxrank", "taxlevel", "taxonrank", "taxonomylvl", "taxonomicrank"})
+_RANK_CODES = {rank[0].upper(): rank for rank in ("domain", "phylum", "class", "order", "family", "genus", "species")}
 _LABELS = frozenset({"name", "description", "taxonname"})
 
 
@@ -68,7 +70,16 @@ def read_wide(
     used = {at: name for at, name in names.items() if at not in described.values()}
     table = _features_in_rows(columns, used, id_column, flaws, replace(request, expected=expected))
     texts = {key: columns.texts(position) for key, position in described.items()}
-    return Profile(table, columns.format, flaws=flaws, annotation=texts)
+    return Profile(table, columns.format, flaws=flaws, ranks=_stated_ranks(columns), annotation=texts)
+
+
+def _stated_ranks(columns: Columns) -> list[str] | None:
+    """Each row's rank, if a column names several."""
+    for position in columns.text_positions:
+        if columns.keys[position] in _RANK_COLUMNS:
+            ranks = [_RANK_CODES.get(text, text.casefold()) for text in columns.texts(position)]
+            return ranks if len({*ranks} & {*headings.RANKS}) > 1 else None
+    return None
 
 
 def _sample_column(candidates: dict[int, list[str]], expected: Expected) -> int:

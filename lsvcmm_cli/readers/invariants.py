@@ -18,7 +18,7 @@ from lsvcmm_cli.readers.ids import require_unique
 from lsvcmm_cli.readers.lineages import looks_like_lineages, taxonomy_from_columns
 from lsvcmm_cli.readers.profile import Profile
 from lsvcmm_cli.readers.strata import without_strata
-from lsvcmm_cli.readers.totals import without_named_total, without_subtotals, without_unnamed_total
+from lsvcmm_cli.readers.totals import refuse_hidden_ranks, without_named_total, without_subtotals, without_unnamed_total
 
 _ROUNDING = 1.01
 _MOST_SHOWN = 5
@@ -42,6 +42,8 @@ def checked(profile: Profile, is_used: Callable[[str], bool], settings: Settings
     table = one_rank(profile, settings.rank, log).table
     if len(table.features) == size and not profile.has_functions and table.values.data.min(initial=0) >= 0:
         table = without_subtotals(without_unnamed_total(table, log), log)
+        if profile.nesting is not False and settings.transform != "none":
+            refuse_hidden_ranks(table, log)
     if settings.transform != "none":
         _check_scale(table, profile, log)
     if table.taxonomy is None and not profile.has_functions and looks_like_lineages(table.features):

@@ -27,7 +27,7 @@ def general_long(columns: Columns, request: Request) -> Profile | None:
     """The table, if a column repeats the sample IDs and another holds all the values."""
     keys, expected = columns.keys, request.expected
     named = [keys.index(key) for key in _VALUES if key in keys]
-    if (not named and len(keys) > _NARROW) or expected.is_met_by(columns.names):
+    if expected.is_met_by(columns.names) or (not named and len(keys) - len(columns.text_positions) >= _NARROW):
         return None
     ids = [position for position, key in enumerate(keys) if key in headings.SAMPLE_ID]
     candidates = columns.several_texts(dict.fromkeys([*ids, *columns.text_positions[:20], 0, min(1, len(keys) - 1)]))

@@ -1,6 +1,7 @@
 """Rows that split a function by species, as HUMAnN writes them. The totals are kept."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +12,13 @@ from lsvcmm_cli.readers.profile import Profile, only_rows
 
 # R's make.names turns the bar into a dot.
 _STRATUM = re.compile(r"(?![a-z]__)(.+?)[|.](g__[^|]*\.s__[^|]*|s__[^|]*\.t__[^|]*|unclassified)")
+_RANKED = re.compile("[a-z]__")
 
 
 def without_strata(profile: Profile, log: Log) -> Profile:
     table = profile.table
     totals = set(table.features)
-    if profile.has_functions:
+    if profile.has_functions or _splits_functions(table.features):
         is_stratum = ["|" in feature and feature.partition("|")[0] in totals for feature in table.features]
     else:
         matches = map(_STRATUM.fullmatch, table.features)
@@ -33,3 +35,13 @@ def without_strata(profile: Profile, log: Log) -> Profile:
         as_warning=not profile.has_functions,
     )
     return replace(profile, table=only_rows(table, ~np.array(is_stratum)), has_functions=True)
+
+
+def _splits_functions(features: list[str]) -> bool:
+    """In a tree, a name has one parent. A species is found under many functions, which have no rank's prefix."""
+    pairs = [feature.split("|") for feature in features if "|" in feature]
+    if any(len(pair) > 2 or _RANKED.match(pair[0]) for pair in pairs):
+        return False
+    named = [pair for pair in pairs if not pair[1].casefold().startswith(("un", "other"))]
+    tally = Counter(species for _, species in named)
+    return 2 * sum(tally[name] > 1 or ": " in total or bool(_RANKED.match(name)) for total, name in named) > len(named)

@@ -103,6 +103,39 @@ def test_taxpasta_from_metaphlan_counts_once_or_is_refused(tmp_path, fields, see
             read_rows(tmp_path, c, rows, ["taxonomy_id"])
 
 
+@SEEDS
+@pytest.mark.parametrize("word", [str.title, lambda rank: rank[0].upper().replace("K", "D")])
+def test_a_column_of_ranks_tells_bare_names_apart(tmp_path, word, seed):
+    c = Community(seed)
+    clades = c.clades(c.counts)
+    rows = beside([(lineage[-1], word(RANKS[len(lineage) - 1])) for lineage in clades], clades.values())
+    table, _ = read_rows(tmp_path, c, sorted(rows), ["name", "level"])
+    assert table.features == sorted(c.species)
+
+
+@SEEDS
+@pytest.mark.parametrize("order", ["down the tree", "up the tree", "by size"])
+def test_bare_names_of_all_ranks_never_pass_unnoticed(tmp_path, order, seed):
+    c = Community(seed)
+    values = c.counts + c.rng.poisson(20, c.counts.shape)
+    rows = [[lineage[-1], *row] for lineage, row in c.clades(values).items()]
+    if order == "by size":
+        try:
+            assert "mixed-ranks" in codes(read_rows(tmp_path, c, sorted(rows, key=lambda row: sum(row[1:])))[1])
+        except DataError as error:
+            assert "several ranks" in str(error)
+    else:
+        assert sorted(read_rows(tmp_path, c, rows[:: 1 if "down" in order else -1])[0].features) == sorted(c.species)
+
+
+@pytest.mark.parametrize("stratum", ["g__Bacteroides", "Bacteroides_ovatus", "g__Bacteroides.s__ovatus"])
+def test_strata_are_known_under_any_header(tmp_path, stratum):
+    c = Community(0)
+    strata = [f"{otu}|{name}" for name in (stratum, "unclassified") for otu in c.otus]
+    table, _ = read_rows(tmp_path, c, beside([*c.otus, *strata], [*c.counts, *c.counts / 2, *c.counts / 4]))
+    assert table.features == c.otus
+
+
 def test_percentages_past_the_whole_are_refused_or_pointed_out(tmp_path):
     c = Community(0)
     rows = beside(

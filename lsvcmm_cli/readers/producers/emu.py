@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import replace
-from itertools import pairwise
+from itertools import combinations
 
 from lsvcmm_cli.readers.containers.columns import Columns
 from lsvcmm_cli.readers.general import read_wide
@@ -17,7 +17,7 @@ def recognises(columns: Columns) -> bool:
     """With --split-tables, only the file's name tells that an empty cell is Emu's."""
     if columns.names[0] in _RANKS and os.path.basename(columns.source).startswith("emu-combined"):
         return True
-    return columns.names[:2] in map(list, pairwise(_RANKS))
+    return columns.names[:2] in map(list, combinations(_RANKS, 2))
 
 
 def read(columns: Columns, request: Request) -> Profile:

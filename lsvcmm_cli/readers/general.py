@@ -67,6 +67,8 @@ def read_wide(
         ):
             return Profile(_samples_in_rows(columns, sample_column, flaws, request), columns.format, flaws=flaws)
     described = {key: columns.keys.index(key) for key in annotation if key in columns.keys}
+    if id_column is not None and expected.samples_among([columns.names[id_column]]):
+        id_column = None  # the columns were reordered
     used = {at: name for at, name in names.items() if at not in described.values()}
     table = _features_in_rows(columns, used, id_column, flaws, replace(request, expected=expected))
     texts = {key: columns.texts(position) for key, position in described.items()}

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.inputs import FeatureTable
@@ -18,7 +19,13 @@ from lsvcmm_cli.readers.ids import require_unique
 from lsvcmm_cli.readers.lineages import looks_like_lineages, taxonomy_from_columns
 from lsvcmm_cli.readers.profile import Profile
 from lsvcmm_cli.readers.strata import without_strata
-from lsvcmm_cli.readers.totals import refuse_hidden_ranks, without_named_total, without_subtotals, without_unnamed_total
+from lsvcmm_cli.readers.totals import (
+    refuse_hidden_ranks,
+    warn_of_named_totals,
+    without_named_total,
+    without_subtotals,
+    without_unnamed_total,
+)
 
 _ROUNDING = 1.01
 _MOST_SHOWN = 5
@@ -34,16 +41,21 @@ def checked(profile: Profile, is_used: Callable[[str], bool], settings: Settings
     table.values.eliminate_zeros()
     if profile.flaws.blanks:
         log.notes.append(f"Read {counted(profile.flaws.blanks, 'empty cell')} of {table.source} as 0.")
+    table, bad = _without_flaws(profile, is_used, settings, log)
+    profile = replace(profile, table=table if profile.paths or profile.ranks else without_named_total(table, log))
     profile = without_strata(profile, log)
-    profile = replace(profile, table=_without_flaws(profile, is_used, settings, log))
-    if not profile.paths and not profile.ranks:
+    if profile.has_functions:  # a total may or may not include the strata
         profile = replace(profile, table=without_named_total(profile.table, log))
     size = len(profile.table.features)
     table = one_rank(profile, settings.rank, log).table
-    if len(table.features) == size and not profile.has_functions and table.values.data.min(initial=0) >= 0:
+    may_hold_sums = len(table.features) == size and not profile.has_functions and table.values.data.min(initial=0) >= 0
+    if may_hold_sums:
         table = without_subtotals(without_unnamed_total(table, log), log)
-        if profile.nesting is not False and settings.transform != "none":
-            refuse_hidden_ranks(table, log)
+    if bad is not None and len(bad := bad[bad["feature"].isin(table.features)]):
+        raise _bad_cells(bad, profile.flaws.texts, table.source)
+    warn_of_named_totals(table, log)
+    if may_hold_sums and profile.nesting is not False and settings.transform != "none":
+        refuse_hidden_ranks(table, log)
     if settings.transform != "none":
         _check_scale(table, profile, log)
     if table.taxonomy is None and not profile.has_functions and looks_like_lineages(table.features):
@@ -51,8 +63,11 @@ def checked(profile: Profile, is_used: Callable[[str], bool], settings: Settings
     return table
 
 
-def _without_flaws(profile: Profile, is_used: Callable[[str], bool], settings: Settings, log: Log) -> FeatureTable:
-    table, values = profile.table, profile.table.values
+def _without_flaws(
+    profile: Profile, is_used: Callable[[str], bool], settings: Settings, log: Log
+) -> tuple[FeatureTable, pd.DataFrame | None]:
+    """The table with 0 in its bad cells, and those of them that are an error unless their row is set aside."""
+    table, values, bad = profile.table, profile.table.values, None
     used = np.array([is_used(sample) for sample in table.samples])
     require_unique([sample for sample, is_in in zip(table.samples, used, strict=True) if is_in], "sample", table.source)
     tally = Counter(table.samples)
@@ -63,21 +78,21 @@ def _without_flaws(profile: Profile, is_used: Callable[[str], bool], settings: S
         entries = np.flatnonzero(~np.isfinite(values.data) | (not allows_negative and values.data < 0))
         rows, places = np.searchsorted(values.indptr, entries, side="right") - 1, values.indices[entries]
         is_wanted = _wanted_rows(table, settings)[rows]
-        if (matters := used[places] & is_wanted).any():
-            raise _bad_cells(profile, entries[matters], rows[matters])
-        flawed[places[is_wanted]] = True
+        features, samples = np.array(table.features, dtype=object), np.array(table.samples, dtype=object)
+        cells = {"feature": features[rows], "sample": samples[places], "value": values.data[entries]}
+        bad = pd.DataFrame(cells)[used[places] & is_wanted]
+        flawed[places[is_wanted & ~used[places]]] = True
         values.data[entries] = 0
         values.eliminate_zeros()
     if not flawed.any():
-        return table
+        return table, bad
     names = [table.samples[place] for place in np.flatnonzero(flawed)]
     log.notes.append(
         f"Set aside {counted(len(names), 'sample')} of {table.source} that the analysis does not use, and whose "
         f"cells or IDs are flawed: {listing(names)}."
     )
-    return replace(
-        table, values=values[:, ~flawed], samples=[table.samples[place] for place in np.flatnonzero(~flawed)]
-    )
+    sound = [table.samples[place] for place in np.flatnonzero(~flawed)]
+    return replace(table, values=values[:, ~flawed], samples=sound), bad
 
 
 def _wanted_rows(table: FeatureTable, settings: Settings) -> np.ndarray:
@@ -93,19 +108,18 @@ def _wanted_rows(table: FeatureTable, settings: Settings) -> np.ndarray:
     return wanted
 
 
-def _bad_cells(profile: Profile, entries: np.ndarray, rows: np.ndarray) -> DataError:
-    table, known = profile.table, profile.flaws.texts
-    is_negative = np.isfinite(table.values.data[entries])
-    chosen = np.flatnonzero(is_negative == is_negative.all())
+def _bad_cells(bad: pd.DataFrame, known: dict[tuple[str, str], str], source: str) -> DataError:
+    is_negative = np.isfinite(bad["value"])
+    chosen = bad[is_negative == is_negative.all()]
     texts, shown = [], []
-    for entry, row in zip(entries[chosen[:_MOST_SHOWN]], rows[chosen], strict=False):
-        cell = (table.features[row], table.samples[table.values.indices[entry]])
-        texts.append(known.get(cell, known.get(cell[::-1], f"{table.values.data[entry]:g}")))
+    for feature, sample, value in chosen.head(_MOST_SHOWN).to_numpy():
+        cell = (feature, sample)
+        texts.append(known.get(cell, known.get((sample, feature), f"{value:g}")))
         shown.append(f"{listing(texts[-1:]) if texts[-1] else 'nothing'} at ({listing(cell)})")
     cells = ", ".join(shown) + (" and more" if len(chosen) > _MOST_SHOWN else "")
     if is_negative.all():
         return DataError(
-            f"{table.source} has negative values: {cells}. Give counts or proportions or, if the values are already "
+            f"{source} has negative values: {cells}. Give counts or proportions or, if the values are already "
             "transformed, --transform none."
         )
     advice = (
@@ -114,7 +128,7 @@ def _bad_cells(profile: Profile, entries: np.ndarray, rows: np.ndarray) -> DataE
         else "Correct"
     )
     return DataError(
-        f"{table.source} has cells that are not finite numbers: {cells}. {advice} them, or leave out the sample "
+        f"{source} has cells that are not finite numbers: {cells}. {advice} them, or leave out the sample "
         "with --drop or the feature with --drop-features."
     )
 

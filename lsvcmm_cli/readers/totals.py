@@ -19,22 +19,22 @@ _LEAST_TELLING_SHARE = 1e-4
 
 
 def without_named_total(table: FeatureTable, log: Log) -> FeatureTable:
-    for row, feature in enumerate(table.features):
-        if (
-            len(feature) > 20
-            or feature[-1].isdigit()
-            or headings.key(feature) not in headings.TOTAL
-            or len(table.features) == 1
-        ):
-            continue
-        if _is_total(table, row):
-            return _without_total(table, row, log)
+    row = next((row for row in _named_totals(table) if _is_total(table, row)), None)
+    return table if row is None else _without_total(table, row, log)
+
+
+def warn_of_named_totals(table: FeatureTable, log: Log) -> None:
+    for row in _named_totals(table):
         log.warn(
             "total-row",
-            f"{feature!r} in {table.source} is not the sum of the other features, so it was kept as a feature. "
-            "If it is not one, give --drop-features.",
+            f"{table.features[row]!r} in {table.source} is not the sum of the other features, so it was kept as a "
+            "feature. If it is not one, give --drop-features.",
         )
-    return table
+
+
+def _named_totals(table: FeatureTable) -> list[int]:
+    words = ((row, name) for row, name in enumerate(table.features) if len(name) <= 20 and not name[-1].isdigit())
+    return [row for row, name in words if headings.key(name) in headings.TOTAL and len(table.features) > 1]
 
 
 def without_unnamed_total(table: FeatureTable, log: Log) -> FeatureTable:

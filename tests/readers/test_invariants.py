@@ -136,6 +136,29 @@ def test_strata_are_known_under_any_header(tmp_path, stratum):
     assert table.features == c.otus
 
 
+@SEEDS
+def test_a_bad_cell_matters_only_at_the_rank_that_is_kept(tmp_path, seed):
+    c = Community(seed)
+    clades = c.clades(c.percents)
+    rows = beside(map(prefixed, clades), clades.values())
+    rows[seed % 6][1 + seed % 4] = "?"
+    table, _ = read_rows(tmp_path, c, rows, ["clade_name"])
+    assert (len(table.features), totals(table)) == (len(c.lineages), pytest.approx(100))
+    with pytest.raises(DataError, match=r"'\?' at \('k__Bacteria"):
+        read_rows(tmp_path, c, rows, ["clade_name"], rank=RANKS[seed % 6])
+
+
+def test_a_producers_columns_may_be_in_any_order(tmp_path):
+    table = "#mpa_v30\ns3\ts2\ts1\tclade_name\n1200\t0\t1\tA\n6\t5\t4\tB\n"
+    assert counts(read(tmp_path, table)[0].table) == COUNTS
+
+
+@pytest.mark.parametrize("total", ["5\t5\t1206", "6\t5\t1215"], ids=["of the functions", "of every row"])
+def test_a_total_under_functions_is_set_aside(tmp_path, total):
+    table = TABLE.replace("id", "# Pathway") + f"A|g__X.s__y\t1\t0\t9\nTotal\t{total}\n"
+    assert counts(read(tmp_path, table)[0].table) == COUNTS
+
+
 def test_percentages_past_the_whole_are_refused_or_pointed_out(tmp_path):
     c = Community(0)
     rows = beside(

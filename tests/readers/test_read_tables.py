@@ -45,6 +45,7 @@ SAME_TABLE = {
     "CSV with lineages": "id,s1,s2,s3,taxonomy\nA,1,0,1200,a;b;c;d;e\nB,4,5,6,a;b;c;d;f\n",
     "decimal commas": "id;s1;s2;s3\nA;1,0;0,0;1.200,0\nB;4,0;5,0;6,0\n",
     "spaced thousands": TABLE.replace("1200", "1\xa0200"),
+    "full-width digits": TABLE.replace("1200", "１２００．０"),
     "stated separator": "sep=;\n" + TABLE.replace("\t", ";"),
     "title": "Counts, run 2\n\nExported:\t2024-01-31\n" + TABLE,
     "trailing tabs": TABLE.replace("\n", "\t\n") + "\t\t\t\n",

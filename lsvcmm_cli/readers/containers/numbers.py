@@ -139,7 +139,7 @@ def _careful_numbers(
 
 
 def _number(cell: str, mark: str) -> float | None:
-    if not is_number(cell.strip()):
+    if not is_number(cell.strip().replace("．", ".")):
         return None
     value = parse_number(unicodedata.normalize("NFKC", cell).replace("−", "-").strip(), mark)
     return None if np.isnan(value) else value

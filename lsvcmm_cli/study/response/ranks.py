@@ -52,6 +52,7 @@ def sum_to_rank(table: FeatureTable, rank: str, log: Log) -> FeatureTable:
     lineages = {";".join(lineage): lineage for lineage in sorted(members)}
     if len(lineages) < len(members):
         raise DataError(f"Names in {taxonomy.source} hold ';', which separates ranks. Remove it from the names.")
+    _warn_of_look_alikes(list(lineages), taxonomy.source, log)
     groups = [members[lineage] for lineage in lineages.values()]
     rows = np.concatenate(groups)
     starts = np.cumsum([0, *map(len, groups)])
@@ -64,6 +65,17 @@ def sum_to_rank(table: FeatureTable, rank: str, log: Log) -> FeatureTable:
     return FeatureTable(
         sums, list(lineages), table.samples, table.source, Taxonomy(lineages, taxonomy.source, taxonomy.ranks)
     )
+
+
+def _warn_of_look_alikes(ids: list[str], source: str, log: Log) -> None:
+    firsts: dict[str, str] = {}
+    pairs = [(firsts.setdefault(re.sub(r"[\s_.]", "", name.casefold()), name), name) for name in ids]
+    if twins := [pair for pair in pairs if pair[0] != pair[1]]:
+        log.warn(
+            "look-alike-values",
+            f"{source} has {counted(len(twins), 'lineage')} spelled like another but for case, spacing or points, and "
+            f"summed apart, such as {twins[0][0]!r} and {twins[0][1]!r}. If they are the same, spell them alike.",
+        )
 
 
 def _cutter(taxonomy: Taxonomy, rank: str, log: Log) -> Callable[[Lineage], tuple[Lineage, bool]]:

@@ -74,3 +74,8 @@ def test_a_flaw_in_a_dropped_feature_does_not_stop_it():
     assert "c" not in prepared(table, SHEET, drop_features="Chloroplast")[0].kept_features
     with pytest.raises(DataError, match=r"'\?' at \('c', 'S0003'\)"):
         prepared(table, SHEET)
+
+
+def test_lineages_that_differ_only_in_case_are_pointed_out():
+    table = TABLE.replace(LINEAGES["b"], "d__Bacteria;p__FIRMICUTES")
+    assert "p__FIRMICUTES" in warning(prepared(table, SHEET, rank="phylum")[1], "look-alike-values")

@@ -102,7 +102,9 @@ def test_results_are_built_from_the_released_fields(lsvcmm, files, tmp_path):
         lsvcmm_cli.write_results(built, folder)
         assert lsvcmm_cli.read_results(folder).significant["feature"].tolist() == fitted.significant["feature"].tolist()
         lsvcmm("report", folder)
-        assert "F0000" in (tmp_path / folder / "report.html").read_text("utf-8")
+        page = (tmp_path / folder / "report.html").read_text("utf-8")
+        assert len(fitted.significant) > 1
+        assert all(feature in page for feature in fitted.significant["feature"])
 
 
 @pytest.fixture

@@ -15,6 +15,12 @@ from lsvcmm_cli.results.schema import FIGURES_FOLDER
 @click.option("--term", "terms", metavar="NAME", multiple=True, help="Draw only this term. Repeatable.")
 @click.option("--top", type=click.IntRange(0), default=10, help="How many findings get a figure of their own.")
 @click.option("--rows", type=click.IntRange(1, 500), default=30, help="Most features in a heat map.")
+@click.option(
+    "--scale",
+    type=click.Choice(["model", "relative"]),
+    default="model",
+    help="Show a feature's data as the model saw them, such as the CLR, or as relative abundance with its zeros.",
+)
 @click.option("--format", "kind", type=click.Choice(["png", "svg", "pdf"]), default="png")
 @click.option("--dpi", type=click.IntRange(50, 1200), default=300)
 @click.option("-o", "--outdir", type=Path, metavar="DIR", help=f"Where the figures go: DIR/{FIGURES_FOLDER}.")
@@ -31,11 +37,13 @@ def plot(folder: Path, features: tuple[str, ...], terms: tuple[str, ...], prefix
 
     prefix = resolve_prefix(folder, prefix)
     view = View(read_results(folder, prefix))
-    chosen = gallery.chosen_terms(view, terms)
+    chosen, relative = gallery.chosen_terms(view, terms), flags["scale"] == "relative"
+    if relative:
+        gallery.require_shares(view)
     if features:
-        drawings = gallery.feature_drawings(view, chosen, features)
+        drawings = gallery.feature_drawings(view, chosen, features, relative=relative)
     else:
-        drawings = gallery.overview_drawings(view, chosen, flags["top"], flags["rows"])
+        drawings = gallery.overview_drawings(view, chosen, flags["top"], flags["rows"], relative=relative)
     outdir = flags["outdir"] or folder / FIGURES_FOLDER
     names, lacks_letters = gallery.save(list(drawings), outdir, prefix, flags["kind"], flags["dpi"])
     messages = Messages(quiet=bool(flags["quiet"]))

@@ -15,14 +15,18 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from lsvcmm_cli.labels import shortened, time_words
+from lsvcmm_cli.report.share_axis import ShareAxis
 from lsvcmm_cli.report.view import (
     GROUP_COLOURS,
     HIGHER_COLOURS,
     LOWER_COLOURS,
     MISSING_COLOUR,
+    SHARE_LABEL,
+    WINDOW_COLOUR,
     TermView,
     View,
 )
@@ -73,21 +77,26 @@ def heat_map(view: View, term: TermView, rows: list[int]) -> Figure:
     axes.pcolormesh(np.ma.masked_equal(np.isnan(estimate), False), cmap=ListedColormap([MISSING_COLOUR]), **cells)
     down, across = np.nonzero(term.excludes_zero[rows])
     axes.scatter(across + 0.5, down + 0.5, s=11, c="black", edgecolors="white", linewidths=0.5)
+    boxes = [(line, *view.columns(window)) for line, row in enumerate(rows) for window in term.windows(row)]
+    for line, first, last in boxes:
+        axes.add_patch(Rectangle((first, line + 0.08), last + 1 - first, 0.84, fill=False, lw=0.8, clip_on=False))
     axes.set_yticks(np.arange(len(rows)) + 0.5, [view.name(row, 40) for row in rows])
     axes.set_ylim(len(rows), 0)
     _label_grid_times(axes, view)
     shown = f"; {len(rows)} shown" if len(rows) < len(term.shown) else ""
     figure.suptitle(f"{_wrapped(term.title, 70)}\n{term.caption}{shown}", fontsize=8.5)
     figure.colorbar(mesh, label=view.effect_label, shrink=min(1, 12 / len(rows)), aspect=14)
-    figure.supxlabel("White: exactly zero. Dot: the band excludes zero. Grey: not estimable.", fontsize=7)
+    key = ["White: exactly zero.", "Grey: not estimable.", *[f"Box: the {view.window_name}."] * bool(boxes)]
+    key += ["Dot: the band excludes zero."] * bool(np.isfinite(term.center[rows]).any())
+    figure.supxlabel(" ".join(key), fontsize=7)
     return figure
 
 
-def finding(view: View, term: TermView, row: int) -> Figure:
-    """The data beside the effect. A joint test has no effect of its own."""
-    figure = Figure(figsize=(4.6 if term.about["joint"] else 7.2, 3.4))
+def finding(view: View, term: TermView, row: int, *, relative: bool = False) -> Figure:
+    """The data, on the model's scale or as relative abundance, beside the effect. A joint test has no effect."""
+    figure = Figure(figsize=(4.6 if term.about["joint"] else 7.2, 3.8))
     panels = figure.subplots(1, 1 if term.about["joint"] else 2, sharex=True, squeeze=False)[0]
-    _draw_data(panels[0], view, term, row)
+    _draw_data(panels[0], view, term, row, relative=relative)
     if not term.about["joint"]:
         _draw_effect(panels[1], view, term, row)
     for axes in panels:
@@ -97,8 +106,15 @@ def finding(view: View, term: TermView, row: int) -> Figure:
             axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
         elif len(view.grid) <= 12 and np.diff(view.grid).min() > np.ptp(view.grid) / 14 and not (view.grid % 1).any():
             axes.set_xticks(view.grid)
-    tested = f" (p = {term.pvalue[row]:.2g}, q = {term.qvalue[row]:.2g})" if np.isfinite(term.pvalue[row]) else ""
-    figure.suptitle(f"{view.name(row)}\n{_wrapped(term.title + tested, round(figure.get_figwidth() * 14))}", fontsize=9)
+    remarks = [f"p = {term.pvalue[row]:.2g}, q = {term.qvalue[row]:.2g}"] * bool(np.isfinite(term.pvalue[row]))
+    remarks += term.findings[row].caveats if row in term.findings else []
+    first, *turns = view.verdict(term, row).split("; then ")
+    lines = [
+        view.name(row) + (f" ({'; '.join(remarks)})" if remarks else ""),
+        f"{shortened(term.title, 120)}: {first}",
+        *(f"then {turn}" for turn in turns),
+    ]
+    figure.suptitle("\n".join(_wrapped(line, round(figure.get_figwidth() * 14)) for line in lines), fontsize=9)
     return figure
 
 
@@ -122,7 +138,7 @@ def visits(view: View) -> Figure:
     axes.set_ylim(len(seen), 0)
     if grouping is not None:
         sizes = np.bincount(group)
-        axes.set_yticks(sizes.cumsum() - sizes / 2, [shortened(name, 24) for name in grouping.about["groups"]])
+        axes.set_yticks(sizes.cumsum() - sizes / 2, [shortened(name, 24) for name in grouping.group_names])
     axes.set(ylabel=f"{len(seen):,} subjects", title=f"Visits (white: no sample; {1 - seen.mean():.0%} of all)")
     _label_grid_times(axes, view)
     return figure
@@ -139,13 +155,21 @@ def pvalue_histograms(terms: list[TermView]) -> Figure:
         axes.hist(pvalues, np.linspace(0, 1, 21).tolist(), color=GROUP_COLOURS[0], edgecolor="white", linewidth=0.4)
         axes.axhline(len(pvalues) / 20, color="black", linestyle="--", linewidth=0.8)
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-        axes.set(xlabel="p-value", ylabel="features", title=_wrapped(term.name, 32), xlim=(0, 1))
+        axes.set(xlabel="p-value", ylabel="features", title=_wrapped(term.title, 32), xlim=(0, 1))
     return figure
 
 
-def _draw_data(axes: Axes, view: View, term: TermView, row: int) -> None:
-    time, subject, values = view.observations.time, view.observations.subject, view.observations.values[row]
-    means = view.group_means(term, [row])[0]
+def _draw_data(axes: Axes, view: View, term: TermView, row: int, *, relative: bool) -> None:
+    time, subject, shares = view.observations.time, view.observations.subject, view.observations.shares
+    values = (shares if relative and shares is not None else view.observations.values)[row]
+    means = view.group_means(term, values[None])[0]
+    _shade_windows(axes, view, term, row)
+    if relative:
+        scale = ShareAxis.holding(np.append(values[term.groups >= 0], means))
+        values, means = scale.heights(values, spread=True), scale.heights(means)
+        axes.axhline(scale.divider, color="#777777", linewidth=0.6, linestyle=":")
+        axes.set_yticks(list(scale.ticks), list(scale.ticks.values()))
+        axes.set_ylim(scale.limits)
     faint = min(0.35, 4 / math.sqrt(np.count_nonzero(term.groups >= 0)))
     lines = []
     for index, curve in enumerate(means):
@@ -156,8 +180,9 @@ def _draw_data(axes: Axes, view: View, term: TermView, row: int) -> None:
         axes.scatter(time[members], values[members], s=5, color=colour, alpha=1.5 * faint, linewidths=0)
         marker = _MARKERS[(index + index // len(_MARKERS)) % len(_MARKERS)]
         lines += axes.plot(view.grid, curve, color=colour, marker=marker, markersize=3.5, linewidth=1.7, zorder=3)
-    axes.set_ylabel(_wrapped(view.value_label, 36))
-    names = [shortened(name, 24) for name in term.about["groups"]]
+    axes.set_ylabel(SHARE_LABEL if relative else _wrapped(view.value_label, 36))
+    axes.set_title("Subjects, and each group's mean", fontsize=8)
+    names = [shortened(name, 24) for name in term.group_names]
     _legend(axes, lines, names, 3 if max(map(len, names)) < 15 else 2)
 
 
@@ -172,12 +197,24 @@ def _draw_effect(axes: Axes, view: View, term: TermView, row: int) -> None:
         drawn["band centre"] = axes.plot(grid, term.center[row], color="black", linewidth=1.1)[0]
         drawn["excludes zero"] = axes.scatter(grid[marked], term.center[row][marked], s=18, color="black", zorder=4)
     drawn["sparse estimate"] = axes.plot(grid, term.estimate[row], "--", color=GROUP_COLOURS[3], linewidth=1.5)[0]
+    if shades := _shade_windows(axes, view, term, row):
+        drawn[view.window_name] = shades[0]
     axes.set_ylabel(view.effect_label)
+    axes.set_title(view.effect_title, fontsize=8)
     _legend(axes, list(drawn.values()), list(drawn), 2)
 
 
+def _shade_windows(axes: Axes, view: View, term: TermView, row: int) -> list[Any]:
+    spans = map(view.shading, term.windows(row))
+    return [axes.axvspan(start, end, color=WINDOW_COLOUR, linewidth=0, zorder=0) for start, end in spans]
+
+
 def _legend(axes: Axes, handles: list[Any], names: list[str], columns: int) -> None:
-    axes.legend(handles, names, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns, fontsize=7)
+    # Named afterwards, since some versions of matplotlib leave out a name that starts with an underscore.
+    blanks = [" "] * len(names)
+    legend = axes.legend(handles, blanks, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns, fontsize=7)
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(name)
 
 
 def _label_grid_times(axes: Axes, view: View) -> None:

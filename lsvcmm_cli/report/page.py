@@ -1,6 +1,7 @@
 """The report: one HTML file. The browser draws heat maps and findings on demand, so thousands cost little."""
 
 import base64
+from collections import defaultdict
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,18 @@ from matplotlib.figure import Figure
 from lsvcmm_cli.labels import time_words
 from lsvcmm_cli.report import figures
 from lsvcmm_cli.report.methods import CITATION, methods_paragraph
-from lsvcmm_cli.report.view import GROUP_COLOURS, HIGHER_COLOURS, LOWER_COLOURS, MISSING_COLOUR, TermView, View
+from lsvcmm_cli.report.share_axis import ShareAxis
+from lsvcmm_cli.report.story import CAVEATS, Window
+from lsvcmm_cli.report.view import (
+    GROUP_COLOURS,
+    HIGHER_COLOURS,
+    LOWER_COLOURS,
+    MISSING_COLOUR,
+    SHARE_LABEL,
+    WINDOW_COLOUR,
+    TermView,
+    View,
+)
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import REPORT_FILE
 from lsvcmm_cli.results.staging import replacing
@@ -43,7 +55,8 @@ def render_report(view: View) -> str:
         run=results.run,
         table_name=Path(results.run["inputs"]["table"]["path"]).name,
         tested=tested,
-        findings=len(results.significant),
+        findings=view.story.findings,
+        table_file="findings.tsv" if view.story.has_sizes else "intervals.tsv",
         found_features=results.significant["feature"].nunique(),
         times=[time_words(time) for time in view.design["grid"]],
         left_out={name: results.tables[name]["reason"].value_counts().items() for name in ("samples", "features")},
@@ -61,62 +74,111 @@ def _picture(figure: Figure) -> dict[str, Any]:
 
 def _page_data(view: View) -> dict[str, Any]:
     rows = sorted({row for term in view.terms for row in term.shown})
+    story, axes = view.story, _share_axes(view)
+    ranks = {finding[:2]: rank for rank, finding in enumerate(story.findings)}
     return {
         "grid": view.grid.tolist(),
         "gridWords": [time_words(time) for time in view.design["grid"]],
         "dates": view.design["dates"],
         "time": view.observations.time.tolist(),
         "subject": view.observations.subject.tolist(),
-        "labels": {"time": view.time_label, "value": view.value_label, "effect": view.effect_label},
+        "labels": {
+            "time": view.time_label,
+            "value": view.value_label,
+            "effect": view.effect_label,
+            "share": SHARE_LABEL,
+            "window": view.window_name,
+            "effectTitle": view.effect_title,
+        },
+        "caveats": CAVEATS,
         "level": view.settings["level"],
         "colours": {
             "groups": GROUP_COLOURS,
             "lower": LOWER_COLOURS,
             "higher": HIGHER_COLOURS,
             "missing": MISSING_COLOUR,
+            "window": WINDOW_COLOUR,
         },
-        "features": {row: _feature_data(view, row) for row in rows},
-        "terms": [_term_data(view, term) for term in view.terms],
+        "features": {row: _feature_data(view, row, axes.get(row)) for row in rows},
+        "terms": [_term_data(view, term, axes, ranks) for term in view.terms],
+        "tallies": story.tallies() if story.findings else {},
     }
 
 
-def _feature_data(view: View, row: int) -> dict[str, Any]:
-    """A byte per sample is as fine as the chart can show."""
-    values = view.observations.values[row].astype(float)
-    low, span = values.min(), np.ptp(values) or 1.0
-    levels = np.rint((values - low) / span * 255).astype(np.uint8)
-    return {
+def _share_axes(view: View) -> dict[int, ShareAxis]:
+    """One for each feature, which holds its samples and its means under every term."""
+    if (shares := view.observations.shares) is None:
+        return {}
+    held = defaultdict(list)
+    for term in view.terms:
+        for row, means in zip(term.shown, view.group_means(term, shares[term.shown]), strict=True):
+            held[row].append(means.ravel())
+    return {row: ShareAxis.holding(np.concatenate([shares[row], *means])) for row, means in held.items()}
+
+
+def _feature_data(view: View, row: int, axis: ShareAxis | None) -> dict[str, Any]:
+    described: dict[str, Any] = {
         "id": view.features[row],
         "name": view.name(row),
         "taxonomy": view.taxonomy[row] if isinstance(view.taxonomy[row], str) else "",
-        "low": low,
-        "span": span,
-        "levels": base64.b64encode(levels.tobytes()).decode(),
+        "model": _in_bytes(view.observations.values[row]),
     }
+    if axis and (shares := view.observations.shares) is not None:
+        scale = {"ticks": list(axis.ticks.items()), "limits": axis.limits, "divider": axis.divider}
+        described["relative"] = _in_bytes(axis.heights(shares[row], spread=True)) | scale
+    return described
 
 
-def _term_data(view: View, term: TermView) -> dict[str, Any]:
-    rows = term.shown
-    curves = np.stack([term.estimate[rows], term.center[rows], term.lower[rows], term.upper[rows]], axis=1)
-    curves = np.concatenate([curves, view.group_means(term, rows)], axis=1).astype("<f4")
+def _in_bytes(values: np.ndarray) -> dict[str, Any]:
+    """A byte per sample is as fine as the chart can show."""
+    values = values.astype(float)
+    low, span = values.min(), np.ptp(values) or 1.0
+    levels = np.rint((values - low) / span * 255).astype(np.uint8)
+    return {"low": low, "span": span, "levels": base64.b64encode(levels.tobytes()).decode()}
+
+
+def _term_data(view: View, term: TermView, axes: dict[int, ShareAxis], ranks: dict[Any, int]) -> dict[str, Any]:
+    rows, shares = term.shown, view.observations.shares
+    parts = [
+        np.stack([term.estimate[rows], term.center[rows], term.lower[rows], term.upper[rows]], axis=1),
+        view.group_means(term, view.observations.values[rows]),
+    ]
+    if shares is not None and rows:
+        means = view.group_means(term, shares[rows])
+        parts.append(np.array([axes[row].heights(own) for row, own in zip(rows, means, strict=True)]))
     return {
         "name": term.name,
         "title": term.title,
         "caption": term.caption,
         "joint": term.about["joint"],
-        "groupNames": term.about["groups"],
+        "groupNames": term.group_names,
         "groups": term.groups.tolist(),
         "limit": term.colour_limit,
         "entries": [
             {
                 "feature": row,
-                "p": None if np.isnan(term.pvalue[row]) else term.pvalue[row],
-                "q": None if np.isnan(term.qvalue[row]) else term.qvalue[row],
-                "significant": bool(term.significant[row]),
-                "when": term.when(row),
-                "peak": term.peak(row) or None,
+                "p": _number(term.pvalue[row]),
+                "q": _number(term.qvalue[row]),
+                "rank": ranks.get((view.features[row], term.name)),
+                "verdict": view.verdict(term, row),
+                "windows": [_window_data(view, term, window) for window in term.windows(row)],
                 "curves": base64.b64encode(own.tobytes()).decode(),
             }
-            for row, own in zip(rows, curves, strict=True)
+            for row, own in zip(rows, np.concatenate(parts, axis=1).astype("<f4"), strict=True)
         ],
     }
+
+
+def _window_data(view: View, term: TermView, window: Window) -> dict[str, Any]:
+    return {
+        "size": view.story.size(window),
+        "when": view.story.when(term.name, window),
+        "estimate": _number(window.estimate),
+        "caveats": window.caveats,
+        "shading": view.shading(window),
+        "columns": view.columns(window),
+    }
+
+
+def _number(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None

@@ -9,7 +9,7 @@ import numpy as np
 
 from lsvcmm_cli.report.comparisons import name_comparisons
 from lsvcmm_cli.results.results import Results
-from lsvcmm_cli.wording import size_words, when_words
+from lsvcmm_cli.wording import size_words, visible, when_words
 
 CAVEATS = {
     "baseline": "It moves with the typical taxon, not against it: the rise or fall of other taxa may explain it.",
@@ -70,14 +70,15 @@ class Story:
         windows = _sized_windows(results) if self.has_sizes else _band_windows(results)
         place = {key: index for index, key in enumerate(windows)}
         rows = results.significant[["feature", "term", "pvalue", "qvalue"]].to_numpy().tolist()
-        self.by_key = {
-            (feature, term): Finding(feature, term, p, q, sorted(windows[feature, term], key=lambda own: own.start))
+        found = (
+            Finding(feature, term, p, q, sorted(windows[feature, term], key=lambda own: own.start))
             for feature, term, p, q in rows
-        }
-        self.findings = sorted(
-            (finding for finding in self.by_key.values() if finding.term not in self.repeats),
-            key=lambda own: (own.tier, own.qvalue, own.pvalue, place.get(own[:2], len(place))),
         )
+        self._ranked = sorted(found, key=lambda own: (own.tier, own.qvalue, own.pvalue, place.get(own[:2], len(place))))
+        self.findings = [finding for finding in self._ranked if finding.term not in self.repeats]
+
+    def of_term(self, term: str) -> list[Finding]:
+        return [finding for finding in self._ranked if finding.term == term]
 
     def is_joint(self, term: str) -> bool:
         return bool(self._effects[term]["joint"])
@@ -86,11 +87,11 @@ class Story:
         """The comparisons take turns, so that one with many findings does not hide the rest."""
         wanted = set(self.comparisons.keys() - self.repeats if terms is None else terms)
         turns, taken = {}, Counter[tuple[int, str]]()
-        for index, finding in enumerate(self.findings):
+        for index, finding in enumerate(self._ranked):
             if finding.term in wanted:
                 taken[finding.tier, finding.term] += 1
                 turns[index] = finding.tier, taken[finding.tier, finding.term]
-        return [self.findings[index] for index in sorted(sorted(turns, key=turns.__getitem__)[:most])]
+        return [self._ranked[index] for index in sorted(sorted(turns, key=turns.__getitem__)[:most])]
 
     def window_words(self, term: str, window: Window) -> str:
         """'12 times higher (5 to 30), days 2 to 9'."""
@@ -113,7 +114,7 @@ class Story:
     def when(self, term: str, window: Window) -> str:
         if self._effects[term]["constant"]:
             return "over the whole study"
-        return when_words(window.start, window.end, str(self._settings["time"]), self._design["unit"])
+        return when_words(window.start, window.end, visible(self._settings["time"]), self._design["unit"])
 
     def tallies(self) -> dict[str, str]:
         """For each tested term, its findings counted by kind: '5 (3 higher, 2 lower)'."""

@@ -7,23 +7,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lsvcmm_cli.errors import DataError
-from lsvcmm_cli.labels import span_words, taxon_name
+from lsvcmm_cli.errors import DataError, counted
+from lsvcmm_cli.labels import taxon_name
+from lsvcmm_cli.report.story import Finding, Story, Window
 from lsvcmm_cli.results.results import Results
+from lsvcmm_cli.wording import visible
 
 # Okabe and Ito's colours, and ColorBrewer's red and blue: both survive colour blindness.
 GROUP_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 LOWER_COLOURS = ("#DCEAF3", "#92C5DE", "#4393C3", "#2166AC")
 HIGHER_COLOURS = ("#FDE4D5", "#F4A582", "#D6604D", "#B2182B")
 MISSING_COLOUR = "#B8B8B8"
+WINDOW_COLOUR = "#FDF5D7"
 NEAREST = 10
+_WINDOW_MARGIN = 0.02
+SHARE_LABEL = "relative abundance"
 
 
 @dataclass(frozen=True)
 class TermView:
-    """Curves are features x grid times: a constant effect is repeated, and what is absent is NaN."""
+    """Curves are features x grid times: a constant effect is repeated, and what is absent is NaN.
+
+    `findings` are by row, strongest first.
+    """
 
     name: str
+    title: str
     about: dict[str, Any]
     groups: np.ndarray
     estimate: np.ndarray
@@ -32,35 +41,24 @@ class TermView:
     upper: np.ndarray
     pvalue: np.ndarray
     qvalue: np.ndarray
-    significant: np.ndarray
-    intervals: dict[int, list[Any]]
+    findings: dict[int, Finding]
 
     @property
     def excludes_zero(self) -> np.ndarray:
         return np.asarray((self.lower > 0) | (self.upper < 0))
 
     @property
-    def title(self) -> str:
-        return self.name + (f", among {self.about['among']}" if self.about["among"] else "")
+    def group_names(self) -> list[str]:
+        return [visible(name) for name in self.about["groups"]]
 
-    def peak(self, row: int) -> float:
-        """The largest effect in an interval where the taxon was seen; 0 if there is none."""
-        return max((found.peak_effect for found in self.intervals.get(row, ()) if found.detected), key=abs, default=0.0)
-
-    def when(self, row: int) -> str:
-        # Without its preposition, "down -1" would read as the size of an effect.
-        return "; ".join(
-            f"{found.direction} {'at' if found.start == found.end else 'from'} {span_words(found.start, found.end)}"
-            + " (taxon not seen)" * bool(found.detected == 0)
-            for found in self.intervals.get(row, ())
-        )
+    def windows(self, row: int) -> list[Window]:
+        return self.findings[row].windows if row in self.findings else []
 
     @cached_property
     def shown(self) -> list[int]:
-        """The significant features, largest effect first; else the nearest; else, untested, the largest estimates."""
-        if self.significant.any():
-            rows = np.flatnonzero(self.significant).tolist()
-            return sorted(rows, key=lambda row: (-abs(self.peak(row)), self.pvalue[row]))
+        """The findings; else the nearest to one; else, untested, the largest estimates."""
+        if self.findings:
+            return list(self.findings)
         tested = np.isfinite(self.pvalue).any()
         rank = self.pvalue if tested else -np.fmax.reduce(np.abs(self.estimate), axis=1)
         return [
@@ -69,8 +67,8 @@ class TermView:
 
     @property
     def caption(self) -> str:
-        if self.significant.any():
-            return f"{np.count_nonzero(self.significant):,} significant, largest effect first"
+        if self.findings:
+            return counted(len(self.findings), "finding") + ", strongest first" * (len(self.findings) > 1)
         return (
             "no findings; these are the nearest" if np.isfinite(self.pvalue).any() else "not tested; largest estimates"
         )
@@ -92,48 +90,100 @@ class View:
         self.features = results.analysed["feature"].tolist()
         self.taxonomy = results.analysed["taxonomy"].tolist()
         self.observations = results.observations
-        grid = np.array(self.design["grid"], "datetime64[s]" if self.design["dates"] else float)
-        self.grid = grid.astype(float) / (86400 if self.design["dates"] else 1)
+        self.story, self.grid = Story(results), self._on_axis(self.design["grid"])
         self.nearest = np.abs(self.observations.time[:, None] - self.grid).argmin(axis=1)
-        self.terms = [
+        self.all_terms = [
             self._term(effect, groups)
             for effect, groups in zip(self.design["effects"], self.observations.groups, strict=True)
             if effect["name"] != "Intercept" or len(self.design["effects"]) == 1
         ]
+        self.terms = [term for term in self.all_terms if term.name not in self.story.repeats]
 
     @property
     def time_label(self) -> str:
-        column, unit = str(self.settings["time"]), self.design["unit"]
+        column, unit = visible(self.settings["time"]), self.design["unit"]
         if self.settings["time-origin"] == "subject":
             return f"{unit + 's' if unit else column} since each subject's first sample"
         return column if self.design["dates"] or unit in column.casefold() else f"{column} ({unit}s)"
 
     @property
     def value_label(self) -> str:
-        if self.settings["transform"] == "none":
+        as_given, by_mean = self.settings["transform"] == "none", self.settings["baseline"] == "mean"
+        if self.fits_counts and as_given:
+            label = "natural log of the value, half a count added"
+        elif self.fits_counts:
+            label = f"ln((count + 0.5) / {'depth' if by_mean else 'typical size'})"
+        elif as_given:
             label = "value (the table's units)"
         else:
-            label = (
-                "CLR abundance (natural log)"
-                if self.settings["baseline"] == "mean"
-                else "abundance against the typical taxon (natural log)"
-            )
+            label = "CLR abundance (natural log)" if by_mean else "abundance against the typical taxon (natural log)"
         return label + " less offset" * bool(self.settings["offset"])
 
     @property
+    def fits_counts(self) -> bool:
+        return bool(self.settings.get("family") == "tweedie")
+
+    @property
+    def scale_name(self) -> str:
+        """What the model fits, in a word or two."""
+        if self.fits_counts or self.settings["transform"] == "none":
+            return "log counts" if self.fits_counts else "values"
+        return "CLR" if self.settings["baseline"] == "mean" else "log-ratio"
+
+    @property
     def effect_label(self) -> str:
-        return "effect (the table's units)" if self.settings["transform"] == "none" else "effect (natural log-fold)"
+        if self.fits_counts:
+            return "natural log fold change"
+        return "effect (natural log-fold)" if self.story.gives_ratios else "effect (the table's units)"
+
+    @property
+    def effect_title(self) -> str:
+        return "The effect at each time" + f", on the {self.scale_name} scale" * self.understates
+
+    @property
+    def understates(self) -> bool:
+        """Whether a pseudocount draws a sparse taxon's curve towards zero, away from its fold change."""
+        return self.story.gives_ratios and not self.fits_counts
+
+    @property
+    def window_name(self) -> str:
+        return "window" if self.story.has_sizes else "interval"
 
     def name(self, row: int, longest: int = 60) -> str:
-        return taxon_name(self.features[row], self.taxonomy[row], longest)
+        return visible(taxon_name(self.features[row], self.taxonomy[row], longest))
 
-    def group_means(self, term: TermView, rows: list[int]) -> np.ndarray:
-        """Features x groups x grid times: the mean of the samples nearest each time."""
+    def verdict(self, term: TermView, row: int) -> str:
+        if row in term.findings:
+            return self.story.sentence(term.findings[row])
+        return "not a finding" if np.isfinite(term.pvalue[row]) else "not tested"
+
+    def shading(self, window: Window) -> list[float]:
+        """The window on the time axis, with a margin so that a single visit shows."""
+        margin = np.ptp(self.observations.time) * _WINDOW_MARGIN
+        start, end = self._on_axis([window.start, window.end])
+        return [float(start - margin), float(end + margin)]
+
+    def columns(self, window: Window) -> list[int]:
+        """The grid times nearest to the window's ends."""
+        return [int(np.abs(self.grid - time).argmin()) for time in self._on_axis([window.start, window.end])]
+
+    def group_means(self, term: TermView, values: np.ndarray) -> np.ndarray:
+        """From features x samples to features x groups x grid times: the mean of the samples nearest each time."""
         cells = len(term.about["groups"]) * len(self.grid)
         member = (term.groups.astype(int) * len(self.grid) + self.nearest)[:, None] == np.arange(cells)
         counts = member.sum(axis=0)
-        means = self.observations.values[rows] @ member.astype(np.float32) / np.where(counts, counts, np.nan)
-        return np.asarray(means.reshape(len(rows), len(term.about["groups"]), len(self.grid)))
+        means = values @ member.astype(np.float32) / np.where(counts, counts, np.nan)
+        return np.asarray(means.reshape(len(values), len(term.about["groups"]), len(self.grid)))
+
+    def _on_axis(self, times: list[Any]) -> np.ndarray:
+        """Dates become days since 1970."""
+        if self.design["dates"]:
+            return np.array(times, "datetime64[s]").astype(float) / 86400
+        return np.array(times, float)
+
+    @cached_property
+    def row_of(self) -> dict[str, int]:
+        return {feature: row for row, feature in enumerate(self.features)}
 
     @cached_property
     def _rows_by_term(self) -> dict[str, dict[Any, np.ndarray]]:
@@ -147,14 +197,10 @@ class View:
             values = column.to_numpy(float).reshape(len(self.features), -1) if len(column) else np.nan
             return np.broadcast_to(values, (len(self.features), width))
 
-        row_of = {feature: row for row, feature in enumerate(self.features)}
-        intervals: dict[int, list[Any]] = {}
-        for found in rows_of("intervals").sort_values("start").itertuples():
-            intervals.setdefault(row_of[found.feature], []).append(found)
         bands, tests, times = rows_of("bands"), rows_of("pvalues"), len(self.grid)
-        qvalue = spread(tests["qvalue"], 1)[:, 0]
         return TermView(
             name=effect["name"],
+            title=self.story.comparisons[effect["name"]],
             about=effect,
             groups=groups,
             estimate=spread(rows_of("coefficients")["estimate"], times),
@@ -162,7 +208,6 @@ class View:
             lower=spread(bands["lower"], times),
             upper=spread(bands["upper"], times),
             pvalue=spread(tests["pvalue"], 1)[:, 0],
-            qvalue=qvalue,
-            significant=qvalue <= self.settings["fdr"],
-            intervals=intervals,
+            qvalue=spread(tests["qvalue"], 1)[:, 0],
+            findings={self.row_of[finding.feature]: finding for finding in self.story.of_term(effect["name"])},
         )

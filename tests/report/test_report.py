@@ -1,11 +1,12 @@
 import contextlib
+import re
 import shutil
 import xml.etree.ElementTree as ET
 
 import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
-from support import counts, fit, gaussian, late_in, sample_sheet, tool
+from support import DATA, counts, fit, gaussian, late_in, sample_sheet, tool
 
 import lsvcmm_cli
 from lsvcmm_cli.labels import taxon_name
@@ -56,6 +57,18 @@ def column(page, number):
     return page.locator(f"#table tbody td:nth-child({number})").all_inner_texts()
 
 
+def shaded_ticks(page):
+    """For each chart of the open finding, the times on its axis that lie in a shaded window."""
+    return page.evaluate(
+        """[...document.querySelectorAll("#detail svg")].map((svg) => {
+            const spans = [...svg.querySelectorAll(".window")].map((rect) => rect.getBBox());
+            const isShaded = (x) => spans.some((span) => span.x <= x && x <= span.x + span.width);
+            const ticks = [...svg.querySelectorAll("text[text-anchor=middle][x]")].slice(0, -1);
+            return ticks.filter((tick) => isShaded(+tick.getAttribute("x"))).map((tick) => tick.textContent);
+        })"""
+    )
+
+
 def test_the_heat_map_shows_the_estimates_and_the_bands(opened, example_results):
     page, results = opened(example_results), lsvcmm_cli.read_results(example_results)
     rows = "feature == 'Otu0018' and term == 'genotype[T.KO]'"
@@ -65,19 +78,30 @@ def test_the_heat_map_shows_the_estimates_and_the_bands(opened, example_results)
     red, _, blue = map(int, fills[2][4:-1].split(","))
     assert red > blue
     assert row.locator("circle").count() == results.bands.query(rows)["excludes_zero"].sum() == 3
+    start, end = results.findings.query(rows).iloc[0][["start", "end"]]
+    box, cells = row.locator(".window").bounding_box(), [cell.bounding_box() for cell in row.locator("rect").all()]
+    boxed = [box["x"] < cell["x"] + cell["width"] / 2 < box["x"] + box["width"] for cell in cells]
+    assert boxed == [start <= week <= end for week in results.run["design"]["grid"]]
     row.click()
     assert "Otu0018 Bacteroides" in page.inner_text("#detail h3")
-    assert "up from 4 to 12" in page.inner_text("#detail")
-    assert "up at 0; up from 8 to 22" in column(page, 3)
+    assert re.match(
+        rf"KO vs WT, among ED/CIS: \d+ times higher \(.*\), weeks 4 to {end:g} ", page.inner_text(".verdict")
+    )
+    assert shaded_ticks(page) == [[str(week) for week in range(4, int(end) + 1, 2)]] * 2
     assert page.locator("#detail svg").count() == 2
 
 
 def test_the_table_lists_searches_and_sorts_the_findings(opened, example_results):
     page = opened(example_results)
-    assert len(column(page, 1)) == len(lsvcmm_cli.read_results(example_results).significant)
-    page.click("th[data-key=peak]")
-    peaks = [float(text) for text in column(page, 4) if text]
-    assert peaks == sorted(peaks, reverse=True)
+    findings = lsvcmm_cli.read_results(example_results).findings
+    assert [column(page, 1), column(page, 2)] == [findings["name"].tolist(), findings["comparison"].tolist()]
+    assert page.inner_text("#detail h3") == findings["name"][0]
+    page.click("th[data-key=size]")
+    sizes = [float(text.split()[0]) ** (-1 if "times lower" in text else 1) for text in column(page, 3)]
+    assert sizes == pytest.approx(sorted(findings["fold_change"], reverse=True), rel=0.05)
+    page.select_option("#term", "sex[T.M]")
+    assert column(page, 1) == ["Otu0026 Bacteroides"]
+    page.select_option("#term", "")
     page.fill("#search", "neisseriaceae T.KO")
     assert column(page, 1) == ["Otu0024 Neisseria"]
     page.click("#table tbody tr")
@@ -98,7 +122,7 @@ def test_markup_in_ids_and_levels_stays_text(reported):
     table = counts(metadata, 5, np.outer([5, 0, 0, 0, 0], late_in(metadata))).rename(index={"F0000": MARKUP})
     table.loc[MARKUP, (metadata["group"] == "A").to_numpy()] = 0
     page = reported(fit(table, metadata.replace({"group": {"B": MARKUP}}), reference="group=A"))
-    assert [column(page, 1)[0], column(page, 2)[0]] == [MARKUP, f"group[T.{MARKUP}]"]
+    assert [column(page, 1)[0], column(page, 2)[0]] == [MARKUP, f"{MARKUP} vs A"]
     assert MARKUP in page.inner_text("#warnings")
     assert page.locator("img").count() == 2
     assert page.title().startswith("lsvcmm")
@@ -112,15 +136,85 @@ def test_no_findings_shows_the_nearest(reported):
     assert column(page, 1) == results.pvalues.sort_values("pvalue", kind="stable")["feature"][:10].tolist()
 
 
-def test_a_finding_with_no_time_is_listed_and_explained(reported):
+def test_a_finding_that_no_band_confirms_has_its_window(reported):
     metadata = sample_sheet((40, 40), visits=12)
     table = gaussian(metadata, 1)
     means = table.T.groupby([metadata["group"], metadata["time"]]).transform("mean").T
-    page = reported(
-        fit(table - means + 0.6 * (metadata["group"] == "B") * (-1) ** metadata["time"].to_numpy(), metadata)
-    )
-    assert column(page, 3) == ["no single time located"]
+    results = fit(table - means + 0.6 * (metadata["group"] == "B") * (-1) ** metadata["time"].to_numpy(), metadata)
+    page = reported(results)
+    assert results.intervals.empty
+    assert column(page, 1) == ["F0000"]
+    assert column(page, 4)[0].startswith(f"time {results.findings['start'].min():g}")
+    assert page.locator("#scale").count() == 0
+
+
+def test_a_folder_in_format_1_falls_back_to_its_intervals(lsvcmm, opened, tmp_path):
+    shutil.copytree(DATA / "format_1", "old")
+    lsvcmm("report", "old")
+    page = opened(tmp_path / "old")
+    assert [column(page, number)[0] for number in (1, 3, 4)] == [
+        "Otu0002 Blautia",
+        "higher (peak effect +5.81)",
+        "weeks 16 to 22",
+    ]
+    assert shaded_ticks(page) == [["16", "18", "20", "22"]] * 2
+    assert column(page, 3)[-1] == "no single time located"
     assert "the test pools evidence across times" in page.inner_text("#findings")
+    assert page.locator("#scale").count() == 0
+    assert "Run the fit again" in lsvcmm("plot", "old", "--scale", "relative", status=1)
+
+
+def test_the_toggle_shows_relative_abundance_with_its_zeros(reported):
+    metadata = sample_sheet((10, 10))
+    table = counts(metadata, 20, level=5)
+    table.iloc[0] *= (1 - late_in(metadata)).astype(int)
+    page = reported(fit(table, metadata))
+    assert column(page, 5)[0] == "absent"
+    assert column(page, 3)[0].startswith("at least")
+    assert "only a bound" in page.inner_text("#detail .caveat")
+    chart = page.locator("#detail svg").first
+    assert chart.get_attribute("aria-label") == "CLR abundance (natural log)"
+    page.check("#scale input[value=relative]")
+    assert chart.get_attribute("aria-label") == "relative abundance"
+    heights = {
+        tick.text_content(): float(tick.get_attribute("y")) - 4 for tick in chart.locator("[text-anchor=end]").all()
+    }
+    means = np.array([float(dot.get_attribute("cy")) for dot in chart.locator("circle").all()])
+    true = (table.iloc[0] / table.sum()).groupby([metadata["group"], metadata["time"]]).mean().to_numpy()
+    assert means[true == 0] == pytest.approx([heights["0"]] * 2, abs=0.01)
+    assert 10 ** ((heights["1%"] - means[true > 0]) / (heights["1%"] - heights["10%"])) / 100 == pytest.approx(
+        true[true > 0], rel=1e-3
+    )
+    points = re.findall(
+        r"M\S+ (\S+?)h0", "".join(path.get_attribute("d") for path in chart.locator("[stroke-linecap]").all())
+    )
+    divider = float(re.match(r"M\S+ (\S+)H", chart.locator("[stroke-dasharray]").get_attribute("d"))[1])
+    assert sum(float(height) > divider for height in points) == (table.iloc[0] == 0).sum()
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "comparison"),
+    [
+        ("~ 1", {}, "change since time 0"),
+        ("~ group", {"change_from": "first"}, "change since time 0, among A"),
+        ("~ group", {"cluster": "cage"}, "B vs A"),
+        ("~ group", {"inference": "moderated"}, "B vs A"),
+        ("~ group", {"family": "tweedie"}, "B vs A"),
+    ],
+)
+def test_each_kind_of_analysis_opens_on_its_findings(reported, formula, options, comparison):
+    metadata = sample_sheet((16, 16))
+    metadata["cage"] = "c" + (metadata["subject"].str[1:].astype(int) // 2).astype(str)
+    table = counts(metadata, 15, np.outer([5] + [0] * 14, late_in(metadata, "A")))
+    results = fit(table, metadata, formula, baseline="typical", **options)
+    page, found = reported(results), results.findings.query("feature == 'F0000' and comparison == @comparison").iloc[0]
+    rows = list(zip(column(page, 1), column(page, 2), column(page, 4), strict=True))
+    times = " to ".join(f"{time:g}" for time in sorted({found["start"], found["end"]}))
+    assert [row[2] for row in rows if row[:2] == ("F0000", comparison)] == [f"time {times}"]
+    page.check("#scale input[value=relative]")
+    for row in page.locator("#table tbody tr").all():
+        row.click()
+        assert "NaN" not in page.inner_html("#detail")
 
 
 @pytest.mark.parametrize("inference", ["none", "bootstrap", "calibrated"])
@@ -133,7 +227,8 @@ def test_dates_gaps_joint_tests_and_constant_terms(reported, inference):
         page.locator("#heatmaps rect[fill='#B8B8B8']").count()
         == page.locator("#heatmaps > div").nth(1).locator(".row").count()
     )
-    assert ("up from 2024-03-04 to 2024-03-05" in column(page, 3)) == (inference != "none")
+    assert ("2024-03-04 to 2024-03-05" in column(page, 4)) == (inference != "none")
+    assert ("over the whole study" in column(page, 4)) == (inference != "none")
     for row in page.locator("#table tbody tr").all():
         row.click()
         assert "NaN" not in page.inner_html("#detail")

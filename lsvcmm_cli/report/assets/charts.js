@@ -23,7 +23,9 @@ function curvesOf(entry) {
   const rows = [];
   for (let at = 0; at < numbers.length; at += data.grid.length) rows.push([...numbers.subarray(at, at + data.grid.length)]);
   const [estimate, center, lower, upper, ...means] = rows;
-  return { estimate, center, lower, upper, means, marked: lower.map((low, s) => low > 0 || upper[s] < 0) };
+  const groups = entry.owner.groupNames.length;
+  const byScale = { model: means.slice(0, groups), relative: means.slice(groups) };
+  return { estimate, center, lower, upper, means: byScale, marked: lower.map((low, s) => low > 0 || upper[s] < 0) };
 }
 
 function cellColour(value, limit) {
@@ -67,6 +69,10 @@ function heatMap(parent, term, entries, onChoose) {
       add(box, "title", {}, `${data.features[entry.feature].name}, ${data.gridWords[s]}: ${brief(value)} (band ${brief(lower[s])} to ${brief(upper[s])})`);
       if (marked[s]) add(row, "circle", { cx: x + cell / 2, cy: line / 2, r: 2.6, stroke: "#fff", "stroke-width": 0.8, "pointer-events": "none" });
     });
+    for (const { columns: [first, last] } of entry.windows) {
+      const place = { x: left + first * cell, y: 1.5, width: (last + 1 - first) * cell, height: line - 3 };
+      add(row, "path", { class: "window", d: `M${place.x} ${place.y}h${place.width}v${place.height}h${-place.width}Z`, fill: "none", stroke: "#000" });
+    }
   });
   const [steps, key] = [21, Math.min(cell * times, 220)];
   add(svg, "text", { x: left - 6, y: bottom + 17, "text-anchor": "end" }, data.labels.effect);
@@ -93,16 +99,27 @@ function ticks([low, high], most) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, index) => +((first + index) * step).toPrecision(12));
 }
 
-function chart(parent, values, label) {
-  const [width, height, left, bottom] = [560, 290, 56, 250];
-  const [xs, ys] = [extent(data.time), extent(values)];
+// `axis` has the limits, and the ticks as pairs of a height and its text.
+function plainAxis(values) {
+  const limits = extent(values);
+  return { limits, ticks: ticks(limits, 7).map((tick) => [tick, tick]) };
+}
+
+function chart(parent, axis, label, title, windows) {
+  const [width, height, left, bottom] = [560, 290, 72, 250];
+  const [xs, ys] = [extent(data.time), axis.limits];
   const x = (time) => left + ((time - xs[0]) / (xs[1] - xs[0])) * (width - left - 24);
   const y = (value) => bottom - ((value - ys[0]) / (ys[1] - ys[0])) * (bottom - 8);
   const box = add(parent, "div");
+  add(box, "p", { class: "legend help" }, title);
   const svg = add(box, "svg", { width, height, viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label });
-  for (const tick of ticks(ys, 7)) {
-    add(svg, "path", { d: `M${left} ${y(tick)}H${x(xs[1])}`, stroke: "#eee" });
-    add(svg, "text", { x: left - 6, y: y(tick) + 4, "text-anchor": "end" }, tick);
+  for (const { shading: [start, end] } of windows) {
+    add(svg, "rect", { class: "window", x: x(start), y: 8, width: x(end) - x(start), height: bottom - 8, fill: data.colours.window });
+  }
+  if ("divider" in axis) add(svg, "path", { d: `M${left} ${y(axis.divider)}H${x(xs[1])}`, stroke: "#777", "stroke-dasharray": "2 3" });
+  for (const [tick, text] of axis.ticks) {
+    add(svg, "path", { d: `M${left} ${y(tick)}H${x(xs[1])}`, stroke: "#000", opacity: 0.07 });
+    add(svg, "text", { x: left - 6, y: y(tick) + 4, "text-anchor": "end" }, text);
   }
   for (const tick of ticks(xs, data.dates ? 5 : 12)) {
     add(svg, "path", { d: `M${x(tick)} ${bottom}v4`, stroke: "#444" });
@@ -129,11 +146,12 @@ function chart(parent, values, label) {
   };
 }
 
-function dataChart(parent, term, entry) {
-  const feature = data.features[entry.feature];
-  const values = [...bytes(feature.levels)].map((level) => feature.low + (level / 255) * feature.span);
+function dataChart(parent, entry, scale) {
+  const [term, packed] = [entry.owner, data.features[entry.feature][scale]];
+  const values = [...bytes(packed.levels)].map((level) => packed.low + (level / 255) * packed.span);
   const compared = values.filter((_, m) => term.groups[m] >= 0);
-  const plot = chart(parent, compared, data.labels.value);
+  const [axis, label] = scale === "relative" ? [packed, data.labels.share] : [plainAxis(compared), data.labels.value];
+  const plot = chart(parent, axis, label, "Subjects (thin), and each group's mean (thick)", entry.windows);
   const opacity = Math.min(0.35, 4 / Math.sqrt(compared.length));
   term.groupNames.forEach((name, group) => {
     let [lines, points] = ["", ""];
@@ -147,16 +165,15 @@ function dataChart(parent, term, entry) {
     add(plot.svg, "path", { d: points, stroke: groupColour(group), opacity: 1.5 * opacity, "stroke-width": 4, "stroke-linecap": "round" });
     plot.explain("●", groupColour(group), name);
   });
-  curvesOf(entry).means.forEach((means, group) => {
+  curvesOf(entry).means[scale].forEach((means, group) => {
     plot.curve(means, { stroke: groupColour(group), "stroke-width": 2.6 });
     plot.dots(means, groupColour(group));
   });
-  plot.explain("", "", "(thin: subjects; thick: group means)");
 }
 
 function effectChart(parent, entry) {
   const { estimate, center, lower, upper, marked } = curvesOf(entry);
-  const plot = chart(parent, [0, ...estimate, ...lower, ...upper], data.labels.effect);
+  const plot = chart(parent, plainAxis([0, ...estimate, ...lower, ...upper]), data.labels.effect, data.labels.effectTitle, entry.windows);
   const corner = (s, curve) => `${plot.x(data.grid[s])} ${plot.y(curve[s])}`;
   lower.forEach((low, s) => {
     if (Number.isNaN(low)) return;
@@ -174,4 +191,5 @@ function effectChart(parent, entry) {
   }
   plot.curve(estimate, { stroke: SPARSE_COLOUR, "stroke-width": 2.2, "stroke-dasharray": "6 4" });
   plot.explain("- -", SPARSE_COLOUR, "sparse estimate");
+  if (entry.windows.length) plot.explain("■", data.colours.window, data.labels.window);
 }

@@ -5,27 +5,42 @@ const byId = (id) => document.getElementById(id);
 
 const entries = data.terms.flatMap((term) =>
   term.entries.map((entry) => {
-    const feature = data.features[entry.feature];
-    const unlocated = term.joint ? "joint test" : entry.significant ? "no single time located" : "not a finding";
-    const words = [feature.name, feature.id, feature.taxonomy, term.name].join(" ").toLowerCase();
-    return Object.assign(entry, { owner: term, term: term.name, name: feature.name, when: entry.when || unlocated, words });
+    const [feature, { windows }] = [data.features[entry.feature], entry];
+    const caveats = [...new Set(windows.flatMap((own) => own.caveats))];
+    const words = [feature.name, feature.id, feature.taxonomy, term.name, term.title, ...caveats].join(" ").toLowerCase();
+    const sortable = {
+      name: feature.name,
+      comparison: term.title,
+      size: windows[0]?.estimate ?? null,
+      when: windows[0]?.shading[0] ?? null,
+      caveat: caveats.join(),
+    };
+    return Object.assign(entry, sortable, { owner: term, caveats, words });
   }));
-const findings = entries.filter((entry) => entry.significant);
-// Until a column is chosen: those with a time located, then the most significant, then the largest.
-const listed = (findings.length ? findings : entries).sort(
-  (a, b) => !a.peak - !b.peak || a.q - b.q || a.p - b.p || Math.abs(b.peak) - Math.abs(a.peak));
-const state = { key: null, direction: 1, rows: TABLE_ROWS, open: null };
+const findings = entries.filter((entry) => entry.rank !== null);
+const listed = (findings.length ? findings : entries).sort((a, b) => a.rank - b.rank || a.q - b.q || a.p - b.p);
+const state = { key: null, direction: 1, rows: TABLE_ROWS, open: null, scale: "model" };
 
 function openEntry(entry) {
   state.open = entry;
   const [detail, feature] = [byId("detail"), data.features[entry.feature]];
   detail.replaceChildren();
-  add(detail, "h3", {}, `${feature.name}: ${entry.owner.title}`);
-  add(detail, "p", {}, entry.when + (entry.p === null ? "" : `; p = ${brief(entry.p, 2)}, q = ${brief(entry.q, 2)}`));
-  add(detail, "p", { class: "help" }, [...new Set([feature.id, feature.taxonomy])].join(" ").replaceAll(";", "; "));
+  add(detail, "h3", {}, feature.name);
+  const tested = entry.p === null ? "" : ` (p = ${brief(entry.p, 2)}, q = ${brief(entry.q, 2)})`;
+  add(detail, "p", { class: "verdict" }, `${entry.owner.title}: ${entry.verdict}${tested}`);
+  for (const word of entry.caveats) add(detail, "p", { class: "caveat" }, `${word}: ${data.caveats[word] ?? ""}`);
+  const lineage = [...new Set([feature.id, feature.taxonomy])].join(" ").replaceAll(";", "; ");
+  add(detail, "p", { class: "help" }, `${lineage} · term ${entry.owner.name}`);
   const charts = add(detail, "div", { class: "columns" });
-  dataChart(charts, entry.owner, entry);
+  dataChart(charts, entry, state.scale);
   if (!entry.owner.joint) effectChart(charts, entry);
+}
+
+// A turn takes a line for each window.
+function cellsOf(entry) {
+  const lines = (words) => entry.windows.map(words).join("\n");
+  const size = lines((own, index) => (index ? "then " : "") + own.size) || entry.verdict;
+  return [entry.name, entry.comparison, size, lines((own) => own.when), lines((own) => own.caveats.join(", ")), brief(entry.p, 2), brief(entry.q, 2)];
 }
 
 function compare(a, b) {
@@ -36,14 +51,13 @@ function compare(a, b) {
 
 function drawTable() {
   const [words, term] = [byId("search").value.toLowerCase().split(/\s+/), byId("term").value];
-  const matches = listed.filter((entry) => (!term || entry.term === term) && words.every((word) => entry.words.includes(word)));
+  const matches = listed.filter((entry) => (!term || entry.owner.name === term) && words.every((word) => entry.words.includes(word)));
   if (state.key) matches.sort(compare);
   const body = byId("table").tBodies[0];
   body.replaceChildren();
   for (const entry of matches.slice(0, state.rows)) {
     const row = add(body, "tr", { tabindex: 0, class: entry === state.open ? "chosen" : "" });
-    const peak = entry.peak === null ? "" : (entry.peak > 0 ? "+" : "") + brief(entry.peak);
-    for (const text of [entry.name, entry.term, entry.when, peak, brief(entry.p, 2), brief(entry.q, 2)]) add(row, "td", {}, text);
+    for (const text of cellsOf(entry)) add(row, "td", {}, text);
     row.addEventListener("keydown", (event) => event.key === "Enter" && row.click());
     row.addEventListener("click", () => {
       body.querySelector(".chosen")?.classList.remove("chosen");
@@ -76,16 +90,21 @@ function drawHeatMap(card, term, rows) {
 
 for (const term of data.terms) {
   if (term.entries.length && !term.joint) drawHeatMap(add(byId("heatmaps"), "div"), term, FIRST_ROWS);
-  if (listed.some((entry) => entry.owner === term)) add(byId("term"), "option", { value: term.name }, term.name);
+  const label = term.title + (Object.hasOwn(data.tallies, term.name) ? `: ${data.tallies[term.name]}` : "");
+  if (listed.some((entry) => entry.owner === term)) add(byId("term"), "option", { value: term.name }, label);
 }
 for (const heading of byId("table").tHead.rows[0].cells) {
   heading.addEventListener("click", () => {
     const { key } = heading.dataset;
-    Object.assign(state, { key, direction: key === state.key ? -state.direction : key === "peak" ? -1 : 1 });
+    Object.assign(state, { key, direction: key === state.key ? -state.direction : key === "size" ? -1 : 1 });
     drawTable();
   });
 }
 for (const id of ["search", "term"]) byId(id).addEventListener("input", drawTable);
+byId("scale")?.addEventListener("change", (event) => {
+  state.scale = event.target.value;
+  if (state.open) openEntry(state.open);
+});
 byId("more").addEventListener("click", () => {
   state.rows += TABLE_ROWS;
   drawTable();

@@ -11,25 +11,27 @@ _COVARIANCES = {"compound-symmetry": "compound symmetry", "ar1": "AR(1)", "indep
 
 
 def methods_paragraph(view: View) -> str:
-    return " ".join(filter(None, [*_data(view), *_model(view), *_inference(view)]))
+    return " ".join(filter(None, [*_data(view), *_model(view), *_inference(view), *_findings(view)]))
 
 
 def _data(view: View) -> list[str]:
     settings, design = view.settings, view.design
-    pseudocount = f"pseudocount {settings['pseudocount']:g}" if settings["pseudocount"] else ""
-    if settings["transform"] == "none":
-        scale = "Values were analysed as given."
-    elif settings["baseline"] == "typical":
-        scale = f"Abundances were expressed as natural log-ratios to the typical (modal) taxon ({pseudocount})."
-    else:
-        over = "those features" if settings["clr-over"] == "kept" else "all features"
-        scale = f"Abundances were transformed to centred log-ratios over {over} (natural log, {pseudocount})."
     filters = [f"{verb} {rule}" for verb, key in (("keeping", "keep"), ("dropping", "drop")) for rule in settings[key]]
     filters += [f"requiring {settings['min-depth']:g} reads"] * (settings["min-depth"] > 1)
     return [
         f"We analysed {design['samples']:,} samples from {design['subjects']:,} subjects"
+        + (f" in {design['clusters']:,} clusters ({settings['cluster']})" if design.get("clusters") else "")
         + (f" (after {' and '.join(filters)})" if filters else "")
         + f" with lsvcmm {view.results.run['versions']['lsvcmm']}.",
+        "Samples that shared a subject, a time and every term were summed." * (settings.get("replicates") == "sum"),
+        *(
+            f"{start} {', '.join(settings[key])} were {verb}."
+            for key, start, verb in (
+                ("keep-features", "Only features of", "used"),
+                ("drop-features", "Features of", "left out"),
+            )
+            if settings.get(key)
+        ),
         f"Features were summed to the rank of {settings['rank']}." if settings["rank"] else "",
         f"Of {len(view.results.features):,} features, {len(view.features):,} were analysed"
         + (
@@ -37,8 +39,33 @@ def _data(view: View) -> list[str]:
             if settings["min-prevalence"]
             else "."
         ),
-        scale,
+        f"Each sample's reads were taken from the column {settings['depth']}." if settings.get("depth") else "",
+        *_response(view),
     ]
+
+
+def _response(view: View) -> list[str]:
+    settings = view.settings
+    is_typical, as_given = settings["baseline"] == "typical", settings["transform"] == "none"
+    if view.fits_counts:
+        size = "size, as measured by the typical (modal) taxon," if is_typical else "total"
+        return [
+            f"The values were modelled directly, with a log link and Tweedie variance of power {settings['power']:g}"
+            + ("." if as_given else f", and with the log of each sample's {size} as offset.")
+        ]
+    if as_given:
+        return ["Values were analysed as given."]
+    pseudocount = f"pseudocount {settings['pseudocount']:g}"
+    if is_typical:
+        scale = f"Abundances were expressed as natural log-ratios to the typical (modal) taxon ({pseudocount})."
+    else:
+        over = "those features" if settings["clr-over"] == "kept" else "all features"
+        scale = f"Abundances were transformed to centred log-ratios over {over} (natural log, {pseudocount})."
+    equalized = (
+        "To equalise sequencing depth, each log count was first replaced by its expectation had the sample been "
+        "thinned to a common depth, with no random draws."
+    )
+    return [scale, equalized * bool(view.design.get("equalized"))]
 
 
 def _model(view: View) -> list[str]:
@@ -70,27 +97,112 @@ def _model(view: View) -> list[str]:
         *(f"{name}: {settings[key]}." for name, key in extras.items() if settings[key]),
         f"We fixed {', '.join(fixed)}." if fixed else "",
         f"{settings['criterion'].upper()} chose each feature's {' and '.join(tuned)}." if tuned else "",
+        *(
+            f"Each curve's {effect['comparison'].partition(', among ')[0]} was also estimated."
+            for effect in view.design["effects"]
+            if effect["name"] == "change(Intercept)" and effect.get("comparison", "").startswith("change since")
+        ),
     ]
 
 
 def _inference(view: View) -> list[str]:
-    settings = view.settings
+    settings, unit = view.settings, _unit(view)
     if settings["inference"] == "none":
         return ["No tests or bands were computed."]
-    level, most = (
-        f"{settings['level'] * 100:g}%",
-        view.results.pvalues["resamples"].fillna(0).to_numpy(int).max(initial=0),
-    )
+    bands, seed = f"Simultaneous {settings['level'] * 100:g}% bands", f"(seed {settings['seed']})"
+    most = view.results.pvalues["resamples"].fillna(0).to_numpy(int).max(initial=0)
     if settings["inference"] == "bootstrap":
-        method = f"Simultaneous {level} bands and p-values came from {most:,} bootstrap resamples of subjects"
-    else:
-        method = (
-            f"Simultaneous {level} bands were centred on the unpenalised, unsmoothed fit, with the larger of the "
-            "jackknife and model standard errors. Each term was tested for an effect at any time by permuting "
-            f"subjects (or flipping their signs, for a term that changes within subjects) up to {most:,} times"
-        )
-    return [
-        f"{method} (seed {settings['seed']}).",
-        f"Findings are features with a Benjamini-Hochberg q-value of at most {settings['fdr']:g} within a term, "
-        "located at the times where the band excludes zero.",
+        return [
+            f"{bands} and p-values came from {most:,} bootstrap resamples of {unit}s {seed}.",
+            "A factor's joint test was Bonferroni's, over its terms." * any(term.about["joint"] for term in view.terms),
+        ]
+    arrangements = _arrangements(view)
+    sentences = [
+        f"{bands} were centred on the unpenalised, unsmoothed fit, with the larger of the leave-one-{unit}-out "
+        f"jackknife{' (plus Poisson)' * view.fits_counts} and model standard errors."
     ]
+    if settings["inference"] == "moderated":
+        return [
+            *sentences,
+            "Each term was tested for an effect at any time by its largest moderated F statistic over windows of "
+            f"time, with the variance between {unit}s shrunk towards a value learnt from the features together.",
+            f"It was judged against up to {most:,} such statistics, pooled over features and obtained by "
+            f"{arrangements} {seed}. This assumes that the features share one null distribution.",
+        ]
+    return [
+        *sentences,
+        *_statistic(view),
+        f"P-values came from {arrangements}, up to {most:,} times {seed}.",
+        "Where a small group varied more than the rest, the larger of the two kinds of p-value was taken."
+        * (_is_pooled(view) and _has_terms(view)),
+    ]
+
+
+def _arrangements(view: View) -> str:
+    flipping = f"flipping the signs of the {_unit(view)}s' scores"
+    if not _has_terms(view):
+        return flipping
+    permuted = "subjects"
+    if view.design.get("clusters"):
+        permuted = "whole clusters, or subjects within clusters for a term that varies inside them"
+    return f"permuting {permuted} (or {flipping}, where they could not be exchanged)"
+
+
+def _statistic(view: View) -> list[str]:
+    start = "Each term was tested for an effect at any time with"
+    if not _is_pooled(view):
+        return [f"{start} score statistics at several scales of time, separately for each feature."]
+    responses = "for the counts, for their log-ratios" if view.fits_counts else "for the log-ratios"
+    present = (
+        f"Each window was scored {responses}, and for the log abundance in the samples that held the feature"
+        + f" (the {'last two' if view.fits_counts else 'latter also'} at a common depth)"
+        * bool(view.design["equalized"])
+        + "."
+    )
+    return [
+        f"{start} a pooled score test, which combines windows of time with weights learnt from the other features.",
+        present * (view.settings["transform"] == "clr"),
+    ]
+
+
+def _findings(view: View) -> list[str]:
+    settings, unit = view.settings, _unit(view)
+    if settings["inference"] == "none":
+        return []
+    start = f"Findings are features with a Benjamini-Hochberg q-value of at most {settings['fdr']:g} within a term"
+    if not view.story.has_sizes:
+        return [f"{start}, located at the times where the band excludes zero."]
+    if view.story.gives_ratios:
+        offset = ", with each sample's size, as measured by the typical taxon, as offset" * (
+            settings["transform"] == "clr"
+        )
+        size = (
+            "Its fold change came from a log-link quasi-likelihood fit of the model's terms to the untransformed "
+            f"values in that window{offset}, and half a read added to each group."
+        )
+    else:
+        size = "Its mean difference came from a least-squares fit of the model's terms to the values in that window."
+    return [
+        f"{start}.",
+        "A finding's window spans the times likely to be affected, under a posterior over all windows from their "
+        f"score statistics and {'the learnt' if _is_pooled(view) else 'equal'} weights; a further window was "
+        "added where the direction turned.",
+        size,
+        f"The {settings['level'] * 100:g}% interval used the leave-one-{unit}-out jackknife"
+        + " plus the Poisson variance" * view.story.gives_ratios
+        + ", widened for the choice of window.",
+    ]
+
+
+def _is_pooled(view: View) -> bool:
+    """Format 1 knew only the separate test."""
+    return bool(view.settings["inference"] == "calibrated" and view.settings.get("test") == "pooled")
+
+
+def _has_terms(view: View) -> bool:
+    """Whether there is any label to permute."""
+    return any(term.name not in ("Intercept", "change(Intercept)") for term in view.terms)
+
+
+def _unit(view: View) -> str:
+    return "cluster" if view.design.get("clusters") else "subject"

@@ -42,10 +42,9 @@ def checked(profile: Profile, is_used: Callable[[str], bool], settings: Settings
     if profile.flaws.blanks:
         log.notes.append(f"Read {counted(profile.flaws.blanks, 'empty cell')} of {table.source} as 0.")
     table, bad = _without_flaws(profile, is_used, settings, log)
-    profile = replace(profile, table=table if profile.paths or profile.ranks else without_named_total(table, log))
-    profile = without_strata(profile, log)
+    profile = without_strata(without_named_total(replace(profile, table=table), log), log)
     if profile.has_functions:  # a total may or may not include the strata
-        profile = replace(profile, table=without_named_total(profile.table, log))
+        profile = without_named_total(profile, log)
     size = len(profile.table.features)
     table = one_rank(profile, settings.rank, log).table
     may_hold_sums = len(table.features) == size and not profile.has_functions and table.values.data.min(initial=0) >= 0

@@ -1,6 +1,7 @@
 """What a producer is asked, and what it answers."""
 
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 
@@ -47,3 +48,14 @@ def only_rows(table: FeatureTable, kept: np.ndarray) -> FeatureTable:
     """The rows of a mask. `table` is spoiled, as its arrays are reused."""
     features = [feature for feature, is_kept in zip(table.features, kept.tolist(), strict=True) if is_kept]
     return replace(table, values=trim_rows(table.values, kept), features=features)
+
+
+def with_only_rows(profile: Profile, kept: np.ndarray) -> Profile:
+    """As `only_rows`, with all that the profile says of each row."""
+    return replace(
+        profile,
+        table=only_rows(profile.table, kept),
+        paths=profile.paths and list(compress(profile.paths, kept)),
+        ranks=profile.ranks and list(compress(profile.ranks, kept)),
+        annotation={key: list(compress(texts, kept)) for key, texts in profile.annotation.items()},
+    )

@@ -8,7 +8,7 @@ import numpy as np
 
 from lsvcmm_cli.errors import counted
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.readers.profile import Profile, only_rows
+from lsvcmm_cli.readers.profile import Profile, with_only_rows
 
 # R's make.names turns the bar into a dot.
 _STRATUM = re.compile(r"(?![a-z]__)(.+?)[|.](g__[^|]*\.s__[^|]*|s__[^|]*\.t__[^|]*|unclassified)")
@@ -34,7 +34,7 @@ def without_strata(profile: Profile, log: Log) -> Profile:
         f"such as {table.features[is_stratum.index(True)]!r}, and kept the totals.",
         as_warning=not profile.has_functions,
     )
-    return replace(profile, table=only_rows(table, ~np.array(is_stratum)), has_functions=True)
+    return replace(with_only_rows(profile, ~np.array(is_stratum)), has_functions=True)
 
 
 def _splits_functions(features: list[str]) -> bool:

@@ -11,16 +11,16 @@ from lsvcmm_cli.inputs import FeatureTable
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.readers.containers import headings
 from lsvcmm_cli.readers.containers.matrices import column_sums
-from lsvcmm_cli.readers.profile import only_rows
+from lsvcmm_cli.readers.profile import Profile, only_rows, with_only_rows
 
 _ADVICE = "Keep the rows of one rank, or add a column of lineages or ranks."
 _LEAST_SAMPLES = 4
 _LEAST_TELLING_SHARE = 1e-4
 
 
-def without_named_total(table: FeatureTable, log: Log) -> FeatureTable:
-    row = next((row for row in _named_totals(table) if _is_total(table, row)), None)
-    return table if row is None else _without_total(table, row, log)
+def without_named_total(profile: Profile, log: Log) -> Profile:
+    row = next((row for row in _named_totals(profile.table) if _is_total(profile.table, row)), None)
+    return profile if row is None else with_only_rows(profile, _all_but_total(profile.table, row, log))
 
 
 def warn_of_named_totals(table: FeatureTable, log: Log) -> None:
@@ -40,7 +40,7 @@ def _named_totals(table: FeatureTable) -> list[int]:
 def without_unnamed_total(table: FeatureTable, log: Log) -> FeatureTable:
     row = int(table.values.sum(axis=1).argmax())
     is_telling = len(table.features) > 2 and np.diff(table.values.indptr)[row] >= _LEAST_SAMPLES
-    return _without_total(table, row, log) if is_telling and _is_total(table, row) else table
+    return only_rows(table, _all_but_total(table, row, log)) if is_telling and _is_total(table, row) else table
 
 
 def _is_total(table: FeatureTable, row: int) -> bool:
@@ -48,9 +48,9 @@ def _is_total(table: FeatureTable, row: int) -> bool:
     return np.allclose(own, column_sums(table.values) - own, rtol=1e-3)
 
 
-def _without_total(table: FeatureTable, row: int, log: Log) -> FeatureTable:
+def _all_but_total(table: FeatureTable, row: int, log: Log) -> np.ndarray:
     log.warn("total-row", f"Set aside {table.features[row]!r} in {table.source}: it is the sum of the other features.")
-    return only_rows(table, np.arange(len(table.features)) != row)
+    return np.arange(len(table.features)) != row
 
 
 def without_subtotals(table: FeatureTable, log: Log) -> FeatureTable:

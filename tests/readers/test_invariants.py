@@ -159,6 +159,15 @@ def test_a_total_under_functions_is_set_aside(tmp_path, total):
     assert counts(read(tmp_path, table)[0].table) == COUNTS
 
 
+def test_a_total_under_a_tree_is_set_aside(tmp_path):
+    c = Community(0)
+    clades = c.clades(c.counts)
+    labels = [(str(at), RANKS[len(lineage) - 1], ";".join(lineage)) for at, lineage in enumerate(clades, 100)]
+    rows = [*beside(labels, clades.values()), ["Total", "", "", *sum(clades.values())]]
+    table, _ = read_rows(tmp_path, c, rows, ["taxonomy_id", "rank", "lineage"])
+    assert np.array_equal(table.values.toarray(), c.counts)
+
+
 def test_percentages_past_the_whole_are_refused_or_pointed_out(tmp_path):
     c = Community(0)
     rows = beside(

@@ -12,6 +12,7 @@ from itertools import islice
 import numpy as np
 
 from lsvcmm_cli.errors import DataError, listing, suggestion
+from lsvcmm_cli.numerals import parse_number
 from lsvcmm_cli.readers.containers import headings
 from lsvcmm_cli.readers.containers.columns import Columns
 from lsvcmm_cli.readers.containers.rows import BREAK, Document, Replay, Row
@@ -96,7 +97,7 @@ def _labelled(document: Document) -> Iterator[tuple[str, Row, Row]]:
 def _counts(row: Row, source: str) -> Row:
     _, sample, size, counts = [*row.packed.rstrip(BREAK + " ").split(BREAK, 3), "", "", ""][:4]
     found = counts.count(BREAK) + bool(counts)
-    if size.strip().removesuffix(".0") != str(found):
+    if parse_number(size.strip(), "," if "," in size else ".") != found:
         raise DataError(
             f"Line {row.line:,} of {source} has {found:,} counts, but its numOtus is {size!r}. "
             "The file is truncated or was edited: copy it again, or correct numOtus."

@@ -51,7 +51,7 @@ def read(columns: Columns, request: Request) -> Profile:
 
 def _taxa(columns: Columns) -> range:
     """The columns of a bar plot's taxa, which all have as many ranks."""
-    if columns.names[0] != "index" or len(columns.names) < 2:
+    if columns.keys[0] != "index" or len(columns.names) < 2:
         return range(0)
     depth = columns.names[1].count(";")
     is_taxon = [name.count(";") == depth and bool(depth or _TOP_RANK.fullmatch(name)) for name in columns.names[1:]]

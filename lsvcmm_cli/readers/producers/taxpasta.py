@@ -5,7 +5,6 @@ of clades between the ranks, so a rank is found by its name and never by its pla
 """
 
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from lsvcmm_cli.readers.containers.columns import Columns
 from lsvcmm_cli.readers.containers.matrices import column_sums
 from lsvcmm_cli.readers.general import read_wide
 from lsvcmm_cli.readers.long import read_long
-from lsvcmm_cli.readers.profile import Profile, Request, only_rows
+from lsvcmm_cli.readers.profile import Profile, Request, with_only_rows
 
 NAME = "taxpasta"
 _ANNOTATION = ("name", "rank", "lineage", "idlineage", "ranklineage")
@@ -134,12 +133,7 @@ def _without_mixed_leftovers(profile: Profile, log: Log) -> Profile:
     if not is_past_whole.any() or (domains > 1.001 * _METAPHLAN_WHOLE).any() or not _are_stacked(table):
         return profile
     log.notes.append(f"Set aside ID 0 of {table.source}, which adds up the unknown clades of all ranks.")
-    kept = (~is_leftover).tolist()
-    return replace(
-        profile,
-        table=only_rows(table, ~is_leftover),
-        annotation={key: list(compress(texts, kept)) for key, texts in profile.annotation.items()},
-    )
+    return with_only_rows(profile, ~is_leftover)
 
 
 def refuse_stacked_ranks(table: FeatureTable, log: Log) -> None:

@@ -17,8 +17,8 @@ from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.study.description import effect_groups
 from lsvcmm_cli.study.study import Study
 
-# The typical taxon explains a finding if it moves this share as far, and the feature is within these standard errors.
-_SHARED, _NEAR_TYPICAL = 1 / 3, 3.5
+# The typical taxon explains a finding if it moves this share as far, and the feature is this many margins near it.
+_SHARED, _NEAR_TYPICAL = 1 / 3, 1.4
 # Without its most favourable subject, less than this share of the log fold change is left.
 _LEFT = 1 / 3
 
@@ -110,13 +110,6 @@ class Finder:
         bins = self._bins.windows[located.span.window] > 0
         times = self._study.timeline.times[bins[self._bins.of_sample] & self._informed]
         sign = np.sign(located.effect if np.isnan(size.estimate) else size.estimate) or 1
-        follows_typical = self._follows_typical(located, model, size)
-        caveats = {
-            "baseline": follows_typical,
-            "absent": self._study.settings.gives_ratios and self._has_empty_side(model, reads),
-            "one subject": not follows_typical and size.weakest / size.estimate < _LEFT if size.estimate else False,
-            "where present": located.span.channel == PRESENT,
-        }
         return Finding(
             term=self._effect.name,
             direction="up" if sign > 0 else "down",
@@ -126,13 +119,24 @@ class Finder:
             lower=float(size.lower),
             upper=float(size.upper),
             confirmed=bool((sides[bins[self._bins.of_grid_time]] == sign).any()),
-            caveat=";".join(word for word, holds in caveats.items() if holds),
+            caveat=";".join(self._caveats(located, model, size, reads)),
         )
+
+    def _caveats(self, located: _Located, model: WindowModel, size: Sizes, reads: Array) -> Iterator[str]:
+        follows_typical = self._follows_typical(located, model, size)
+        if follows_typical:
+            yield "baseline"
+        if self._study.settings.gives_ratios and self._has_empty_side(model, reads):
+            yield "absent"
+        if not follows_typical and size.weakest * size.estimate < _LEFT * size.estimate**2:
+            yield "one subject"
+        if located.span.channel == PRESENT:
+            yield "where present"
 
     def _follows_typical(self, located: _Located, model: WindowModel, size: Sizes) -> bool:
         """Whether the test saw, in good part, a shift of its baseline against the typical taxon."""
-        response = self._study.response
-        if response.reads is None or not abs(size.estimate) < _NEAR_TYPICAL * size.se:
+        response, margin = self._study.response, min(size.estimate - size.lower, size.upper - size.estimate)
+        if response.reads is None or not abs(size.estimate) < _NEAR_TYPICAL * margin:
             return False
         channel, seen = located.span.channel, located.effect
         shifts = model.effects_on(response.of_typical_taxon[channel])

@@ -21,7 +21,6 @@ class Sizes(NamedTuple):
     """Per feature. `weakest` is the estimate without the unit that favours it most."""
 
     estimate: Array
-    se: Array
     lower: Array
     upper: Array
     weakest: Array
@@ -99,11 +98,17 @@ class WindowModel:
         return moves, units, 1 - self._members[units.ravel()]
 
     def _sizes(
-        self, estimate: Array, moves: Array, units: Array, refits: Array, extra: Array | float, level: float
+        self, estimate: Array, moves: Array, units: Array, refits: Array, poisson: Array | float, level: float
     ) -> Sizes:
         exact = refits.reshape(units.shape) - estimate[:, None]
         np.put_along_axis(moves, units, np.where(np.isfinite(exact), exact, np.take_along_axis(moves, units, 1)), 1)
-        se = np.sqrt(moves.var(axis=1) * (moves.shape[1] - 1) + extra)
+        jackknife = moves.var(axis=1) * (moves.shape[1] - 1)
         multiplier = max(_WIDENING * special.ndtri((1 + level) / 2), special.stdtrit(self._freedom, (1 + level) / 2))
         weakest = estimate + np.where(estimate > 0, moves.min(axis=1), moves.max(axis=1))
-        return Sizes(estimate, se, estimate - multiplier * se, estimate + multiplier * se, weakest)
+        # The side with few reads can rise less than it can fall: this is the Poisson likelihood's bound, within 4%.
+        sampling = multiplier * np.sqrt(poisson)
+        inner, outer = (
+            np.sqrt(multiplier**2 * jackknife + part**2) for part in (np.log1p(sampling + sampling**2 / 3), sampling)
+        )
+        below, above = np.where(estimate > 0, (inner, outer), (outer, inner))
+        return Sizes(estimate, estimate - below, estimate + above, weakest)

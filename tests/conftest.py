@@ -10,7 +10,14 @@ from lsvcmm_cli.commands.main import main
 SLOW_PLACES = [
     ROOT / "tests" / place
     for place in (
-        *("project", "report", "commands/test_process.py", "results/test_results.py"),
+        *(
+            "analysis",
+            "project",
+            "report",
+            "inference/test_pooled.py",
+            "commands/test_process.py",
+            "results/test_results.py",
+        ),
         *("inference/test_inference.py", "inference/test_awkward_designs.py", "inference/test_resampling_units.py"),
     )
 ]

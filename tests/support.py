@@ -18,6 +18,8 @@ ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 DATA = ROOT / "tests" / "data"
 EXAMPLE = (ROOT / "example_data" / "otu.biom", ROOT / "example_data" / "meta.tsv")
+# Fixed tuning, for tests of anything but the sparse curve.
+QUICK = {"bandwidth": 0.3, "lambda_": 0.1, "anchor": 0.1}
 COMMAND = [sys.executable, "-m", "lsvcmm_cli"]
 
 needs_shared = pytest.mark.skipif(not (SHARED / "studies").is_dir(), reason="the public data in ../shared is absent")

@@ -10,7 +10,7 @@ from lsvcmm_cli.analysis.estimates import Finding
 from lsvcmm_cli.inference.comparison import Comparison, Test
 from lsvcmm_cli.inference.effect import nearest_grid_time
 from lsvcmm_cli.inference.fold_change import Sizes, WindowModel
-from lsvcmm_cli.inference.location import Evidence, Span, locate
+from lsvcmm_cli.inference.location import Evidence, Span, fitted_evidence, locate
 from lsvcmm_cli.inference.null_fits import LOG_RATIOS, PRESENT, Block
 from lsvcmm_cli.inference.pooled import PooledTest
 from lsvcmm_cli.model.layout import Array, Layout
@@ -85,11 +85,12 @@ class Finder:
         if isinstance(self._test, PooledTest):
             weights = self._test.weights(scores, features).reshape(shape)
         effects = candidates.solutions @ self._readers.T
-        errors = np.sqrt(np.vecdot(self._readers @ candidates.variances, self._readers))
-        marginal = np.where(errors > 0, effects / errors, np.nan)
+        marginal, alone = fitted_evidence(candidates.solutions, candidates.variances, self._readers, self._bins)
         channels = candidates.block.channels
         for row in range(len(features)):
-            evidence = Evidence(channels, statistics[row].astype(float), signs[row], weights[row], marginal[row])
+            evidence = Evidence(
+                channels, statistics[row].astype(float), signs[row], weights[row], marginal[row], alone[row]
+            )
             for index, span in enumerate(locate(evidence, self._bins, self._comparison.scheme.units)):
                 yield _Located(row, features[row], span, effects[row, span.window], index > 0)
 

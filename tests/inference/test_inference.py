@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from dense import Dense
 from scipy import stats
-from support import counts, curves, fit, gaussian, late_in, prepared, pvalues, sample_sheet
+from support import QUICK, counts, curves, fit, gaussian, late_in, prepared, pvalues, sample_sheet
 
 from lsvcmm_cli.analysis import resolution
 from lsvcmm_cli.inference.bootstrap import Bootstrap, quantile_band, sign_pvalue
@@ -14,7 +14,6 @@ from lsvcmm_cli.model.tuning import Model
 from lsvcmm_cli.results.conclusion import benjamini_hochberg
 
 TERM = "group[T.B]"
-QUICK = {"bandwidth": 0.3, "lambda_": 0.1, "anchor": 0.1}
 
 
 @pytest.mark.parametrize("rho", [1.0, 0.4])

@@ -1,0 +1,116 @@
+import numpy as np
+import pandas as pd
+import pytest
+from support import QUICK, counts, fit, gaussian, late_in, sample_sheet
+
+METADATA = sample_sheet((20, 20), visits=7, seen=0.95)
+IN_B, TIME = (METADATA["group"] == "B").to_numpy(), METADATA["time"].to_numpy()
+
+
+def findings(effects, metadata=METADATA, formula="~ group", level=2.0, features=60, **options):
+    """The first features get those effects, a row each."""
+    effects = np.pad(np.atleast_2d(effects).astype(float), ((0, features - len(np.atleast_2d(effects))), (0, 0)))
+    return fit(counts(metadata, features, effects, level), metadata, formula, **QUICK, **options).findings
+
+
+@pytest.mark.parametrize("options", [{}, {"test": "separate"}, {"family": "tweedie"}, {"inference": "moderated"}])
+def test_the_window_and_the_fold_change_of_sparse_taxa_are_the_planted_ones(options):
+    # Each falls in one group or the other, so that the depths stay alike.
+    effects = -2.5 * np.array([IN_B, ~IN_B] * 8) * ((TIME >= 2) & (TIME <= 4))
+    found = findings(effects, level=2, features=120, **options).query("feature < 'F0016'").sort_values("feature")
+    truth = np.where(found["feature"].str[-1].astype(int) % 2, 2.5, -2.5)
+    assert len(found) == found["feature"].nunique() >= 14
+    assert ((found["start"] == 2) & (found["end"] == 4)).mean() > 0.7
+    assert np.median(found["log_fold_change"] / truth) == pytest.approx(1, abs=0.15)
+    assert ((found["lower"] < truth) & (truth < found["upper"])).mean() > 0.85
+    assert list(found["direction"]) == ["up" if value > 0 else "down" for value in truth]
+    np.testing.assert_allclose(found["fold_change"], np.exp(found["log_fold_change"]), rtol=1e-5)
+
+
+def test_a_fold_change_is_the_ratio_of_the_groups_rates():
+    metadata = sample_sheet((10, 10))
+    table = pd.DataFrame(1000, [f"F{index}" for index in range(3)], metadata.index)
+    table.loc["F0"] = np.random.default_rng(0).poisson(np.where(metadata["group"] == "B", 400, 40))
+    table.loc["F1"] = 5000 - table.loc["F0"]
+    row = fit(table, metadata, **QUICK).findings.set_index("feature").loc["F0"]
+    totals = table.loc["F0"].groupby(metadata["group"]).sum() + 0.5
+    assert (row["start"], row["end"], row["confirmed"]) == (0, 4, True)
+    assert row["fold_change"] == pytest.approx(totals["B"] / totals["A"], rel=1e-5)
+
+
+def test_rows_are_the_significant_pairs_with_the_smallest_qvalue_first():
+    metadata = sample_sheet((10, 10, 10))
+    table = counts(metadata, 40, np.outer(np.arange(40) < 4, 3 * late_in(metadata)))
+    results = fit(table, metadata, "~ group + sex", pairwise="group", **QUICK)
+    found, pairs = results.findings, ["feature", "term"]
+    assert sorted(found[pairs].drop_duplicates().values.tolist()) == sorted(results.significant[pairs].values.tolist())
+    assert found["qvalue"].is_monotonic_increasing
+    words = dict(found[["term", "comparison"]].values)
+    assert (words["group[T.B]"], words["group[C - B]"], words["group"]) == (
+        "B vs A",
+        "C vs B",
+        "any difference by group",
+    )
+    assert found.query("term == 'group'")[["direction", "start", "log_fold_change"]].isna().all(axis=None)
+
+
+@pytest.mark.parametrize("options", [{}, {"test": "separate"}, {"change_from": 0}])
+def test_a_huge_effect_gets_its_own_times_and_not_the_others(options):
+    spans = [(first, last) for first in range(1, 7) for last in range(first, 7)]
+    table = gaussian(METADATA, len(spans), [20 * IN_B * np.isin(TIME, range(first, last + 1)) for first, last in spans])
+    term = "change(group[T.B])" if "change_from" in options else "group[T.B]"
+    found = fit(table, METADATA, **QUICK, **options).findings.query(f"term == '{term}' and direction == 'up'")
+    assert list(map(tuple, found.sort_values("feature")[["start", "end"]].values)) == spans
+
+
+def test_a_window_holds_the_neighbouring_times_that_differ_by_less():
+    found = fit(gaussian(METADATA, 3, IN_B * np.array([0, 4, 4, 20, 20, 0, 0])[TIME]), METADATA, **QUICK).findings
+    assert found[["start", "end"]].values.tolist() == [[1, 4]] * 3
+
+
+def test_a_rise_and_then_a_fall_take_two_rows():
+    found = findings(IN_B * np.select([TIME <= 1, TIME >= 5], [3, -3]), level=4).query("feature == 'F0000'")
+    assert found[["direction", "start", "end"]].values.tolist() == [["up", 0, 1], ["down", 5, 6]]
+
+
+@pytest.mark.parametrize(
+    ("formula", "term", "column", "options", "words"),
+    [
+        ("~ age", "age", METADATA["age"], {}, "per unit of age"),
+        ("~ drug", "drug", METADATA["drug"], {}, "drug = 1 vs drug = 0"),
+        ("~ sex", "group[T.B]", IN_B, {"constant": "group"}, "B vs A"),
+        ("~ group * sex", "group[T.B]:sex[T.M]", IN_B & (METADATA["sex"] == "M"), {}, "B vs A, in M relative to F"),
+        ("~ group * sex", "males", IN_B, {"contrast": "males=group[T.B] + group[T.B]:sex[T.M]"}, "males, among M"),
+    ],
+)
+def test_every_kind_of_effect_gets_its_size(formula, term, column, options, words):
+    table = gaussian(METADATA, 3, 6 * np.asarray(column, float))
+    found = fit(table, METADATA, formula, **QUICK, **options).findings.query("term == @term")
+    assert list(found["comparison"]) == [words] * 3
+    assert found["log_fold_change"].tolist() == pytest.approx([6] * 3, abs=1.5)
+    assert found["fold_change"].isna().all()
+
+
+def test_a_taxon_that_one_group_lacks_has_a_finite_bound():
+    table = counts(METADATA, 30)
+    table.iloc[0, IN_B] = 0
+    row = fit(table, METADATA, **QUICK).findings.set_index("feature").loc["F0000"]
+    assert (row["direction"], row["caveat"]) == ("down", "absent")
+    assert -20 < row["lower"] < row["upper"] < -5
+
+
+def test_a_size_that_one_subject_makes_says_so():
+    table = counts(METADATA, 30, level=8)
+    table.iloc[0] = np.random.default_rng(0).poisson(np.where(METADATA["subject"] == "M000", 8000, 10 + 50 * IN_B))
+    found = fit(table, METADATA, baseline="typical", fdr=0.5, **QUICK).findings
+    assert "one subject" in found.set_index("feature").loc["F0000", "caveat"]
+
+
+@pytest.mark.parametrize("family", ["gaussian", "tweedie"])
+def test_taxa_that_only_a_bloom_of_others_moves_carry_the_baseline_caveat(family):
+    found = findings(np.tile(4 * late_in(METADATA), (25, 1)), level=3, features=100, family=family)
+    blooms, flagged = found["feature"] < "F0025", found["caveat"].str.contains("baseline")
+    assert (blooms.sum(), flagged[blooms].sum()) == (25, 0)
+    assert (~blooms).sum() > 30
+    assert flagged[~blooms].mean() > 0.9
+    assert [found["log_fold_change"][rows].median() for rows in (blooms, ~blooms)] == pytest.approx([4, 0], abs=0.4)

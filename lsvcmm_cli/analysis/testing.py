@@ -26,8 +26,8 @@ def block_of(study: Study, features: np.ndarray) -> Block:
     present = response.where_present(features) if is_pooled else None
     if settings.family == "tweedie":
         log_ratios = None if present is None else response.transformed(features)
-        return Block(response.in_reads(features), present, response.log_sizes, log_ratios)
-    return Block(response[features], present)
+        return Block(response.in_reads(features), present, response.log_sizes, log_ratios, response.is_equalized)
+    return Block(response[features], present, equalized=response.is_equalized)
 
 
 def panel_of(study: Study) -> np.ndarray:

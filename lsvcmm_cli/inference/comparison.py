@@ -22,6 +22,10 @@ from lsvcmm_cli.inference.windows import effect_bins
 from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.options.settings import Settings
 
+# At a common depth, a very rare taxon's expected log is small and steady in a deep group, and that of zero in a shallow
+# one. A window must differ by more than about one read does, squared, to count.
+_ONE_READ = 0.5
+
 
 class Test(Protocol):
     def __call__(self, block: Block, features: Array, most: int) -> tuple[Array, Array]:
@@ -47,10 +51,13 @@ class Comparison:
 
     def null_fits(self, block: Block) -> list[NullFit]:
         """One for each of the block's channels."""
-        fits = [(self._gaussian if block.log_sizes is None else self._counts)(block)]
-        if block.log_ratios is not None:
-            fits.append(self._gaussian(Block(block.log_ratios)))
-        return fits + ([] if block.present is None else [self._present(block)])
+        fits, logs = [], block.values if block.log_sizes is None else block.log_ratios
+        if logs is not None:
+            fits.append(self._gaussian(Block(logs)))
+        if block.present is not None:
+            fits.append(self._present(block))
+        fits = [fit._replace(grain=_ONE_READ * block.equalized) for fit in fits]
+        return fits if block.log_sizes is None else [self._counts(block), *fits]
 
     @cached_property
     def _null(self) -> Layout:

@@ -38,11 +38,12 @@ class Block(NamedTuple):
     present: Present | None = None
     log_sizes: Array | None = None
     log_ratios: Array | None = None
+    equalized: bool = False
 
     def of(self, features: Array | slice) -> "Block":
         present = self.present and Present(*(part[features] for part in self.present))
         log_ratios = None if self.log_ratios is None else self.log_ratios[features]
-        return Block(self.values[features], present, self.log_sizes, log_ratios)
+        return self._replace(values=self.values[features], present=present, log_ratios=log_ratios)
 
     @property
     def channels(self) -> list[str]:
@@ -57,6 +58,8 @@ class NullFit(NamedTuple):
 
     precise: Array
     variances: Callable[[Array], Array]
+    # Added to the sum of the units' squared scores in every window.
+    grain: float = 0.0
 
 
 class Channel(Protocol):

@@ -41,6 +41,7 @@ class Scorer:
     def __init__(self, scheme: Scheme, parts: Array, windows: Array, whole: Array | None) -> None:
         self.scheme, self.windows, self._whole = scheme, windows.astype(np.float32), whole
         self._probes = parts[:, None, :] * scheme.inside
+        self._grain_share = np.mean(scheme.inside[:, scheme.of_sample >= 0] ** 2) / scheme.units
         self._members = sparse.csr_array(scheme.of_sample == np.arange(scheme.units)[:, None])
         self._summer = sparse.vstack([self._members * probe for part in self._probes for probe in part], format="csr")
 
@@ -50,7 +51,11 @@ class Scorer:
         parts = np.stack([own for own, _ in by_channel], axis=1)
         count, channels, _, columns, units = parts.shape
         squares = self.windows @ parts.reshape(count, channels, -1, columns * units)
-        squares = np.square(squares, out=squares).reshape(count, -1, columns * units)
+        np.square(squares, out=squares)
+        for channel, fit in enumerate(fits):
+            if fit.grain:
+                squares[:, channel] += (fit.grain * self._grain_share / _spreads(fit) ** 2).clip(max=1e6)[:, None, None]
+        squares = squares.reshape(count, -1, columns * units)
         variances = np.hstack([own for _, own in by_channel]) if needs_model else None
         if not self.scheme.flips:
             return Scores(parts, squares, squares, variances)
@@ -70,7 +75,7 @@ class Scorer:
     def _channel(self, fit: NullFit, needs_model: bool) -> tuple[Array, Array]:
         count, nuisance = len(fit.precise), self.scheme.nuisance
         scores = (self._summer @ fit.precise.T).T.reshape(count, len(self._probes), -1, self.scheme.units)
-        spread, variances = np.maximum(fit.precise.std(axis=1), 1e-150), np.zeros(0)
+        spread, variances = _spreads(fit), np.zeros(0)
         if needs_model:
             used = self.scheme.of_sample >= 0
             covariance = sum(fit.variances(probes * used) for probes in self._probes.transpose(1, 0, 2))
@@ -100,6 +105,10 @@ class Scorer:
         absorbed = (self._summer @ basis).reshape(len(self._probes), -1)
         whole, absorbed = (np.vecdot(windows @ (part @ part.T), windows) for part in (flat, absorbed))
         return np.asarray(whole / np.maximum(whole - absorbed, 1e-3 * whole + 1e-300), np.float32)
+
+
+def _spreads(fit: NullFit) -> Array:
+    return np.asarray(np.maximum(fit.precise.std(axis=1), 1e-150))
 
 
 def _single(values: Array) -> Array:

@@ -57,7 +57,7 @@ def describe_design(study: Study) -> dict[str, Any]:
         "samples": layout.samples,
         "subjects": layout.subjects,
         "clusters": None if layout.clusters is None else int(layout.clusters.max()) + 1,
-        "equalized": bool(study.response.reads and study.response.reads.equalized),
+        "equalized": study.response.is_equalized,
         "dates": timeline.are_dates,
         "unit": timeline.unit,
         "range": timeline.shown(np.array([timeline.times.min(), timeline.times.max()])).tolist(),

@@ -1,7 +1,7 @@
 """The values that the Gaussian model fits, worked out for a few features at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,7 +20,8 @@ Transform = Callable[[np.ndarray], np.ndarray]
 class Logs:
     """log(count + pseudocount); with `retention`, its expectation after each sample keeps that share of its reads."""
 
-    pseudocount: float
+    # One for all samples, or one for each.
+    pseudocount: np.ndarray | float
     retention: np.ndarray | None
 
     def equalized(self, counts: np.ndarray) -> np.ndarray:
@@ -35,7 +36,7 @@ class Logs:
         return np.asarray(np.log(self.equalized(counts) + self.pseudocount))
 
     def sample_means(self, counts: Counts) -> np.ndarray:
-        """Zeros all have one log, so only the other values are visited."""
+        """Zeros all have one log, so only the other values are visited. For one pseudocount."""
         excess = sum(
             sample_sums(chunk, np.log1p(self._equalized_entries(chunk.data, chunk.indices) / self.pseudocount))
             for chunk in counts.chunks()
@@ -43,7 +44,10 @@ class Logs:
         return np.asarray(np.log(self.pseudocount) + excess / len(counts))
 
     def _equalized_entries(self, entries: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        return entries if self.retention is None else thinned_counts(entries, self.retention[samples], self.pseudocount)
+        if self.retention is None:
+            return entries
+        pseudocounts = np.broadcast_to(self.pseudocount, self.retention.shape)
+        return thinned_counts(entries, self.retention[samples], pseudocounts[samples])
 
 
 def centred_log_ratios(averaged: Counts, logs: Logs) -> Transform:
@@ -64,4 +68,5 @@ def typical_log_ratios(kept: Counts, prevalence: np.ndarray, logs: Logs, layout:
     intercepts -= (intercepts @ layout.interpolation.mean(axis=0))[:, None]
     sizes = np.exp(centres + layout.design @ modes(coefficients) / np.sqrt(layout.weights))
     floor = 2 * logs.pseudocount / np.quantile(sizes, 0.1)
-    return lambda counts: np.log(logs.equalized(counts) / sizes + floor)
+    floored = replace(logs, pseudocount=floor * sizes)
+    return lambda counts: np.log(floored.equalized(counts) / sizes + floor)

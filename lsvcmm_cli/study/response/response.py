@@ -57,6 +57,10 @@ class Response:
     def transformed(self, features: np.ndarray | slice) -> np.ndarray:
         return np.asarray(self.transform(self.counts[features]) - self.offsets)
 
+    @property
+    def is_equalized(self) -> bool:
+        return bool(self.reads and self.reads.equalized)
+
     def panel(self, size: int = _PANEL_SIZE) -> np.ndarray:
         """The features that speak for all: a fixed sample of the more prevalent half, chosen without the labels."""
         common = np.argsort(-self.prevalence, kind="stable")

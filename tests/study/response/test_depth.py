@@ -1,0 +1,56 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support import QUICK, counts, fit, late_in, prepared, pvalues, sample_sheet
+
+from lsvcmm_cli import DataError
+from lsvcmm_cli.study.response.thinning import thinned_counts, thinned_logs_if_present
+
+METADATA = sample_sheet((20, 20))
+IN_B = (METADATA["group"] == "B").to_numpy()
+PLANTED = np.outer([3, -3] * 3 + [0] * 114, late_in(METADATA))
+DEEP = counts(METADATA, 120, PLANTED + np.linspace(3, -3, 120)[:, None] * (np.arange(120) >= 6)[:, None], level=1)
+UNEQUAL = pd.DataFrame(np.random.default_rng(0).binomial(DEEP, np.where(IN_B, 0.1, 1)), DEEP.index, DEEP.columns)
+
+
+@pytest.mark.parametrize("retention", [0.001, 0.03, 0.5, 0.97, 1.0])
+def test_expectations_are_the_binomials(retention):
+    trials, kept = np.array([1.0, 2, 7, 15, 16, 29, 31, 480, 520, 20_000]), np.arange(20_001)[:, None]
+    chances, retentions = stats.binom.pmf(kept, trials, retention), np.full(len(trials), retention)
+    logs = np.log(thinned_counts(trials, retentions, 0.5) + 0.5)
+    np.testing.assert_allclose(logs, (chances * np.log(kept + 0.5)).sum(axis=0), atol=1.5e-3)
+    logs, held = thinned_logs_if_present(trials, retentions)
+    np.testing.assert_allclose(held, 1 - chances[0])
+    np.testing.assert_allclose(logs, (chances[1:] * np.log(kept[1:])).sum(axis=0) / held, atol=1.5e-3)
+
+
+@pytest.mark.parametrize("options", [{}, {"test": "separate"}, {"baseline": "typical"}, {"family": "tweedie"}])
+def test_a_shallower_group_gives_no_false_findings(options):
+    called = pvalues(fit(UNEQUAL, METADATA, **QUICK, **options), "group[T.B]", "qvalue") <= 0.05
+    assert called[:6].sum() >= 4
+    assert called[6:].sum() <= 3
+
+
+def test_without_equalising_it_gives_many():
+    results = fit(UNEQUAL, METADATA, equalize_depth="off", **QUICK)
+    assert (pvalues(results, "group[T.B]", "qvalue")[6:] <= 0.05).sum() > 30
+    assert "unequal-depth" in results.warning_codes
+
+
+def test_depth_that_differs_by_chance_alone_changes_nothing():
+    table = counts(METADATA, 50) * np.random.default_rng(1).integers(1, 9, len(METADATA))
+    auto, off, on = (
+        prepared(table, METADATA, equalize_depth=choice)[0].response[:] for choice in ("auto", "off", "on")
+    )
+    np.testing.assert_array_equal(auto, off)
+    assert np.abs(on - off).max() > 0.1
+
+
+@pytest.mark.parametrize("whole", [1, 100])
+def test_proportions_with_their_depth_are_the_counts(whole):
+    shares, metadata = UNEQUAL / UNEQUAL.sum() * whole, METADATA.assign(reads=UNEQUAL.sum())
+    restored, original = prepared(shares, metadata, depth="reads")[0], prepared(UNEQUAL, metadata)[0]
+    np.testing.assert_array_equal(restored.response[:], original.response[:])
+    with pytest.raises(DataError, match="--depth"):
+        prepared(shares, metadata, equalize_depth="on")

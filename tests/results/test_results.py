@@ -15,12 +15,13 @@ import lsvcmm_cli
 from lsvcmm_cli.results.tsv import rounded
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(5))
 def test_tables_do_not_depend_on_order_orientation_or_threads(lsvcmm, tmp_path, seed):
     metadata = sample_sheet((7, 6, 6), seen=0.8, seed=seed)
     table = counts(metadata, 40, np.outer(np.arange(40) < 9, 4 * late_in(metadata)), level=0, seed=seed)
     table = table / table.sum() if seed == 1 else table
-    options = ["--formula", "~ group + drug", *[[], ["--baseline", "typical"], ["--clr-over", "all"]][seed]]
+    flags = ["", "--baseline typical", "--clr-over all", "--family tweedie", "--change-from 0 --equalize-depth on"]
+    options = ["--formula", "~ group + drug", *flags[seed].split()]
     lsvcmm("fit", *save(tmp_path / "tidy", table, metadata), *options, "-o", "first")
 
     def shuffled(frame):
@@ -38,6 +39,9 @@ def test_tables_do_not_depend_on_order_orientation_or_threads(lsvcmm, tmp_path, 
         ["--baseline", "typical", "--constant", "age"],
         ["--inference", "bootstrap", "--resamples", 50],
         ["--inference", "none"],
+        ["--inference", "moderated", "--equalize-depth", "on"],
+        ["--family", "tweedie", "--change-from", "first"],
+        ["--test", "separate", "--cluster", "sex"],
     ],
 )
 def test_merged_shards_are_byte_identical_to_one_run(lsvcmm, files, tmp_path, options):

@@ -1,0 +1,103 @@
+"""The pooled test where it could fail, and what it gains."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import DATA, EXAMPLE, QUICK, counts, fit, gaussian, late_in, pvalues, sample_sheet
+
+import lsvcmm_cli
+
+TERM = "group[T.B]"
+
+
+def pvalues_of(table, metadata, **options):
+    return pvalues(fit(table, metadata, resamples=999, **QUICK, **options), TERM).to_numpy()
+
+
+def assert_uniform(found, slack=1.0):
+    found = np.concatenate(found)
+    assert 0.025 / slack < np.mean(found <= 0.05) < 0.07 * slack
+    assert np.mean(found <= 0.01) < 0.018 * slack
+
+
+def test_correlated_null_taxa_do_not_vouch_for_one_another():
+    metadata, found = sample_sheet((12, 12), visits=6), []
+    for seed in range(60):
+        blocks = gaussian(metadata, 10, seed=1000 + seed).to_numpy().repeat(6, axis=0)
+        found.append(pvalues_of(gaussian(metadata, 60, 5 * blocks, seed=seed), metadata))
+    assert_uniform(found, slack=1.2)
+
+
+def test_null_taxa_beside_many_effects_at_one_time():
+    metadata = sample_sheet((12, 12), visits=6)
+    effects = np.outer(np.arange(600) % 2, 3 * ((metadata["group"] == "B") & (metadata["time"] == 2)))
+    found = [pvalues_of(gaussian(metadata, 600, effects, seed=seed), metadata) for seed in range(5)]
+    assert_uniform([own[::2] for own in found])
+    assert np.mean([own[1::2] <= 0.01 for own in found]) > 0.95
+
+
+def test_null_taxa_beside_a_bloom_that_takes_half_the_reads():
+    metadata, found = sample_sheet((15, 15)), []
+    for seed in range(6):
+        absolute = counts(metadata, 200, np.outer(np.arange(200) < 2, 4.6 * late_in(metadata)), level=4, seed=seed)
+        reads = np.random.default_rng(seed).multinomial(50_000, (absolute / absolute.sum()).T).T
+        found.append(pvalues_of(pd.DataFrame(reads, absolute.index, absolute.columns), metadata)[2:])
+    assert_uniform(found)
+
+
+def test_six_against_six():
+    metadata = sample_sheet((6, 6), seen=0.9)
+    assert_uniform([pvalues_of(counts(metadata, 400, level=0, seed=seed), metadata) for seed in range(4)])
+
+
+def test_five_features():
+    metadata = sample_sheet((10, 10))
+    assert_uniform([pvalues_of(gaussian(metadata, 5, seed=seed), metadata) for seed in range(150)], slack=1.1)
+
+
+def test_mirror_images_tie_however_large_the_effect():
+    metadata = sample_sheet((4, 4))
+    assert pvalues_of(gaussian(metadata, 200, 40.0 * (metadata["group"] == "B")), metadata).min() == pytest.approx(
+        1 / 35
+    )
+
+
+def test_effects_at_a_shared_time_are_found_more_often_than_separately():
+    metadata = sample_sheet((12, 12), visits=9)
+    effects = np.outer(np.arange(400) < 150, 1.2 * ((metadata["group"] == "B") & (metadata["time"] == 4)))
+    table = gaussian(metadata, 400, effects)
+    pooled, separate = (
+        np.mean(pvalues_of(table, metadata, test=name)[:150] <= 0.01) for name in ("pooled", "separate")
+    )
+    assert pooled > 1.5 * separate > 0
+
+
+def test_an_effect_in_the_samples_that_hold_a_taxon_is_found_and_said_to_be():
+    metadata = sample_sheet((15, 15), visits=6)
+    effects = np.outer(np.resize([2.2, -2.2], 100) * (np.arange(100) < 20), metadata["group"] == "B")
+    table = counts(metadata, 100, effects, level=6) * (np.random.default_rng(0).random((100, len(metadata))) < 0.3)
+    pooled, separate = (fit(table, metadata, test=name, **QUICK).findings for name in ("pooled", "separate"))
+    assert len(pooled) >= len(separate) + 6
+    assert (pooled["feature"] < "F0020").mean() > 0.8
+    assert pooled["caveat"].str.contains("where present").mean() > 0.6
+
+
+def test_a_small_group_that_varies_more():
+    found, excluded = [], []
+    for seed in range(6):
+        metadata = sample_sheet((40, 10), visits=6, seen=0.9, seed=seed)
+        table = gaussian(metadata, 400, seed=seed) * np.where(metadata["group"] == "B", 2.5, 1)
+        results = fit(table, metadata, resamples=999, **QUICK)
+        found.append(pvalues(results, TERM))
+        excluded += results.bands.query("term == @TERM").groupby("feature")["excludes_zero"].any().tolist()
+    assert_uniform(found, slack=0.9)
+    assert np.mean(excluded) < 0.065
+
+
+def test_the_separate_test_is_the_released_one():
+    released = pd.read_csv(DATA / "example_tests_0.1.0.tsv", sep="\t")
+    options = {"reference": "genotype=WT", "constant": "sex", "resamples": 999, "min_prevalence": 0.5}
+    results = lsvcmm_cli.fit(*EXAMPLE, "~ genotype", test="separate", equalize_depth="off", **options)
+    upper = results.bands.groupby(["feature", "term"])["upper"].max().reset_index()
+    now = results.pvalues.merge(upper)[released.columns]
+    pd.testing.assert_frame_equal(now, released, check_dtype=False, rtol=1e-4)

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from support import QUICK, counts, curves, fit, gaussian, late_in, pvalues, sample_sheet
+
+from lsvcmm_cli import DataError
+
+METADATA = sample_sheet((20, 20), seen=0.9)
+IN_B, LATE = (METADATA["group"] == "B").to_numpy(), (METADATA["time"] >= 3).to_numpy()
+
+
+def test_a_gap_at_baseline_is_no_change():
+    results = fit(gaussian(METADATA, 800, 5.0 * IN_B), METADATA, change_from="first", resamples=499, **QUICK)
+    assert (pvalues(results, "group[T.B]") <= 0.05).all()
+    for term in ("change(group[T.B])", "change(group=A)", "change(group=B)"):
+        assert 0.025 < (pvalues(results, term) <= 0.05).mean() < 0.07
+        assert results.bands.query("term == @term").groupby("feature")["excludes_zero"].any().mean() < 0.07
+
+
+def test_a_change_is_the_curve_less_its_baseline():
+    results = fit(gaussian(METADATA, 5, 2 * late_in(METADATA)), METADATA, change_from=1, **QUICK)
+    for table, column in ((results.bands, "center"), (results.coefficients, "estimate")):
+        gap, change, in_a, in_b = (
+            curves(table, term, column)
+            for term in ("group[T.B]", "change(group[T.B])", "change(group=A)", "change(group=B)")
+        )
+        np.testing.assert_allclose(change, gap.sub(gap[1], axis=0), atol=1e-5)
+        np.testing.assert_allclose(change, in_b - in_a, atol=1e-5)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "tweedie"])
+def test_each_groups_change_and_their_difference_are_found(family):
+    effects = np.pad([-2.0 * LATE, -2.5 * LATE * IN_B + 1.0 * IN_B], ((0, 58), (0, 0)))
+    found = fit(counts(METADATA, 60, effects), METADATA, change_from=0, family=family, **QUICK).findings
+    found = found[found["term"].str.startswith("change") & (found["feature"] < "F0002")].set_index(["feature", "term"])
+    expected = {
+        **{("F0000", f"change({name})"): -2 for name in ("Intercept", "group=A", "group=B")},
+        **{("F0001", f"change({name})"): -2.5 for name in ("group[T.B]", "group=B")},
+    }
+    assert set(found.index) == set(expected)
+    for key, size in expected.items():
+        assert found.loc[key, "lower"] < size < found.loc[key, "upper"]
+        assert (found.loc[key, "start"], found.loc[key, "end"]) == (3, 4)
+
+
+def test_one_group_is_tested_for_change_and_skewed_counts_stay_calibrated():
+    results = fit(counts(METADATA, 1000, level=-1), METADATA, "~ 1", resamples=499, **QUICK)
+    assert 0.02 < (pvalues(results, "change(Intercept)") <= 0.05).mean() < 0.07
+    assert fit(counts(METADATA), METADATA, "~ 1", change_from="none", **QUICK).pvalues.empty
+
+
+@pytest.mark.parametrize(
+    ("metadata", "time", "message"),
+    [
+        (METADATA, 9, "Give 'first', or a time from 0 to 4"),
+        (METADATA, "soon", "Give 'first', or a time from 0 to 4"),
+        (METADATA[~IN_B | (METADATA["time"] > 0)], "first", "no samples around time 0"),
+    ],
+)
+def test_a_baseline_that_the_study_lacks_is_refused(metadata, time, message):
+    with pytest.raises(DataError, match=message):
+        fit(counts(metadata), metadata, change_from=time)

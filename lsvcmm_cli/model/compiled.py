@@ -1,4 +1,4 @@
-"""How kernels are compiled, and where the machine code is cached."""
+"""How kernels are compiled, and where the machine code is cached. numba is imported only once a kernel is called."""
 
 import contextlib
 import functools
@@ -10,9 +10,6 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numba
-from llvmlite import binding
-
 _PACKAGE = Path(__file__).parent.parent
 # Reordered sums let loops vectorise; NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -21,7 +18,6 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract"},
     "no_cfunc_wrapper": True,
 }
-_config: Any = numba.config
 _FIRST_CALL = threading.Lock()
 
 
@@ -50,6 +46,9 @@ def cache_folder() -> Path | None:
 
     numba misses a change to a callee in another file, and nodes of different kinds race over one shared index.
     """
+    import numba
+    from llvmlite import binding
+
     key = hashlib.sha256(f"{numba.__version__} {binding.get_host_cpu_name()}".encode())
     with contextlib.suppress(RuntimeError):
         key.update(binding.get_host_cpu_features().flatten().encode())
@@ -79,23 +78,46 @@ class _Kernel:
     def __call__(self, *arguments: Any) -> Any:
         if self._compiled is None:
             with _FIRST_CALL:
-                if self._compiled is None:
-                    cached = _cached(self._function, tuple(map(numba.typeof, arguments)))
-                    self._compiled = cached or numba.njit(**_OPTIONS)(self._function)
+                self._compiled = self._compiled or _compile(self._function, arguments)
         return self._compiled(*arguments)
+
+
+class Deferred:
+    """Stands in a module for something of numba's that kernels call, until one of them is compiled."""
+
+    def __init__(self, make: Callable[[], Any]) -> None:
+        self.make = functools.cache(make)
+
+
+def _jitted(function: Callable[..., Any], **options: Any) -> Any:
+    import numba
+
+    for name in function.__code__.co_names:
+        if isinstance(callee := function.__globals__.get(name), Deferred):
+            function.__globals__[name] = callee.make()
+    return numba.njit(**_OPTIONS, **options)(function)
+
+
+def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    import numba
+
+    return _cached(function, tuple(map(numba.typeof, arguments))) or _jitted(function)
 
 
 def _cached(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     """The compiled function, or None. A full disk or a damaged cache file costs a compile, never the run."""
-    if (folder := cache_folder()) is None or _config.DISABLE_JIT:
+    import numba
+
+    config: Any = numba.config
+    if (folder := cache_folder()) is None or config.DISABLE_JIT:
         return None
-    users_folder, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
+    users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = _jitted(function, cache=True)
     except RuntimeError:
         return None
     finally:
-        _config.CACHE_DIR = users_folder
+        config.CACHE_DIR = users_folder
     with contextlib.suppress(Exception):
         compiled.compile(signature)
     if not compiled.signatures:
@@ -113,8 +135,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels may call, which spares the compile of a Python wrapper."""
-    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
-    return numba.njit(**options)(function)
+    return Deferred(lambda: _jitted(function, no_cpython_wrapper=True))
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -122,4 +143,4 @@ def inlined(function: Callable[..., Any]) -> Any:
 
     Each level of subroutines optimises all those below it again, so one that mostly calls others compiles faster so.
     """
-    return numba.njit(inline="always", **_OPTIONS)(function)
+    return Deferred(lambda: _jitted(function, inline="always"))

@@ -142,6 +142,9 @@ def estimate_covariance(layout: Layout, settings: Settings, residuals: Array) ->
 
 
 def _subject_sums(layout: Layout, values: Array) -> Array:
+    # Diagnostics fit single rows, and `check` need not wait for numba.
+    if len(values) == 1:
+        return layout.subject_sums(values)
     sums = np.empty((len(values), layout.subjects))
     exchangeable.sum_by_subject(np.ascontiguousarray(values), layout.starts, sums)
     return sums

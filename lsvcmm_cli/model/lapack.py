@@ -4,21 +4,23 @@ import contextlib
 from typing import Any
 
 import numpy as np
-from llvmlite import binding
-from numba import types
-from numba.extending import get_cython_function_address
 
+from lsvcmm_cli.model.compiled import Deferred
 from lsvcmm_cli.model.layout import Array
 
 
 def _routine(name: str, arguments: int) -> Any:
+    from llvmlite import binding
+    from numba import types
+    from numba.extending import get_cython_function_address
+
     symbol = f"lsvcmm_{name}"
     binding.add_symbol(symbol, get_cython_function_address("scipy.linalg.cython_lapack", name))
     return types.ExternalFunction(symbol, types.void(*[types.voidptr] * arguments))
 
 
-dgetrf = _routine("dgetrf", 6)
-dgetrs = _routine("dgetrs", 9)
+dgetrf: Any = Deferred(lambda: _routine("dgetrf", 6))
+dgetrs: Any = Deferred(lambda: _routine("dgetrs", 9))
 
 
 def solve_stack(matrices: Array, right_sides: Array) -> Array:

@@ -16,6 +16,7 @@ from lsvcmm_cli.inference.bootstrap import quantile_band, sign_pvalue
 from lsvcmm_cli.inference.comparison import Comparison, Test
 from lsvcmm_cli.inference.freedom import freedom_of
 from lsvcmm_cli.inference.null_fits import Block
+from lsvcmm_cli.inference.scores import WindowScores
 from lsvcmm_cli.inference.unsmoothed import Linearised, Unsmoothed
 from lsvcmm_cli.model.layout import Array
 from lsvcmm_cli.model.search import Fits
@@ -53,24 +54,21 @@ class Estimator:
         self._beyond_kernel = ~np.array(
             [np.concatenate([effect.estimable(study.layout, near) for effect in study.curves]) for near in reaches]
         )
-        self._tests, self._finders = self._learn(comparisons, pool)
+        self._finders = {
+            own.effect.name: Finder(study, own, self._unsmoothed.layout)
+            for own in comparisons
+            if not own.effect.is_joint
+        }
+        self._tests = self._learn(comparisons, pool) if comparisons and study.settings.inference != "bootstrap" else []
 
-    def _learn(self, comparisons: list[Comparison], pool: Executor) -> tuple[list[Test], dict[str, Finder]]:
-        if not comparisons:
-            return [], {}
+    def _learn(self, comparisons: list[Comparison], pool: Executor) -> list[Test]:
         study, panel = self._study, self._fittable(panel_of(self._study))
         block = block_of(study, panel)
         # Worked out here, once, rather than by whichever threads first need it.
-        _ = study.response.reads and study.response.of_typical_taxon
-
-        def learn(comparison: Comparison) -> tuple[Test | None, Finder | None]:
-            test = build_test(study, comparison, panel, block)
-            is_joint = comparison.effect.is_joint
-            return test, None if is_joint else Finder(study, comparison, test, self._unsmoothed.layout)
-
-        learnt = list(pool.map(learn, comparisons))
-        finders = {own.effect.name: finder for own, (_, finder) in zip(comparisons, learnt, strict=True) if finder}
-        return [test for test, _ in learnt if test], finders
+        typical = pool.submit(lambda: study.response.reads and study.response.of_typical_taxon)
+        tests = list(pool.map(lambda comparison: build_test(study, comparison, panel, block), comparisons))
+        typical.result()
+        return tests
 
     def estimate(self, features: Array, permutation_limits: list[int]) -> Estimates:
         estimates = screened(self._study, self._unsmoothed, features)
@@ -84,7 +82,7 @@ class Estimator:
         """For each test, how many of the features reach the smallest p-value of the usual number of permutations."""
         features = self._fittable(features)
         block = block_of(self._study, features)
-        pvalues = [test(block, features, USUAL_PERMUTATIONS)[0] if len(features) else 1 for test in self._tests]
+        pvalues = [test(block, features, USUAL_PERMUTATIONS).pvalues if len(features) else 1 for test in self._tests]
         return np.array([np.count_nonzero(own <= 1 / USUAL_PERMUTATIONS) for own in pvalues])
 
     def _fittable(self, features: Array) -> Array:
@@ -102,43 +100,48 @@ class Estimator:
             )
         converged, beyond = np.isfinite(fits.choices.criterion), self._beyond_kernel[fits.tuning.smoother]
         unsmoothed = None if inference == "none" else self._fitter.unsmoothed(block.values)
+        windows: list[WindowScores | None] = [None] * len(self._study.tested)
         if inference == "bootstrap":
             for row in np.flatnonzero(converged).tolist():
                 self._resample(estimates, fits, block.values, row)
             estimates.bands[:] = np.where(beyond[:, None], np.nan, estimates.bands)
         elif unsmoothed is not None:
-            self._calibrate(estimates, features, block, unsmoothed, permutation_limits)
+            windows = self._calibrate(estimates, features, block, unsmoothed, permutation_limits)
         estimates.curves[beyond] = np.nan
         self._blank_undetected(estimates, self._study.response.counts[features] != 0)
         estimates.fail(~converged, "not_converged", _NOT_CONVERGED[self._settings.family])
         if unsmoothed is not None:
             estimates.fail(~unsmoothed.converged, "not_converged", _NOT_CONVERGED[self._settings.family])
-            self._describe(estimates, features, block, unsmoothed)
+            self._describe(estimates, features, block, unsmoothed, windows)
         return estimates
 
     def _calibrate(
         self, estimates: Estimates, features: Array, block: Block, fit: Linearised, permutation_limits: list[int]
-    ) -> None:
+    ) -> list[WindowScores | None]:
         bands = self._bands(fit, self._band_readers, self._freedoms)
         for band, positions in zip(bands, self._positions.values(), strict=True):
             estimates.bands[:, :, positions] = np.stack(band, axis=1)
-        for index, (test, most) in enumerate(zip(self._tests, permutation_limits, strict=True)):
-            estimates.pvalues[:, index], estimates.resamples[:, index] = test(block, features, most)
+        outcomes = [test(block, features, most) for test, most in zip(self._tests, permutation_limits, strict=True)]
+        for index, outcome in enumerate(outcomes):
+            estimates.pvalues[:, index], estimates.resamples[:, index] = outcome.pvalues, outcome.resamples
+        return [outcome.windows for outcome in outcomes]
 
-    def _describe(self, estimates: Estimates, features: Array, block: Block, fit: Linearised) -> None:
+    def _describe(
+        self, estimates: Estimates, features: Array, block: Block, fit: Linearised, windows: list[WindowScores | None]
+    ) -> None:
         """A q-value is never below its p-value, so a shard can describe every feature that may become a finding."""
         band = Band(*estimates.bands.transpose(1, 0, 2))
         sides = (band.lower > 0).astype(int) - (band.upper < 0)
         passes = estimates.pvalues <= self._settings.fdr * (1 + 1e-6)
         variances, needed = np.zeros(fit.information.shape), passes.any(axis=1)
         variances[needed] = fit.dispersion[needed, None, None] * np.linalg.inv(fit.information[needed])
-        for effect, rows in zip(self._study.tested, map(np.flatnonzero, passes.T), strict=True):
+        for effect, rows, scored in zip(self._study.tested, map(np.flatnonzero, passes.T), windows, strict=True):
             if effect.is_joint or not len(rows):
                 found: Iterable[tuple[int, Finding]] = enumerate([Finding(effect.name)] * len(rows))
             else:
-                own_sides = sides[rows, self._spans[effect.name]]
+                own = fit.solution[rows], variances[rows], sides[rows, self._spans[effect.name]]
                 found = self._finders[effect.name](
-                    Candidates(features[rows], block.of(rows), fit.solution[rows], variances[rows], own_sides)
+                    Candidates(features[rows], block.of(rows), *own, scored and scored.of(rows))
                 )
             for position, finding in found:
                 estimates.findings[rows[position]] += (finding,)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lsvcmm_cli.analysis.estimates import Finding
-from lsvcmm_cli.inference.comparison import Comparison, Test
+from lsvcmm_cli.inference.comparison import Comparison
 from lsvcmm_cli.inference.effect import nearest_grid_time
 from lsvcmm_cli.inference.fold_change import Sizes, WindowModel
 from lsvcmm_cli.inference.location import Evidence, Span, fitted_evidence, locate
 from lsvcmm_cli.inference.null_fits import LOG_RATIOS, PRESENT, Block
-from lsvcmm_cli.inference.pooled import PooledTest
+from lsvcmm_cli.inference.scores import WindowScores
 from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.study.description import effect_groups
 from lsvcmm_cli.study.study import Study
@@ -26,7 +26,7 @@ _LEFT = 1 / 3
 class Candidates(NamedTuple):
     """F features whose p-value passes, with their unsmoothed fits (F x d) and those fits' variances (F x d x d).
 
-    `sides` (F x grid times) is 1 or -1 where the band excludes zero.
+    `sides` (F x grid times) is 1 or -1 where the band excludes zero. `windows` are the test's, if it has any.
     """
 
     features: Array
@@ -34,6 +34,7 @@ class Candidates(NamedTuple):
     solutions: Array
     variances: Array
     sides: Array
+    windows: WindowScores | None
 
 
 class _Located(NamedTuple):
@@ -49,10 +50,10 @@ class _Located(NamedTuple):
 class Finder:
     """For one effect that is not a joint test. `fitted` is the layout of the unsmoothed fits."""
 
-    def __init__(self, study: Study, comparison: Comparison, test: Test | None, fitted: Layout) -> None:
-        self._study, self._comparison, self._test = study, comparison, test
+    def __init__(self, study: Study, comparison: Comparison, fitted: Layout) -> None:
+        self._study, self._comparison = study, comparison
         self._effect, self._bins = effect, bins = comparison.effect, comparison.bins
-        self._scorer, self._groups = comparison.scorer, effect_groups(study, effect).codes
+        self._groups = effect_groups(study, effect).codes
         estimable = study.estimable[effect.name]
         nearest = nearest_grid_time(study.layout) * (not effect.is_constant)
         self._informed = effect.compared & estimable[nearest]
@@ -66,10 +67,11 @@ class Finder:
         by_window, sides = defaultdict(list), candidates.sides
         for located in self._locate(candidates):
             by_window[located.span.window].append(located)
+        every_read = self._study.response.in_reads(candidates.features)
         for window, group in sorted(by_window.items()):
-            own = np.array([located.feature for located in group])
-            reads, model = self._study.response.in_reads(own), self._window_model(window)
-            sizes = self._sizes(model, own, reads)
+            rows = [located.row for located in group]
+            reads, model = every_read[rows], self._window_model(window)
+            sizes = self._sizes(model, candidates.features[rows], reads)
             for index, located in enumerate(group):
                 size = Sizes(*(float(part[index]) for part in sizes))  # type: ignore[arg-type]
                 # A turn stands only if the counts bear it out.
@@ -77,26 +79,19 @@ class Finder:
                     yield located.row, self._finding(located, model, size, reads[index], sides[located.row])
 
     def _locate(self, candidates: Candidates) -> Iterator[_Located]:
-        features, scores = candidates.features, self._scorer(self._comparison.null_fits(candidates.block))
-        sums, variances = self._scorer.observed_sums(scores)
-        shape = len(features), scores.parts.shape[1], -1
-        statistics, signs = (sums[:, :, 0] ** 2 / (variances + 1e-12)).reshape(shape), np.sign(sums).reshape(shape)
-        weights = np.ones(signs.shape)
-        if isinstance(self._test, PooledTest):
-            weights = self._test.weights(scores, features).reshape(shape)
+        scorer, features, block = self._comparison.scorer, candidates.features, candidates.block
+        roots, weights = candidates.windows or scorer.observed(scorer(self._comparison.null_fits(block)))
         effects = candidates.solutions @ self._readers.T
         marginal, alone = fitted_evidence(candidates.solutions, candidates.variances, self._readers, self._bins)
-        channels = candidates.block.channels
         for row in range(len(features)):
-            evidence = Evidence(
-                channels, statistics[row].astype(float), signs[row], weights[row], marginal[row], alone[row]
-            )
+            evidence = Evidence(block.channels, roots[row], weights[row], marginal[row], alone[row])
             for index, span in enumerate(locate(evidence, self._bins, self._comparison.scheme.units)):
                 yield _Located(row, features[row], span, effects[row, span.window], index > 0)
 
     def _window_model(self, window: int) -> WindowModel:
         if window not in self._models:
-            self._models[window] = WindowModel(self._study.layout, self._effect, self._bins, window)
+            log_sizes = self._study.response.typical_log_sizes
+            self._models[window] = WindowModel(self._study.layout, self._effect, self._bins, window, log_sizes)
         return self._models[window]
 
     def _sizes(self, model: WindowModel, features: Array, reads: Array) -> Sizes:
@@ -104,13 +99,13 @@ class Finder:
         if not model.is_estimable:
             return Sizes(*np.full((len(Sizes._fields), len(features)), np.nan))
         if self._study.settings.gives_ratios:
-            return model.log_fold_changes(reads, response.typical_log_sizes, level)
+            return model.log_fold_changes(reads, level)
         return model.mean_differences(response[features], level)
 
     def _finding(self, located: _Located, model: WindowModel, size: Sizes, reads: Array, sides: Array) -> Finding:
         bins = self._bins.windows[located.span.window] > 0
         times = self._study.timeline.times[bins[self._bins.of_sample] & self._informed]
-        sign = np.sign(located.effect if np.isnan(size.estimate) else size.estimate) or 1
+        sign = np.sign(np.nan_to_num(size.estimate) or located.effect) or 1
         return Finding(
             term=self._effect.name,
             direction="up" if sign > 0 else "down",

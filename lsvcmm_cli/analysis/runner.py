@@ -45,7 +45,7 @@ def analyse(study: Study, comparisons: list[Comparison], features: range, progre
 def _blocks(study: Study, features: np.ndarray) -> list[np.ndarray]:
     """Large enough to spend the time in compiled code; small enough to bound memory and keep threads evenly busy."""
     layout = study.layout
-    most = 8 if study.settings.inference == "bootstrap" else 64 if len(study.response) > 1000 else 16
+    most = 8 if study.settings.inference == "bootstrap" else 64 if len(study.response) > 1000 else 32
     size = int(np.clip(2_000_000 // (layout.size * max(layout.size, layout.subjects)), 1, most))
     return [features[start : start + size] for start in range(0, len(features), size)]
 

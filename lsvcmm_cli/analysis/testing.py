@@ -38,10 +38,7 @@ def panel_of(study: Study) -> np.ndarray:
     return study.response.panel(POOLED_PANEL)
 
 
-def build_test(study: Study, comparison: Comparison, panel: np.ndarray, panel_block: Block) -> Test | None:
-    """None for the bootstrap, whose p-values come with its bands."""
-    if study.settings.inference == "bootstrap":
-        return None
+def build_test(study: Study, comparison: Comparison, panel: np.ndarray, panel_block: Block) -> Test:
     if study.settings.inference == "moderated":
         return ModeratedTest(comparison, panel_block)
     if study.settings.test == "separate" or not len(panel):

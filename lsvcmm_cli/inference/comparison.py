@@ -1,7 +1,7 @@
 """What every test of one effect starts from: its null model, its bins of time, and how its units are resampled."""
 
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from lsvcmm_cli.inference.null_fits import (
     null_layout,
 )
 from lsvcmm_cli.inference.schemes import flipping, permuting
-from lsvcmm_cli.inference.scores import Scorer
+from lsvcmm_cli.inference.scores import Scorer, WindowScores
 from lsvcmm_cli.inference.windows import effect_bins
 from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.options.settings import Settings
@@ -27,9 +27,17 @@ from lsvcmm_cli.options.settings import Settings
 _ONE_READ = 0.5
 
 
+class Outcome(NamedTuple):
+    """Each feature's p-value, and how many arrangements besides the observed it took. A test by windows gives those."""
+
+    pvalues: Array
+    resamples: Array
+    windows: WindowScores | None = None
+
+
 class Test(Protocol):
-    def __call__(self, block: Block, features: Array, most: int) -> tuple[Array, Array]:
-        """Each feature's p-value, and how many arrangements besides the observed it took: at most `most`."""
+    def __call__(self, block: Block, features: Array, most: int) -> Outcome:
+        """With at most `most` arrangements."""
 
 
 class Comparison:

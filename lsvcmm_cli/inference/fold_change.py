@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from lsvcmm_cli.inference.effect import Effect
-from lsvcmm_cli.inference.log_linear import fit_log_linear, half_reads, independent_columns
+from lsvcmm_cli.inference.log_linear import LogLinear, half_reads, independent_columns
 from lsvcmm_cli.inference.windows import Bins
 from lsvcmm_cli.model.layout import Array, Layout
 
@@ -32,7 +32,7 @@ class WindowModel:
     A change has the baseline's samples too, with coefficients of their own.
     """
 
-    def __init__(self, layout: Layout, effect: Effect, bins: Bins, window: int) -> None:
+    def __init__(self, layout: Layout, effect: Effect, bins: Bins, window: int, log_sizes: Array) -> None:
         inside = bins.windows[window][bins.of_sample] > 0
         self.rows = inside | (bins.of_sample == bins.baseline)
         self.inside = inside[self.rows]
@@ -50,25 +50,31 @@ class WindowModel:
         self._terms = self._design[:, : np.count_nonzero(kept[: terms.shape[1]])]
         implied = self._contrast @ np.linalg.lstsq(self._design, columns)[0]
         self.is_estimable = bool(np.allclose(implied, contrast, atol=1e-6 * np.abs(contrast).max()))
-        self._weights = layout.weights[self.rows]
+        self._weights, self._log_sizes = layout.weights[self.rows], log_sizes
         units = layout.units[layout.subject]
         self._members = np.asarray(units[self.rows] == np.unique(units[self.rows])[:, None], float)
         self._freedom = max(len(np.unique(units[self.rows & effect.compared])) - 2 + effect.is_level, 1)
 
-    def log_fold_changes(self, reads: Array, log_sizes: Array, level: float) -> Sizes:
-        """`reads` is F x n over all the samples, and so is `log_sizes` (n)."""
-        sizes = np.exp(log_sizes[self.rows] - log_sizes.mean()) * self._weights
-        counts, added = reads[:, self.rows] * self._weights, half_reads(self._terms, sizes)
-        fit = fit_log_linear(self._design, counts + added, sizes)
-        directions = fit.inverse @ self._contrast
-        pulls = (counts + added - sizes * fit.rates) * (directions @ self._design.T)
-        moves, units, kept = self._one_step(pulls)
+    def log_fold_changes(self, reads: Array, level: float) -> Sizes:
+        """`reads` is F x n over all the samples."""
+        model, sizes, added = self._count_model
+        counts = reads[:, self.rows] * self._weights
+        solution = model.solve(counts + added, sizes)
+        means = sizes * model.rates(np.nan_to_num(solution))
+        directions = np.linalg.inv(model.information(means)) @ self._contrast
+        moves, units, kept = self._one_step((counts + added - means) * (directions @ self._design.T))
         rows = np.repeat(np.arange(len(counts)), units.shape[1])
-        refits = fit_log_linear(self._design, counts[rows] * kept + added * (kept + 1e-6), sizes * (kept + 1e-6))
-        poisson = directions @ self._contrast
-        return self._sizes(
-            fit.solution @ self._contrast, moves, units, refits.solution @ self._contrast, poisson, level
-        )
+        refits = model.solve(counts[rows] * kept + added * (kept + 1e-6), sizes * (kept + 1e-6))
+        estimate, refitted, poisson = (part @ self._contrast for part in (solution, refits, directions))
+        # Where neither side has reads, rounding noise must not give a direction.
+        estimate[np.abs(estimate) < 1e-7] = 0
+        return self._sizes(estimate, moves, units, refitted, poisson, level)
+
+    @cached_property
+    def _count_model(self) -> tuple[LogLinear, Array, Array]:
+        """With the samples' sizes and their shares of the half reads."""
+        sizes = np.exp(self._log_sizes[self.rows] - self._log_sizes.mean()) * self._weights
+        return LogLinear(self._design), sizes, half_reads(self._terms, sizes)
 
     def mean_differences(self, values: Array, level: float) -> Sizes:
         """`values` is F x n over all the samples."""

@@ -17,15 +17,14 @@ _CONVINCING = 9.0
 
 
 class Evidence(NamedTuple):
-    """One feature's windows. `statistics` (T), `signs` and `weights` are `channels` x windows.
+    """One feature's windows. `roots` (of T, signed) and `weights` are `channels` x windows.
 
     `marginal` is each window's mean effect over its standard error, from the unsmoothed fit; NaN if it has none.
     `alone` is the same for an effect that is constant in the window, and zero at all other times.
     """
 
     channels: list[str]
-    statistics: Array
-    signs: Array
+    roots: Array
     weights: Array
     marginal: Array
     alone: Array
@@ -58,15 +57,14 @@ def locate(evidence: Evidence, bins: Bins, units: int) -> list[Span]:
     usable = np.isfinite(evidence.marginal)
     marginal = np.where(usable, evidence.marginal, 0)
     # T cannot pass the number of units, so strong effects would tie. The likelihood ratio does not level off.
-    ratios = -units * np.log1p(-np.minimum(evidence.statistics / units, 0.99))
+    ratios = -units * np.log1p(-np.minimum(evidence.roots**2 / units, 0.99))
     # The null fit takes a large effect for the subjects' own levels, and then scores a window as it does all the other
     # times. The full fit tells them apart.
     whole = np.array(evidence.channels) != PRESENT
     ratios[whole] = (ratios[whole] + evidence.alone**2) / 2
     logs = np.where(usable, np.log(evidence.weights) + ratios / 2, -np.inf)
     posterior = np.exp(logs - logs.max())
-    signs = evidence.signs * np.sign(np.sum(posterior * evidence.signs) or 1)
-    posterior[signs < 0] = 0
+    posterior[evidence.roots * np.sum(posterior * np.sign(evidence.roots)) < 0] = 0
     main = _extended(_span(posterior.sum(axis=0), bins, usable), marginal, bins)
     spans = [Span(main, _channel(evidence, posterior))]
 
@@ -93,7 +91,7 @@ def _channel(evidence: Evidence, posterior: Array) -> str:
     """The likeliest; but not the samples that hold the taxon, if all the samples convince by themselves."""
     whole, masses = np.array(evidence.channels) != PRESENT, posterior.sum(axis=1)
     plausible = posterior.sum(axis=0) > 0.01 * posterior.max()
-    if evidence.statistics[whole][:, plausible].max() >= _CONVINCING:
+    if np.square(evidence.roots[whole][:, plausible]).max() >= _CONVINCING:
         masses = np.where(whole, masses, -1)
     return evidence.channels[masses.argmax()]
 

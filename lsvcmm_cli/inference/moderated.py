@@ -7,7 +7,7 @@ windows is then judged against the panel's, under every other arrangement.
 import numpy as np
 
 from lsvcmm_cli.inference.arrangements import TIE
-from lsvcmm_cli.inference.comparison import Comparison
+from lsvcmm_cli.inference.comparison import Comparison, Outcome
 from lsvcmm_cli.inference.null_fits import Block
 from lsvcmm_cli.inference.scores import Scores
 from lsvcmm_cli.model.layout import Array
@@ -42,10 +42,10 @@ class ModeratedTest:
         null = [self._largest(scores.of(rows), self._arrangements[:, :, 1:]).ravel() for rows in chunks]
         self._null = np.sort(np.concatenate(null))
 
-    def __call__(self, block: Block, features: Array, most: int) -> tuple[Array, Array]:
+    def __call__(self, block: Block, features: Array, most: int) -> Outcome:
         observed = self._largest(self._scores(block), self._arrangements[:, :, :1])[:, 0]
         extremes = len(self._null) - np.searchsorted(self._null, observed * TIE)
-        return (1 + extremes) / (1 + len(self._null)), np.full(len(features), len(self._null))
+        return Outcome((1 + extremes) / (1 + len(self._null)), np.full(len(features), len(self._null)))
 
     def _scores(self, block: Block) -> Scores:
         return self._scorer(self._comparison.null_fits(block), modelled=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lsvcmm_cli.inference.arrangements import BATCH, ENOUGH_EXTREMES, TIE, Arrangements, Batch
-from lsvcmm_cli.inference.comparison import Comparison
+from lsvcmm_cli.inference.comparison import Comparison, Outcome
 from lsvcmm_cli.inference.null_fits import Block
 from lsvcmm_cli.inference.pooled_kernels import add_mixtures
 from lsvcmm_cli.inference.pooling import Pool, likelihood_ratio
@@ -31,9 +31,10 @@ class PooledTest:
         channels = np.arange(scores.parts.shape[1]) * comparison.bins.count
         self._ends = (np.array(comparison.bins.ends)[:, None, :] + channels[:, None]).reshape(2, -1)
 
-    def __call__(self, block: Block, features: Array, most: int) -> tuple[Array, Array]:
+    def __call__(self, block: Block, features: Array, most: int) -> Outcome:
         scores = self._scorer(self._comparison.null_fits(block))
-        weights = self.weights(scores, features)
+        weights = self._pool.weights(scores, features)
+        windows = self._scorer.observed(scores, weights)
         if self._shares_variances:
             shared = scores.squares.mean(axis=2, keepdims=True) * self._total_size
             scores = scores._replace(squares=shared, observed_squares=shared)
@@ -42,10 +43,7 @@ class PooledTest:
             flipped = self._pvalues(self._comparison.flips, self._guard.to_flip(scores.of(rows)), weights[rows], most)
             larger = flipped[0] > pvalues[rows]
             pvalues[rows[larger]], used[rows[larger]] = flipped[0][larger], flipped[1][larger]
-        return pvalues, used
-
-    def weights(self, scores: Scores, features: Array) -> Array:
-        return self._pool.weights(scores, features)
+        return Outcome(pvalues, used, windows)
 
     def _pvalues(self, arrangements: Arrangements, scores: Scores, weights: Array, most: int) -> tuple[Array, Array]:
         count, limit = len(weights), min(most + 1, arrangements.distinct)
@@ -76,6 +74,7 @@ class PooledTest:
         units, outside, count = batch.weights.shape
         _, channels, bins, inside, _ = parts.shape
         out = np.zeros((len(parts), count), np.float32)
+        room = np.empty((inside * outside + 1, count), np.float32)
         curve = np.array([likelihood_ratio(inside * outside)[1], _BEND * outside / units], np.float32)
         # Few units: keep the products in the cache. Many: spread the cost of reading the weights.
         step = len(parts) if count == 1 else max(units // 25, 1 if squares.shape[2] > 1 else 4)
@@ -86,5 +85,5 @@ class PooledTest:
             if squares.shape[2] > 1:
                 variances = (variances.reshape(-1, units) @ batch.squares).reshape(len(variances), -1, count)
             sums = sums.reshape(-1, channels * bins, inside * outside, count)
-            add_mixtures(sums, np.ascontiguousarray(variances), weights[rows], self._ends, curve, out[rows])
+            add_mixtures(sums, np.ascontiguousarray(variances), weights[rows], self._ends, curve, room, out[rows])
         return out

@@ -28,15 +28,17 @@ def _bent(square: np.float32, variance: np.float32, bend: np.float32) -> np.floa
 
 
 @kernel
-def add_mixtures(sums: Array, variances: Array, weights: Array, ends: Array, curve: Array, out: Array) -> None:
+def add_mixtures(
+    sums: Array, variances: Array, weights: Array, ends: Array, curve: Array, room: Array, out: Array
+) -> None:
     """Add Σ_w weight_w·exp(rate·T_w/(1 - bend·T_w)) for B arrangements to out (F x B). `curve` is rate and bend.
 
     sums is F x bins x columns x B, with the channels' bins one after another. variances is F x windows x B, or x 1
     where all arrangements share them. weights is F x windows, and ends (2 x windows) holds their first and last
-    bins: a window either starts anew, or is the one before with one more bin.
+    bins: a window either starts anew, or is the one before with one more bin. room is columns + 1 x B.
     """
     (columns, count), rate, bend = sums.shape[2:], curve[0], curve[1]
-    running, squares = np.empty((columns, count), np.float32), np.empty(count, np.float32)
+    running, squares = room, room[columns]
     for f in range(len(sums)):
         for window in range(weights.shape[1]):
             last, weight = ends[1, window], weights[f, window]
@@ -57,14 +59,14 @@ def add_mixtures(sums: Array, variances: Array, weights: Array, ends: Array, cur
 
 
 @kernel
-def add_expected_counts(exponents: Array, floor: float, own: Array, out: Array) -> None:
+def add_expected_counts(exponents: Array, floor: float, own: Array, room: Array, out: Array) -> None:
     """Add the expected number of panel features with an effect in each window to out (F x windows), by EM.
 
     exponents (F x panel x windows) is overwritten by the likelihood ratios floor·exp(exponent). `own` gives each
-    feature's place in the panel, which is left out, or -1.
+    feature's place in the panel, which is left out, or -1. room is 2 x windows.
     """
     panel, windows = exponents.shape[1:]
-    shares, pulls = np.empty(windows, np.float32), np.empty(windows, np.float32)
+    shares, pulls = room[0], room[1]
     for f in range(len(exponents)):
         ratios = exponents[f]
         for other in range(panel):

@@ -40,10 +40,10 @@ class Pool:
         tested, kept = self._tested_apart_from(scores)
         position = np.searchsorted(self._panel, features).clip(max=len(self._panel) - 1)
         own = np.where(self._panel[position] == features, position, -1)
-        floor, rate = likelihood_ratio(self._columns)
+        (floor, rate), room = likelihood_ratio(self._columns), np.empty((2, len(self._windows)), np.float32)
         for start in range(0, len(features), _FEATURES_AT_ONCE):
             rows = slice(start, start + _FEATURES_AT_ONCE)
-            add_expected_counts(self._exponents(tested[rows], rate / kept[rows]), floor, own[rows], counts[rows])
+            add_expected_counts(self._exponents(tested[rows], rate / kept[rows]), floor, own[rows], room, counts[rows])
         return np.asarray(counts / counts.sum(axis=1, keepdims=True))
 
     def _exponents(self, tested: Array, rates: Array) -> Array:

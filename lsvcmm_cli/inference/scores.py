@@ -35,6 +35,16 @@ class Scores(NamedTuple):
         return Scores(self.parts[features], self.squares[features], self.observed_squares[features], modelled)
 
 
+class WindowScores(NamedTuple):
+    """F x C x W: the signed roots of the observed T, and the windows' prior weights."""
+
+    roots: Array
+    weights: Array
+
+    def of(self, features: Array) -> "WindowScores":
+        return WindowScores(self.roots[features], self.weights[features])
+
+
 class Scorer:
     """`parts` is J x n, and `windows` (W x J) sums parts. For a change, `whole` (J) sums them to all of time."""
 
@@ -65,12 +75,13 @@ class Scorer:
         floored = np.maximum(squares * np.tile(self._inflation, channels)[:, None], _FLOOR * variances[:, :, None])
         return Scores(parts, squares, floored, variances)
 
-    def observed_sums(self, scores: Scores) -> tuple[Array, Array]:
-        """The windows' sums (F x CW x columns) and their variances (F x CW), under the observed arrangement."""
-        batch, count = self.scheme.arrangements.batch(0), len(scores.parts)
-        sums = (scores.parts @ batch.weights[:, :, 0]).reshape(*scores.parts.shape[:3], -1)
-        variances = scores.observed_squares @ batch.squares[:, 0]
-        return (self.windows @ sums).reshape(count, variances.shape[1], -1), variances
+    def observed(self, scores: Scores, weights: Array | None = None) -> WindowScores:
+        """Of the first tested column. Without `weights` (F x CW), all windows weigh alike."""
+        batch, shape = self.scheme.arrangements.batch(0), (*scores.parts.shape[:2], -1)
+        sums = (scores.parts[:, :, :, 0] @ batch.weights[:, 0, 0]) @ self.windows.T
+        variances = (scores.observed_squares @ batch.squares[:, 0]).reshape(shape)
+        weights = np.ones(sums.shape) if weights is None else weights.reshape(shape)
+        return WindowScores(sums / np.sqrt(variances + np.float64(1e-12)), weights)
 
     def _channel(self, fit: NullFit, needs_model: bool) -> tuple[Array, Array]:
         count, nuisance = len(fit.precise), self.scheme.nuisance

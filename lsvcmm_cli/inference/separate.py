@@ -3,7 +3,7 @@
 import numpy as np
 
 from lsvcmm_cli.inference.arrangements import BATCH, ENOUGH_EXTREMES, TIE, Batch
-from lsvcmm_cli.inference.comparison import Comparison
+from lsvcmm_cli.inference.comparison import Comparison, Outcome
 from lsvcmm_cli.inference.null_fits import Block
 from lsvcmm_cli.inference.scores import Scorer
 from lsvcmm_cli.model.compiled import kernel
@@ -22,7 +22,7 @@ class SeparateTest:
         each = np.eye(len(bumps))
         self._scorer = Scorer(comparison.scheme, bumps, each, None if effect.since is None else each[0])
 
-    def __call__(self, block: Block, features: Array, most: int) -> tuple[Array, Array]:
+    def __call__(self, block: Block, features: Array, most: int) -> Outcome:
         arrangements, count = self._scorer.scheme.arrangements, len(features)
         limit = min(most + 1, arrangements.distinct)
         scores = self._scorer(self._comparison.null_fits(block))
@@ -41,7 +41,7 @@ class SeparateTest:
             extremes[pending], used[pending] = count_extreme(statistics), total
             unsure = (extremes[pending] < ENOUGH_EXTREMES) & (total < limit)
             pending, statistics = pending[unsure], statistics[unsure]
-        return extremes / used, used - 1
+        return Outcome(extremes / used, used - 1)
 
     def _add(self, scores: Array, squares: Array, batch: Batch, start: int, statistics: Array) -> None:
         units, _, count = batch.weights.shape

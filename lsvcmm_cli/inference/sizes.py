@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lsvcmm_cli.inference.log_linear import fit_log_linear, half_reads, independent_columns
+from lsvcmm_cli.inference.log_linear import LogLinear, half_reads, independent_columns
 from lsvcmm_cli.inference.modes import modes
 from lsvcmm_cli.inference.windows import time_bins
 from lsvcmm_cli.model.layout import Array, Layout
@@ -38,7 +38,7 @@ def typical_shifts(counts: Array, log_depths: Array, layout: Layout) -> Array:
         design = columns[members][:, independent_columns(columns[members])]
         design[:, 1:] -= design[:, 1:].mean(axis=0)
         reads = counts[seen][:, members] + half_reads(design, depths[members])
-        solution = fit_log_linear(design, reads, depths[members]).solution
+        solution = LogLinear(design).solve(reads, depths[members])
         solution[:, 0] -= usual[seen]
         shifts[members] = design @ _clear_modes(solution[np.isfinite(solution).all(axis=1)])
     return shifts

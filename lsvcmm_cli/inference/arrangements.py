@@ -33,7 +33,7 @@ class Allowance:
     """Bytes that the tests of one run may spend on keeping batches instead of drawing them again."""
 
     def __init__(self, subjects: int) -> None:
-        self._left, self._lock = max(400_000_000, 600_000 * subjects), threading.Lock()
+        self._left, self._lock = max(100_000_000, 600_000 * subjects), threading.Lock()
 
     def take(self, size: int) -> bool:
         with self._lock:

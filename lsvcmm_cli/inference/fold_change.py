@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from lsvcmm_cli.inference.effect import Effect
 from lsvcmm_cli.inference.log_linear import LogLinear, half_reads, independent_columns
@@ -52,7 +52,8 @@ class WindowModel:
         self.is_estimable = bool(np.allclose(implied, contrast, atol=1e-6 * np.abs(contrast).max()))
         self._weights, self._log_sizes = layout.weights[self.rows], log_sizes
         units = layout.units[layout.subject]
-        self._members = np.asarray(units[self.rows] == np.unique(units[self.rows])[:, None], float)
+        self._units = np.unique(units[self.rows], return_inverse=True)[1]
+        self._members = sparse.csr_array((np.ones(len(self._units)), (self._units, np.arange(len(self._units)))))
         self._freedom = max(len(np.unique(units[self.rows & effect.compared])) - 2 + effect.is_level, 1)
 
     def log_fold_changes(self, reads: Array, level: float) -> Sizes:
@@ -99,9 +100,9 @@ class WindowModel:
 
     def _one_step(self, pulls: Array) -> tuple[Array, Array, Array]:
         """Each unit's approximate effect when left out (F x U), the units to refit, and each refit's samples."""
-        moves = -pulls @ self._members.T
+        moves = -(self._members @ pulls.T).T
         units = np.argsort(-np.abs(moves), axis=1, kind="stable")[:, :_REFITTED_UNITS]
-        return moves, units, 1 - self._members[units.ravel()]
+        return moves, units, np.asarray(self._units != units.reshape(-1, 1), float)
 
     def _sizes(
         self, estimate: Array, moves: Array, units: Array, refits: Array, poisson: Array | float, level: float

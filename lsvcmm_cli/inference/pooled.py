@@ -14,6 +14,9 @@ from lsvcmm_cli.model.layout import Array
 # Ratios of the largest x̃² to the smallest. Below the first, units count alike and one variance serves every
 # arrangement. From the second, a small group that varies more would mislead the permutations.
 _UNEVEN, _LOPSIDED = 1.25, 2.0
+# Among this many units, whose x̃² vary by this share of their mean, one variance serves too. It is several times
+# faster, and so many units show a difference in spread to the guard.
+_MANY_UNITS, _MILD = 100, 0.6
 # T levels off at the number of units, where the likelihood ratio keeps rising. Without this, among few units a huge
 # effect in one window could lose to chance in several.
 _BEND = 0.65
@@ -24,11 +27,12 @@ class PooledTest:
         self._comparison, self._scorer = comparison, comparison.scorer
         sizes = comparison.scheme.arrangements.batch(0).squares[:, 0]
         unevenness, self._total_size = sizes.max() / max(sizes.min(), 1e-30), sizes.sum()
-        self._shares_variances = unevenness <= _UNEVEN and not comparison.scheme.flips
-        self._guard = SpreadGuard(self._scorer) if unevenness >= _LOPSIDED else None
-        scores = self._scorer(comparison.null_fits(panel_block))
-        self._pool = Pool(self._scorer, panel, scores, studentized=unevenness > _UNEVEN)
-        channels = np.arange(scores.parts.shape[1]) * comparison.bins.count
+        is_mild = len(sizes) >= _MANY_UNITS and sizes.std() < _MILD * sizes.mean()
+        studentized = unevenness > _UNEVEN and not is_mild
+        self._shares_variances = not studentized and not comparison.scheme.flips
+        self._guard = SpreadGuard(self._scorer) if unevenness > (_LOPSIDED if studentized else _UNEVEN) else None
+        self._pool = Pool(self._scorer, panel, self._scorer(comparison.null_fits(panel_block)), studentized=studentized)
+        channels = np.arange(len(panel_block.channels)) * comparison.bins.count
         self._ends = (np.array(comparison.bins.ends)[:, None, :] + channels[:, None]).reshape(2, -1)
 
     def __call__(self, block: Block, features: Array, most: int) -> Outcome:

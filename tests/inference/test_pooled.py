@@ -82,10 +82,11 @@ def test_an_effect_in_the_samples_that_hold_a_taxon_is_found_and_said_to_be():
     assert pooled["caveat"].str.contains("where present").mean() > 0.6
 
 
-def test_a_small_group_that_varies_more():
+@pytest.mark.parametrize("sizes", [(40, 10), (75, 45)])
+def test_a_small_group_that_varies_more(sizes):
     found, excluded = [], []
     for seed in range(6):
-        metadata = sample_sheet((40, 10), visits=6, seen=0.9, seed=seed)
+        metadata = sample_sheet(sizes, visits=6, seen=0.9, seed=seed)
         table = gaussian(metadata, 400, seed=seed) * np.where(metadata["group"] == "B", 2.5, 1)
         results = fit(table, metadata, resamples=999, **QUICK)
         found.append(pvalues(results, TERM))

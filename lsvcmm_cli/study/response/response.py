@@ -11,7 +11,7 @@ from lsvcmm_cli.model.layout import Layout
 from lsvcmm_cli.options.settings import COUNT_PSEUDOCOUNT
 from lsvcmm_cli.study.response.counts import Counts
 from lsvcmm_cli.study.response.log_ratios import Transform
-from lsvcmm_cli.study.response.thinning import retentions, thinned_logs_if_present
+from lsvcmm_cli.study.response.thinning import ThinnedLogs, chances_of_a_read, retentions
 
 _PANEL_SIZE = 256
 
@@ -124,12 +124,14 @@ class Response:
 
     def _logs_if_present(self, features: np.ndarray) -> Present:
         counts, retention = self.in_reads(features), self._present_retentions
-        at, logs, weights = np.nonzero(counts), np.zeros(counts.shape), np.zeros(counts.shape)
-        if retention.min() < 1:
-            logs[at], weights[at] = thinned_logs_if_present(counts[at], retention[at[1]])
-        else:
-            logs[at], weights[at] = np.log(counts[at]), 1
-        return Present(logs, weights)
+        if retention.min() == 1:
+            return Present(np.log(np.where(counts > 0, counts, 1)), (counts > 0).astype(float))
+        chances = chances_of_a_read(counts, retention)
+        return Present(self._thinned_logs(counts) / np.maximum(chances, 1e-300), chances)
+
+    @cached_property
+    def _thinned_logs(self) -> ThinnedLogs:
+        return ThinnedLogs(self._present_retentions, 0.0)
 
     @cached_property
     def _present_log_sizes(self) -> np.ndarray:

@@ -5,7 +5,7 @@ from scipy import stats
 from support import QUICK, counts, fit, late_in, prepared, pvalues, sample_sheet
 
 from lsvcmm_cli import DataError
-from lsvcmm_cli.study.response.thinning import thinned_counts, thinned_logs_if_present
+from lsvcmm_cli.study.response.thinning import ThinnedLogs, chances_of_a_read
 
 METADATA = sample_sheet((20, 20))
 IN_B = (METADATA["group"] == "B").to_numpy()
@@ -16,13 +16,13 @@ UNEQUAL = pd.DataFrame(np.random.default_rng(0).binomial(DEEP, np.where(IN_B, 0.
 
 @pytest.mark.parametrize("retention", [0.001, 0.03, 0.5, 0.97, 1.0])
 def test_expectations_are_the_binomials(retention):
-    trials, kept = np.array([1.0, 2, 7, 15, 16, 29, 31, 480, 520, 20_000]), np.arange(20_001)[:, None]
+    trials, kept = np.array([0.0, 1, 2, 7, 15, 16, 29, 31, 47, 48, 480, 520, 20_000]), np.arange(20_001)[:, None]
     chances, retentions = stats.binom.pmf(kept, trials, retention), np.full(len(trials), retention)
-    logs = np.log(thinned_counts(trials, retentions, 0.5) + 0.5)
+    logs = ThinnedLogs(retentions, 0.5)(trials[None])[0]
     np.testing.assert_allclose(logs, (chances * np.log(kept + 0.5)).sum(axis=0), atol=1.5e-3)
-    logs, held = thinned_logs_if_present(trials, retentions)
+    logs, held = ThinnedLogs(retentions, 0)(trials[None])[0], chances_of_a_read(trials, retentions)
     np.testing.assert_allclose(held, 1 - chances[0])
-    np.testing.assert_allclose(logs, (chances[1:] * np.log(kept[1:])).sum(axis=0) / held, atol=1.5e-3)
+    np.testing.assert_allclose(logs, (chances[1:] * np.log(kept[1:])).sum(axis=0), atol=1.5e-3)
 
 
 @pytest.mark.parametrize("options", [{}, {"test": "separate"}, {"baseline": "typical"}, {"family": "tweedie"}])

@@ -80,7 +80,7 @@ class Finder:
 
     def _locate(self, candidates: Candidates) -> Iterator[_Located]:
         scorer, features, block = self._comparison.scorer, candidates.features, candidates.block
-        roots, weights = candidates.windows or scorer.observed(scorer(self._comparison.null_fits(block)))
+        roots, weights = candidates.windows or scorer.observed(self._comparison.scores(block))
         effects = candidates.solutions @ self._readers.T
         marginal, alone = fitted_evidence(candidates.solutions, candidates.variances, self._readers, self._bins)
         for row in range(len(features)):

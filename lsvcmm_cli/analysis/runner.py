@@ -43,18 +43,21 @@ def analyse(study: Study, comparisons: list[Comparison], features: range, progre
 
 
 def _blocks(study: Study, features: np.ndarray) -> list[np.ndarray]:
-    """Large enough to spend the time in compiled code; small enough to bound memory and keep threads evenly busy."""
-    layout = study.layout
+    """Small enough to keep threads evenly busy."""
     most = 8 if study.settings.inference == "bootstrap" else 64 if len(study.response) > 1000 else 32
-    size = int(np.clip(2_000_000 // (layout.size * max(layout.size, layout.subjects)), 1, most))
+    size = min(study.layout.features_at_once, most)
     return [features[start : start + size] for start in range(0, len(features), size)]
+
+
+def usable_threads(asked: int) -> int:
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(asked or available, available)
 
 
 @contextmanager
 def _pool(threads: int) -> Iterator[ThreadPoolExecutor]:
     """Workers that an interrupt does not wait for."""
-    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    pool = ThreadPoolExecutor(min(threads or available, available))
+    pool = ThreadPoolExecutor(usable_threads(threads))
     try:
         yield pool
     finally:

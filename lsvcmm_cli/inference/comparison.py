@@ -17,7 +17,7 @@ from lsvcmm_cli.inference.null_fits import (
     null_layout,
 )
 from lsvcmm_cli.inference.schemes import flipping, permuting
-from lsvcmm_cli.inference.scores import Scorer, WindowScores
+from lsvcmm_cli.inference.scores import Scorer, Scores, WindowScores
 from lsvcmm_cli.inference.windows import effect_bins
 from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.options.settings import Settings
@@ -57,7 +57,13 @@ class Comparison:
         whole = None if self.effect.since is None else np.ones(self.bins.count)
         return Scorer(self.scheme, self.bins.members, self.bins.windows, whole)
 
-    def null_fits(self, block: Block) -> list[NullFit]:
+    def scores(self, block: Block, scorer: Scorer | None = None, *, modelled: bool = False) -> Scores:
+        """A few features at a time, since each one's null fit holds matrices of d x d."""
+        size = self.layout.features_at_once
+        chunks = (block.of(slice(start, start + size)) for start in range(0, len(block.values), size))
+        return Scores.joined([(scorer or self.scorer)(self._null_fits(own), modelled=modelled) for own in chunks])
+
+    def _null_fits(self, block: Block) -> list[NullFit]:
         """One for each of the block's channels."""
         fits, logs = [], block.values if block.log_sizes is None else block.log_ratios
         if logs is not None:

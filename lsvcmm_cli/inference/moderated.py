@@ -48,7 +48,7 @@ class ModeratedTest:
         return Outcome((1 + extremes) / (1 + len(self._null)), np.full(len(features), len(self._null)))
 
     def _scores(self, block: Block) -> Scores:
-        return self._scorer(self._comparison.null_fits(block), modelled=True)
+        return self._comparison.scores(block, modelled=True)
 
     def _squares(self, scores: Scores, arrangements: Array) -> tuple[Array, Array]:
         """The windows' sums of squares, F x windows x arrangements: what the effect explains, and what it leaves."""

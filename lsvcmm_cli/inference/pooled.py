@@ -31,12 +31,12 @@ class PooledTest:
         studentized = unevenness > _UNEVEN and not is_mild
         self._shares_variances = not studentized and not comparison.scheme.flips
         self._guard = SpreadGuard(self._scorer) if unevenness > (_LOPSIDED if studentized else _UNEVEN) else None
-        self._pool = Pool(self._scorer, panel, self._scorer(comparison.null_fits(panel_block)), studentized=studentized)
+        self._pool = Pool(self._scorer, panel, comparison.scores(panel_block), studentized=studentized)
         channels = np.arange(len(panel_block.channels)) * comparison.bins.count
         self._ends = (np.array(comparison.bins.ends)[:, None, :] + channels[:, None]).reshape(2, -1)
 
     def __call__(self, block: Block, features: Array, most: int) -> Outcome:
-        scores = self._scorer(self._comparison.null_fits(block))
+        scores = self._comparison.scores(block)
         weights = self._pool.weights(scores, features)
         windows = self._scorer.observed(scores, weights)
         if self._shares_variances:

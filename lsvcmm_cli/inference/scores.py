@@ -30,6 +30,14 @@ class Scores(NamedTuple):
     observed_squares: Array
     modelled: Array | None
 
+    @staticmethod
+    def joined(chunks: list["Scores"]) -> "Scores":
+        if len(chunks) == 1:
+            return chunks[0]
+        parts, squares, observed, modelled = zip(*chunks, strict=True)
+        joined = None if modelled[0] is None else np.concatenate(modelled)
+        return Scores(np.concatenate(parts), np.concatenate(squares), np.concatenate(observed), joined)
+
     def of(self, features: Array | slice) -> "Scores":
         modelled = None if self.modelled is None else self.modelled[features]
         return Scores(self.parts[features], self.squares[features], self.observed_squares[features], modelled)

@@ -25,7 +25,7 @@ class SeparateTest:
     def __call__(self, block: Block, features: Array, most: int) -> Outcome:
         arrangements, count = self._scorer.scheme.arrangements, len(features)
         limit = min(most + 1, arrangements.distinct)
-        scores = self._scorer(self._comparison.null_fits(block))
+        scores = self._comparison.scores(block, self._scorer)
         extremes, used = np.zeros(count), np.zeros(count)
         pending, statistics = np.arange(count), np.zeros((count, STATISTICS, 0), np.float32)
         while len(pending):

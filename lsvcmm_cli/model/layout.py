@@ -50,6 +50,11 @@ class Layout:
     def size(self) -> int:
         return self.curve_entries + int(self.constant.shape[1])
 
+    @property
+    def features_at_once(self) -> int:
+        """Enough to spend the time in compiled code, and few enough to bound memory."""
+        return int(np.clip(2_000_000 // (self.size * max(self.size, self.subjects)), 1, 64))
+
     @cached_property
     def sizes(self) -> Array:
         return np.bincount(self.subject)

@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from lsvcmm_cli.analysis.cost import Cost, estimate_cost
 from lsvcmm_cli.analysis.resolution import resolution_warnings
-from lsvcmm_cli.analysis.runner import Progress, analyse
+from lsvcmm_cli.analysis.runner import Progress, analyse, usable_threads
 from lsvcmm_cli.analysis.testing import plan_comparisons
 from lsvcmm_cli.inference.bootstrap import refuse_too_many_resamples
 from lsvcmm_cli.inference.comparison import Comparison
@@ -32,6 +33,10 @@ class Plan:
     study: Study
     comparisons: list[Comparison]
     log: Log
+
+    @property
+    def cost(self) -> Cost:
+        return estimate_cost(self.study, usable_threads(self.study.settings.threads))
 
     def run(self, progress: Progress = lambda done, total: None) -> Results:
         index, shards = self.study.settings.shard or (1, 1)

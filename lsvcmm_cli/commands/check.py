@@ -34,6 +34,7 @@ def check(table: str, metadata: str | None, config: str | None, **flags: Any) ->
             "Terms:",
             *(f"  {term_label(effect)}" for effect in design["effects"]),
             *visit_lines(design, time),
+            f"It should take about {plan.cost.words}; a first run also compiles, for some 10 seconds.",
             f"Ready to fit, with {counted(len(plan.log.warnings), 'warning')}.",
         ]
     )

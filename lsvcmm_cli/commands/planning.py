@@ -1,5 +1,6 @@
 """The beginning that `fit` and `check` share."""
 
+from lsvcmm_cli.analysis.cost import LONG_SECONDS
 from lsvcmm_cli.commands.messages import Messages
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
@@ -10,7 +11,16 @@ def plan_aloud(table: str, metadata: str | None, settings: Settings, messages: M
     """What was read and dropped shows even before an error, which it often explains."""
     log = Log()
     try:
-        return plan(table, metadata, settings, log)
+        ready = plan(table, metadata, settings, log)
     finally:
         messages.say(log.notes)
         messages.warn(log.warnings)
+    # Not in the run's record, since it depends on the threads and the shard.
+    if ready.cost.seconds > LONG_SECONDS:
+        messages.warn(
+            [
+                f"This is a long run: about {ready.cost.words}, for {ready.study.layout.size:,} coefficients. "
+                "More --threads, --shard, a smaller --grid, fewer terms or a higher --min-prevalence shorten it."
+            ]
+        )
+    return ready

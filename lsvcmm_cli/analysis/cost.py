@@ -1,0 +1,36 @@
+"""Roughly what a run will take. The constants are from one machine's timings of 12 to 500 coefficients."""
+
+from typing import NamedTuple
+
+from lsvcmm_cli.analysis.testing import POOLED_PANEL
+from lsvcmm_cli.study.study import Study
+
+LONG_SECONDS = 600
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+
+    @property
+    def words(self) -> str:
+        units = (("days", 86_400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
+        unit, size = next((unit, size) for unit, size in units if self.seconds >= 2 * size)
+        return f"{float(f'{self.seconds / size:.1g}'):,.0f} {unit} and {max(self.megabytes / 1000, 0.3):.1f} GB"
+
+
+def estimate_cost(study: Study, threads: int) -> Cost:
+    settings, samples, size = study.settings, study.layout.samples, study.layout.size
+    features = len(study.response) / (settings.shard[1] if settings.shard else 1)
+    tests = len(study.tested) * (settings.inference in ("calibrated", "moderated"))
+    pass_over_data = 6e-4 + 3.5e-7 * samples
+    fitting, testing = pass_over_data + 1.2e-8 * size**3, tests * (pass_over_data + 4e-10 * size**3)
+    each = (fitting + testing) * (1.5 if settings.family == "tweedie" else 1)
+    if settings.inference == "bootstrap":
+        refit = 1e-4 + 1e-8 * samples * size if settings.family == "tweedie" else 8e-6 + 7e-9 * size**2
+        each += settings.bootstrap_resamples * refit
+    setting_up = 4e-9 * size**3 * (1 + tests) + min(len(study.response), POOLED_PANEL) * testing / 2
+    design = 8 * samples * size * (50 + 3 * tests) + 3e5 * study.layout.subjects
+    output = features * (8 * samples + 400 * sum(map(len, study.estimable.values())))
+    held = design + output + 16 * study.response.counts.table.nnz
+    return Cost(2 + (setting_up + features * each) / threads, 200 + 50 * threads + held / 1e6)

@@ -185,7 +185,7 @@ def _findings(view: View) -> list[str]:
     return [
         f"{start}.",
         "A finding's window spans the times likely to be affected, under a posterior over all windows from their "
-        f"score statistics and {'the learnt' if _is_pooled(view) else 'equal'} weights; a further window was "
+        f"score and Wald statistics and {'the learnt' if _is_pooled(view) else 'equal'} weights; a further window was "
         "added where the direction turned.",
         size,
         f"The {settings['level'] * 100:g}% interval used the leave-one-{unit}-out jackknife"

@@ -50,13 +50,13 @@ def prepare_study(inputs: Inputs, settings: Settings, log: Log) -> Study:
     effects, estimable = _effects(design, timeline, layout, settings, metadata.source, log)
 
     counts = cohort.abundances.of_samples(cells.index)
-    features = _feature_table(cohort.table, cohort.abundances.features, counts.samples_holding() / len(cells), settings)
-    kept = (features["reason"] == "").to_numpy()
+    prevalence = counts.samples_holding() / len(cells)
+    reasons = abundance.filter_reasons(prevalence, settings, cohort.table.source)
+    features, kept = _feature_table(cohort.table, cohort.abundances.features, prevalence, reasons), reasons == ""
     offsets = np.zeros(len(cells))
     if roles.offset:
         offsets = numeric_column(cells[roles.offset], metadata, "numbers, being the --offset")
-    prevalence = features["prevalence"].to_numpy()[kept]
-    response = plain_response(counts.of_features(kept), prevalence, offsets, cohort.abundances, settings)
+    response = plain_response(counts.of_features(kept), prevalence[kept], offsets, cohort.abundances, settings)
     if settings.transform == "clr":
         averaged = counts if settings.clr_over == "all" else response.counts
         pseudocount = abundance.choose_pseudocount(averaged, cohort.kind, settings, log)
@@ -69,7 +69,7 @@ def prepare_study(inputs: Inputs, settings: Settings, log: Log) -> Study:
     if settings.gives_ratios:
         features.loc[kept, "absent_from"] = absences(design, response.counts)
 
-    samples = _sample_table(cohort, timeline)
+    features, samples = _with_unselected(features, inputs.table, settings), _sample_table(cohort, timeline)
     study = Study(settings, layout, design, timeline, effects, estimable, response, features, samples, cells.index)
     log.records += [*design_warnings(study, metadata), *response_warnings(study)]
     return study
@@ -141,10 +141,21 @@ def _layout(design: Design, timeline: Timeline, weights: np.ndarray, clusters: n
     )
 
 
-def _feature_table(table: FeatureTable, ids: list[str], prevalence: np.ndarray, settings: Settings) -> pd.DataFrame:
+def _with_unselected(features: pd.DataFrame, table: FeatureTable, settings: Settings) -> pd.DataFrame:
+    """Under --rank the rows are sums, of which those features are no part."""
+    if settings.rank is not None or len(features) == len(table.features):
+        return features
+    ids = sorted(set(table.features) - set(features.index))
+    others = _feature_table(table, ids, np.full(len(ids), np.nan), "left out by --drop-features or --keep-features")
+    return pd.concat([features, others]).sort_index()
+
+
+def _feature_table(
+    table: FeatureTable, ids: list[str], prevalence: np.ndarray, reasons: np.ndarray | str
+) -> pd.DataFrame:
     lineages = table.taxonomy.lineages if table.taxonomy else {}
     columns = {
-        "reason": abundance.filter_reasons(prevalence, settings, table.source),
+        "reason": reasons,
         "taxonomy": [";".join(lineages.get(feature, ())) for feature in ids],
         "prevalence": prevalence,
         "absent_from": "",

@@ -92,3 +92,9 @@ def test_a_zero_has_one_value_under_the_typical_baseline():
     table = counts(METADATA, 30, level=0) * np.arange(1, 101)
     study, _ = prepared(table, METADATA, baseline="typical")
     assert len(np.unique(study.response[:][study.response.counts[:] == 0])) == 1
+
+
+def test_features_that_were_left_out_are_listed_with_the_reason():
+    features = fit(counts(METADATA, 5), METADATA, drop_features="F0002", bandwidth=0.3).features
+    assert list(features["status"]) == ["ok", "ok", "filtered", "ok", "ok"]
+    assert "--drop-features" in features["reason"][2]

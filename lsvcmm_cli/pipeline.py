@@ -12,7 +12,7 @@ from lsvcmm_cli.analysis.resolution import resolution_warnings
 from lsvcmm_cli.analysis.runner import Progress, analyse, usable_threads
 from lsvcmm_cli.analysis.testing import plan_comparisons
 from lsvcmm_cli.inference.bootstrap import refuse_too_many_resamples
-from lsvcmm_cli.inference.comparison import Comparison
+from lsvcmm_cli.inference.significance.comparison import Comparison
 from lsvcmm_cli.inputs import Inputs
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.config import settings_from

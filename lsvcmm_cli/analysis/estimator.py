@@ -13,10 +13,10 @@ from lsvcmm_cli.analysis.screening import screened
 from lsvcmm_cli.analysis.testing import block_of, build_test, panel_of
 from lsvcmm_cli.inference.bands import Band, CalibratedBands
 from lsvcmm_cli.inference.bootstrap import quantile_band, sign_pvalue
-from lsvcmm_cli.inference.comparison import Comparison, Test
 from lsvcmm_cli.inference.freedom import freedom_of
-from lsvcmm_cli.inference.null_fits import Block
-from lsvcmm_cli.inference.scores import WindowScores
+from lsvcmm_cli.inference.significance.comparison import Comparison, Test
+from lsvcmm_cli.inference.significance.null_fits import Block
+from lsvcmm_cli.inference.significance.scores import WindowScores
 from lsvcmm_cli.inference.unsmoothed import Linearised, Unsmoothed
 from lsvcmm_cli.model.layout import Array
 from lsvcmm_cli.model.search import Fits

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lsvcmm_cli.analysis.estimates import Finding
-from lsvcmm_cli.inference.comparison import Comparison
 from lsvcmm_cli.inference.effect import nearest_grid_time
-from lsvcmm_cli.inference.fold_change import Sizes, WindowModel
-from lsvcmm_cli.inference.location import Evidence, Span, fitted_evidence, locate
-from lsvcmm_cli.inference.null_fits import LOG_RATIOS, PRESENT, Block
-from lsvcmm_cli.inference.scores import WindowScores
+from lsvcmm_cli.inference.magnitude.fold_change import Sizes, WindowModel
+from lsvcmm_cli.inference.magnitude.location import Evidence, Span, fitted_evidence, locate
+from lsvcmm_cli.inference.significance.comparison import Comparison
+from lsvcmm_cli.inference.significance.null_fits import LOG_RATIOS, PRESENT, Block
+from lsvcmm_cli.inference.significance.scores import WindowScores
 from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.study.description import effect_groups
 from lsvcmm_cli.study.study import Study

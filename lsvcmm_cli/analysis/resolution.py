@@ -7,9 +7,9 @@ import numpy as np
 
 from lsvcmm_cli.analysis.testing import panel_of
 from lsvcmm_cli.errors import listing
-from lsvcmm_cli.inference.arrangements import BATCH
-from lsvcmm_cli.inference.comparison import Comparison
-from lsvcmm_cli.inference.moderated import other_arrangements
+from lsvcmm_cli.inference.significance.arrangements import BATCH
+from lsvcmm_cli.inference.significance.comparison import Comparison
+from lsvcmm_cli.inference.significance.moderated import other_arrangements
 from lsvcmm_cli.log import WarningRecord
 from lsvcmm_cli.study.study import Study
 

@@ -14,7 +14,7 @@ import numpy as np
 from lsvcmm_cli.analysis.estimates import Estimates
 from lsvcmm_cli.analysis.estimator import Estimator
 from lsvcmm_cli.analysis.resolution import permutation_limit, probe_features
-from lsvcmm_cli.inference.comparison import Comparison
+from lsvcmm_cli.inference.significance.comparison import Comparison
 from lsvcmm_cli.study.study import Study
 
 Progress = Callable[[int, int], None]

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from lsvcmm_cli.inference.arrangements import Allowance
-from lsvcmm_cli.inference.comparison import Comparison, Test
-from lsvcmm_cli.inference.moderated import ModeratedTest
-from lsvcmm_cli.inference.null_fits import Block
-from lsvcmm_cli.inference.pooled import PooledTest
-from lsvcmm_cli.inference.separate import SeparateTest
+from lsvcmm_cli.inference.significance.arrangements import Allowance
+from lsvcmm_cli.inference.significance.comparison import Comparison, Test
+from lsvcmm_cli.inference.significance.moderated import ModeratedTest
+from lsvcmm_cli.inference.significance.null_fits import Block
+from lsvcmm_cli.inference.significance.pooled import PooledTest
+from lsvcmm_cli.inference.significance.separate import SeparateTest
 from lsvcmm_cli.study.study import Study
 
 POOLED_PANEL = 256

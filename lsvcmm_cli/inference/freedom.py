@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lsvcmm_cli.inference.effect import Effect, orthonormal_basis
-from lsvcmm_cli.inference.exchangeability import unit_columns
-from lsvcmm_cli.inference.spread import feared_variances
+from lsvcmm_cli.inference.significance.exchangeability import unit_columns
+from lsvcmm_cli.inference.significance.spread import feared_variances
 from lsvcmm_cli.model.layout import Array, Layout
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lsvcmm_cli.inference.modes import modes
+from lsvcmm_cli.inference.magnitude.modes import modes
 from lsvcmm_cli.inference.unsmoothed import Unsmoothed
 from lsvcmm_cli.model.layout import Layout
 from lsvcmm_cli.options.settings import Settings

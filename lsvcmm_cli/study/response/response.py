@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lsvcmm_cli.inference.null_fits import LOG_RATIOS, PRESENT, RESPONSE, Present
-from lsvcmm_cli.inference.sizes import sizes_where_present, typical_shifts
+from lsvcmm_cli.inference.magnitude.sizes import sizes_where_present, typical_shifts
+from lsvcmm_cli.inference.significance.null_fits import LOG_RATIOS, PRESENT, RESPONSE, Present
 from lsvcmm_cli.model.layout import Layout
 from lsvcmm_cli.options.settings import COUNT_PSEUDOCOUNT
 from lsvcmm_cli.study.response.counts import Counts

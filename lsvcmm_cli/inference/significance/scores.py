@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from lsvcmm_cli.inference.null_fits import NullFit
-from lsvcmm_cli.inference.schemes import Scheme
+from lsvcmm_cli.inference.significance.null_fits import NullFit
+from lsvcmm_cli.inference.significance.schemes import Scheme
 from lsvcmm_cli.model.layout import Array
 
 # Share of the model's variance: enough to catch a collapsed estimate, and too little to touch a sound one.

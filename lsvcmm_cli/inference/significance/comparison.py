@@ -5,9 +5,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from lsvcmm_cli.inference.arrangements import Allowance, SignFlips
 from lsvcmm_cli.inference.effect import Effect
-from lsvcmm_cli.inference.null_fits import (
+from lsvcmm_cli.inference.significance.arrangements import Allowance, SignFlips
+from lsvcmm_cli.inference.significance.null_fits import (
     Block,
     Channel,
     CountChannel,
@@ -16,8 +16,8 @@ from lsvcmm_cli.inference.null_fits import (
     PresentChannel,
     null_layout,
 )
-from lsvcmm_cli.inference.schemes import flipping, permuting
-from lsvcmm_cli.inference.scores import Scorer, Scores, WindowScores
+from lsvcmm_cli.inference.significance.schemes import flipping, permuting
+from lsvcmm_cli.inference.significance.scores import Scorer, Scores, WindowScores
 from lsvcmm_cli.inference.windows import effect_bins
 from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.options.settings import Settings

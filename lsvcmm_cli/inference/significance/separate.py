@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lsvcmm_cli.inference.arrangements import BATCH, ENOUGH_EXTREMES, TIE, Batch
-from lsvcmm_cli.inference.comparison import Comparison, Outcome
-from lsvcmm_cli.inference.null_fits import Block
-from lsvcmm_cli.inference.scores import Scorer
+from lsvcmm_cli.inference.significance.arrangements import BATCH, ENOUGH_EXTREMES, TIE, Batch
+from lsvcmm_cli.inference.significance.comparison import Comparison, Outcome
+from lsvcmm_cli.inference.significance.null_fits import Block
+from lsvcmm_cli.inference.significance.scores import Scorer
 from lsvcmm_cli.model.compiled import kernel
 from lsvcmm_cli.model.layout import Array
 

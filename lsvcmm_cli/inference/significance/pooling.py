@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lsvcmm_cli.inference.pooled_kernels import add_expected_counts
-from lsvcmm_cli.inference.scores import Scorer, Scores
+from lsvcmm_cli.inference.significance.pooled_kernels import add_expected_counts
+from lsvcmm_cli.inference.significance.scores import Scorer, Scores
 from lsvcmm_cli.model.layout import Array
 
 # A true effect's variance over the noise's, for one tested column.

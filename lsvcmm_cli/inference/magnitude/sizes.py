@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lsvcmm_cli.inference.log_linear import LogLinear, half_reads, independent_columns
-from lsvcmm_cli.inference.modes import modes
+from lsvcmm_cli.inference.magnitude.log_linear import LogLinear, half_reads, independent_columns
+from lsvcmm_cli.inference.magnitude.modes import modes
 from lsvcmm_cli.inference.windows import time_bins
 from lsvcmm_cli.model.layout import Array, Layout
 

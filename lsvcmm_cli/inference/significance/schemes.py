@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsvcmm_cli.inference.arrangements import Allowance, Arrangements, Permutations, SignFlips
 from lsvcmm_cli.inference.effect import Effect, orthonormal_basis
-from lsvcmm_cli.inference.exchangeability import are_exchangeable, unit_columns
+from lsvcmm_cli.inference.significance.arrangements import Allowance, Arrangements, Permutations, SignFlips
+from lsvcmm_cli.inference.significance.exchangeability import are_exchangeable, unit_columns
 from lsvcmm_cli.model.layout import Array, Layout
 
 

@@ -3,7 +3,7 @@ holds, so such a feature gets the larger of their p-values."""
 
 import numpy as np
 
-from lsvcmm_cli.inference.scores import Scorer, Scores
+from lsvcmm_cli.inference.significance.scores import Scorer, Scores
 from lsvcmm_cli.model.layout import Array
 
 _STANDARD_ERRORS = 2.0

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsvcmm_cli.inference.null_fits import PRESENT, RESPONSE
+from lsvcmm_cli.inference.significance.null_fits import PRESENT, RESPONSE
 from lsvcmm_cli.inference.windows import Bins
 from lsvcmm_cli.model.layout import Array
 

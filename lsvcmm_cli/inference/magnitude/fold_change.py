@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse, special
 
 from lsvcmm_cli.inference.effect import Effect
-from lsvcmm_cli.inference.log_linear import LogLinear, half_reads, independent_columns
+from lsvcmm_cli.inference.magnitude.log_linear import LogLinear, half_reads, independent_columns
 from lsvcmm_cli.inference.windows import Bins
 from lsvcmm_cli.model.layout import Array, Layout
 

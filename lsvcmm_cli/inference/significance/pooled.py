@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from lsvcmm_cli.inference.arrangements import BATCH, ENOUGH_EXTREMES, TIE, Arrangements, Batch
-from lsvcmm_cli.inference.comparison import Comparison, Outcome
-from lsvcmm_cli.inference.null_fits import Block
-from lsvcmm_cli.inference.pooled_kernels import add_mixtures
-from lsvcmm_cli.inference.pooling import Pool, likelihood_ratio
-from lsvcmm_cli.inference.scores import Scores
-from lsvcmm_cli.inference.spread import SpreadGuard
+from lsvcmm_cli.inference.significance.arrangements import BATCH, ENOUGH_EXTREMES, TIE, Arrangements, Batch
+from lsvcmm_cli.inference.significance.comparison import Comparison, Outcome
+from lsvcmm_cli.inference.significance.null_fits import Block
+from lsvcmm_cli.inference.significance.pooled_kernels import add_mixtures
+from lsvcmm_cli.inference.significance.pooling import Pool, likelihood_ratio
+from lsvcmm_cli.inference.significance.scores import Scores
+from lsvcmm_cli.inference.significance.spread import SpreadGuard
 from lsvcmm_cli.model.layout import Array
 
 # Ratios of the largest x̃² to the smallest. Below the first, units count alike and one variance serves every

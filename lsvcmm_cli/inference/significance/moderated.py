@@ -6,10 +6,10 @@ windows is then judged against the panel's, under every other arrangement.
 
 import numpy as np
 
-from lsvcmm_cli.inference.arrangements import TIE
-from lsvcmm_cli.inference.comparison import Comparison, Outcome
-from lsvcmm_cli.inference.null_fits import Block
-from lsvcmm_cli.inference.scores import Scores
+from lsvcmm_cli.inference.significance.arrangements import TIE
+from lsvcmm_cli.inference.significance.comparison import Comparison, Outcome
+from lsvcmm_cli.inference.significance.null_fits import Block
+from lsvcmm_cli.inference.significance.scores import Scores
 from lsvcmm_cli.model.layout import Array
 
 _PRIOR_FREEDOM = 6.0

@@ -1,0 +1,1 @@
+"""Whether a feature differs: null fits, scores over windows of time, their resampling, and the three tests."""

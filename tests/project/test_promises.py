@@ -22,6 +22,7 @@ WHOLE_RUNS = [
     ("format_1_shards/merged", ""),
     ("format_1_prefixed", "bootstrap_"),
     ("format_1_prefixed", "untested_"),
+    ("format_2", ""),
 ]
 SHARDS = [("format_1_shards/1", ""), ("format_1_shards/2", "")]
 
@@ -148,6 +149,18 @@ def test_a_released_folder_is_reported_and_plotted_untouched(lsvcmm, stored, fol
     lsvcmm("plot", folder, "--prefix", prefix, "--feature", feature, "--dpi", 50, "-o", "chosen")
     assert list((stored / "chosen").glob(f"{prefix}{feature}*.png"))
     assert contents(DATA / folder, "*").items() <= contents(stored / folder, "*").items()
+
+
+@pytest.mark.quick
+def test_format_2_keeps_its_findings_and_its_shards_merge_into_them(stored):
+    whole = lsvcmm_cli.read_results(stored / "format_2")
+    merged = lsvcmm_cli.merge((stored / "format_2_shards").iterdir())
+    assert len(whole.findings) > 3
+    assert whole.observations.shares.shape == whole.observations.values.shape
+    assert "coarse-pvalues" in whole.warning_codes
+    for name, results in (("copied", whole), ("merged", merged)):
+        lsvcmm_cli.write_results(results, stored / name)
+        assert contents(DATA / "format_2").items() <= contents(stored / name).items()
 
 
 @pytest.mark.quick

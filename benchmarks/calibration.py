@@ -1,10 +1,11 @@
 """Type I error, false discoveries, power and band coverage, and the recovery of the covariance."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from tables import markdown, publish
+from tables import FIXED_TUNING, averaged, markdown, publish
 
 import lsvcmm_cli
 from lsvcmm_cli.simulation.paper import PaperScenario
@@ -23,9 +24,23 @@ class Case(NamedTuple):
     counts: bool = False
     spread: float = 1
     exposure: float = 0
+    # A function of the subject's number that gives its cage, which has its own level and course.
+    cage: Callable | None = None
+    # Of the last group at all times, in every feature.
+    gap: float = 0
+    # Visits are 30 days apart, and kept within this many days.
+    leeway: int = 0
+    # Each subject is seen in both groups, one after the other.
+    crosses_over: bool = False
+    features: int = FEATURES
+    affected: int = AFFECTED
+    # Blocks of this many features share most of their noise.
+    block: int = 1
+    curve: np.ndarray = BUMP
 
 
-CASES = {
+# The paper's bootstrap is measured on these too.
+BASIC = {
     "50 against 50": Case((50, 50), 0.9),
     "6 against 6": Case((6, 6), 3),
     "6 against 6, with sex and age": Case((6, 6), 4, {"formula": "~ group + sex + age"}),
@@ -40,55 +55,107 @@ CASES = {
     "20 against 20, one twice as variable": Case((20, 20), 2, spread=2),
     "40 against 10, the 10 twice as variable": Case((40, 10), 2.5, spread=2),
 }
+BY_CAGE, CHANGE = {"cluster": "cage"}, {"change_from": "first"}
+CASES = BASIC | {
+    "--cluster, 8 cages of 3 against 8": Case((24, 24), 3, BY_CAGE, cage=lambda subject: subject // 3),
+    "--cluster, 20 matched pairs": Case((20, 20), 1.4, BY_CAGE, cage=lambda subject: subject % 20),
+    "--cluster, half of the pairs mixed": Case(
+        (20, 20), 2, BY_CAGE, cage=lambda subject: np.where(subject % 20 < 10, subject % 20, 20 + subject // 2)
+    ),
+    "--change-from, a trial with a gap at baseline": Case((25, 25), 1.2, CHANGE, "change(group[T.B])", gap=1.5),
+    "One group of 25, `~ 1`": Case((25,), 0.9, {"formula": "~ 1"}, "change(Intercept)"),
+    "One group of 25, sparse counts": Case((25,), 1.5, {"formula": "~ 1"}, "change(Intercept)", counts=True),
+    "Cross-over of 20": Case((10, 10), 1.2, crosses_over=True),
+    "Visit windows, 25 against 25": Case((25, 25), 1.3, leeway=4),
+    "--inference moderated, 3 against 3": Case((3, 3), 4, {"inference": "moderated"}),
+    "--inference moderated, 3 cages of 3 against 3": Case(
+        (9, 9), 5, BY_CAGE | {"inference": "moderated"}, cage=lambda subject: subject // 3
+    ),
+    "--family tweedie, 25 against 25, sparse counts": Case((25, 25), 2, {"family": "tweedie"}, counts=True),
+    "Features correlated at 0.9 in blocks of 10": Case((15, 15), 1.6, block=10),
+    "Half of the features differ at one visit": Case((15, 15), 2, affected=50, curve=np.eye(VISITS)[3]),
+    "Five features": Case((15, 15), 1.6, features=5, affected=1),
+}
+
+
+def noise_of(case, rng, subject, visit):
+    def draw(features):
+        return rng.normal(size=(features, sum(case.sizes)))[:, subject] + rng.normal(size=(features, len(visit)))
+
+    noise = draw(case.features)
+    if case.block > 1:
+        noise = 0.1**0.5 * noise + 0.9**0.5 * draw(case.features // case.block).repeat(case.block, axis=0)
+    if case.cage:
+        cage = case.cage(subject)
+        shared = rng.normal(size=(case.features, cage.max() + 1, VISITS + 1))
+        noise += shared[:, cage, visit] + shared[:, cage, -1]
+    return noise
 
 
 def simulate(case, rng):
     """A table, its metadata, and the affected features' true curve. A fifth of the visits are missed."""
     groups = np.repeat(np.arange(len(case.sizes)), case.sizes)
-    subject, time = np.nonzero(rng.random((len(groups), VISITS)) < 0.8)
-    group = (rng.random(len(time)) < case.exposure).astype(int) if case.exposure else groups[subject]
+    subject, visit = np.nonzero(rng.random((len(groups), VISITS)) < 0.8)
+    group = (rng.random(len(visit)) < case.exposure).astype(int) if case.exposure else groups[subject]
+    group = np.where(case.crosses_over & (visit >= VISITS / 2), 1 - group, group)
     last = group == len(case.sizes) - 1
-    curve = case.effect * (np.ones(VISITS) if "constant" in case.options else BUMP)
-    noise = rng.normal(size=(FEATURES, len(groups)))[:, subject] + rng.normal(size=(FEATURES, len(time)))
-    values = noise * np.where(last, case.spread, 1)
-    values[:AFFECTED] += curve[time] * last
+    curve = case.effect * (np.ones(VISITS) if "constant" in case.options else case.curve)
+    values = noise_of(case, rng, subject, visit) * np.where(last, case.spread, 1) + case.gap * last
+    values[: case.affected] += curve[visit] * last
     if case.counts:
+        values = rng.poisson(np.exp(values + rng.normal(-1.5, 1.5, (case.features, 1))))
         # Logs of counts, not their CLR, so that the other features stay exactly null.
-        values = np.log(rng.poisson(np.exp(values + rng.normal(-1.5, 1.5, (FEATURES, 1)))) + 0.5)
-    samples = [f"S{index}" for index in range(len(time))]
-    columns = {"subject": subject, "time": time, "group": np.array(list("ABC"))[group], "sex": subject % 2}
+        values = values if "family" in case.options else np.log(values + 0.5)
+    samples = [f"S{index}" for index in range(len(visit))]
+    columns = {"subject": subject, "time": visit, "group": np.array(list("ABC"))[group], "sex": subject % 2}
     columns["age"] = rng.normal(size=len(groups))[subject]
+    if case.cage:
+        columns["cage"] = case.cage(subject)
+    if case.leeway:
+        columns["time"] = 30 * visit + rng.integers(-case.leeway, case.leeway + 1, len(visit)) * (visit > 0)
     return (
-        pd.DataFrame(values, [f"F{index:03d}" for index in range(FEATURES)], samples),
+        pd.DataFrame(values, [f"F{index:03d}" for index in range(case.features)], samples),
         pd.DataFrame(columns, samples),
         curve,
     )
 
 
 def score(job):
-    name, inference, seed = job
+    name, options, seed = job
     case = CASES[name]
     table, metadata, curve = simulate(case, np.random.default_rng([seed, list(CASES).index(name)]))
-    results = lsvcmm_cli.fit(
-        table, metadata, **{"formula": "~ group", **case.options}, transform="none", inference=inference
-    )
+    results = lsvcmm_cli.fit(table, metadata, **{"formula": "~ group", **case.options}, transform="none", **options)
     tests = results.pvalues[results.pvalues["term"] == case.term]
     bands = results.bands[results.bands["term"] == case.term]
-    lower, upper = (bands[side].to_numpy().reshape(FEATURES, -1) for side in ("lower", "upper"))
-    real, called = np.arange(FEATURES) < AFFECTED, (tests["qvalue"] <= 0.05).to_numpy()
+    lower, upper = (bands[side].to_numpy().reshape(case.features, -1) for side in ("lower", "upper"))
+    real, called = np.arange(case.features) < case.affected, (tests["qvalue"] <= 0.05).to_numpy()
     truth = np.outer(real, curve[: lower.shape[1]])
     covered = ~((truth < lower) | (truth > upper)).any(axis=1)
     null = tests["pvalue"][~real].dropna()
     return {
         "Design": name,
-        "Inference": inference,
         "Type I error": (null < 0.05).mean(),
         "FDR": (called & ~real).sum() / max(called.sum(), 1),
         "Power": called[real].mean(),
         "Coverage, no effect": covered[~real].mean(),
-        # Counts flatten an effect by an amount that has no simple form.
-        "Coverage, effect": np.nan if case.counts else covered[real].mean(),
+        # Logs of counts flatten an effect by an amount that has no simple form.
+        "Coverage, effect": np.nan if case.counts and "family" not in case.options else covered[real].mean(),
     }
+
+
+def measure(pool, arguments, place, cases, options):
+    """A small table gets more studies, so that every row has as many features."""
+    studies = {name: max(round(STUDIES * arguments.scale * FEATURES / CASES[name].features), 1) for name in cases}
+    rows = pool.map(score, [(name, options, seed) for name in cases for seed in range(studies[name])])
+    publish("evidence.md", place, markdown(averaged(rows, ["Design"])), arguments.update_docs)
+
+
+def run(pool, arguments):
+    measure(pool, arguments, "calibration", CASES, FIXED_TUNING)
+
+
+def run_bootstrap(pool, arguments):
+    measure(pool, arguments, "bootstrap", BASIC, {"inference": "bootstrap"})
 
 
 def recover(job):
@@ -104,12 +171,7 @@ def recover(job):
     return [covariance, ratio, spread(features["variance_ratio"]), "" if rho == 1 else rho, spread(features["rho"])]
 
 
-def run(pool, arguments):
-    seeds = range(max(round(STUDIES * arguments.scale), 1))
-    jobs = [(name, inference, seed) for name in CASES for inference in ("calibrated", "bootstrap") for seed in seeds]
-    means = pd.DataFrame(pool.map(score, jobs)).groupby(["Design", "Inference"], sort=False).mean()
-    table = means.map(lambda value: "" if np.isnan(value) else f"{value:.3f}").reset_index()
-    publish("evidence.md", "calibration", markdown(table), arguments.update_docs)
+def run_covariance(pool, arguments):
     rows = pool.map(recover, [(1, 1), (1, 0.5), (2, 0.3), (2, 0.05), (4, 0.8)])
     table = pd.DataFrame(rows, columns=["Covariance", "True ratio", "Estimate", "True ρ", "Estimate of ρ"])
     publish("evidence.md", "covariance", markdown(table), arguments.update_docs)

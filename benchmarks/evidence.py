@@ -1,6 +1,6 @@
-"""Measure accuracy in the paper's simulations, and the calibration of both kinds of inference.
+"""Measure the answers on planted real counts, and accuracy and calibration in simulations.
 
-python benchmarks/evidence.py [accuracy] [calibration] [--published FILE] [--scale X] [--update-docs]
+python benchmarks/evidence.py [PART ...] [--studies DIR] [--peers FILE] [--published FILE] [--scale X] [--update-docs]
 """
 
 import argparse
@@ -10,23 +10,32 @@ from pathlib import Path
 
 import accuracy
 import calibration
+import planted
 from tables import SHARED
+
+PARTS = {
+    "planted": planted.run,
+    "calibration": calibration.run,
+    "bootstrap": calibration.run_bootstrap,
+    "covariance": calibration.run_covariance,
+    "accuracy": accuracy.run,
+}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="accuracy, calibration, or both if omitted")
+    parser.add_argument("parts", nargs="*", help=f"{', '.join(PARTS)}; all if omitted")
+    parser.add_argument("--studies", type=Path, default=SHARED / "studies", help="holds tomkovich, ecam and turnbaugh")
+    parser.add_argument("--peers", type=Path, default=SHARED / "reference/peers.tsv")
     parser.add_argument("--published", type=Path, default=SHARED / "reference/published_simulations.tsv")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the number of simulated studies")
     parser.add_argument("--update-docs", action="store_true")
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - {"accuracy", "calibration"}:
+    if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"no such part: {unknown}")
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        if "accuracy" in arguments.parts or not arguments.parts:
-            accuracy.run(pool, arguments)
-        if "calibration" in arguments.parts or not arguments.parts:
-            calibration.run(pool, arguments)
+        for part in arguments.parts or PARTS:
+            PARTS[part](pool, arguments)
 
 
 if __name__ == "__main__":

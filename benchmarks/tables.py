@@ -3,9 +3,19 @@
 import re
 from pathlib import Path
 
+import pandas as pd
+
 ROOT = Path(__file__).resolve().parent.parent
 DOCS = ROOT / "docs"
 SHARED = ROOT.parent / "shared"
+# Tests, bands and findings do not depend on the sparse curve, so its search may be skipped.
+FIXED_TUNING = {"lambda_": 0.1, "bandwidth": 0.3, "anchor": 0.1}
+
+
+def averaged(rows, keys):
+    """The means by those keys, as text."""
+    means = pd.DataFrame(rows).groupby(keys, sort=False).mean()
+    return means.map(lambda value: "" if pd.isna(value) else f"{value:.3f}").reset_index()
 
 
 def markdown(frame):

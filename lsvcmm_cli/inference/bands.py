@@ -13,7 +13,8 @@ from lsvcmm_cli.options.settings import Settings
 
 # Draws beyond the quantile, which set the multiplier's Monte Carlo error at about 1%.
 _TAIL_DRAWS = 100
-_LARGEST_SHARE = 0.99
+# Past this share of its mean, the half reads and the neighbouring times hold a fit that loses the unit.
+_LARGEST_SHARE = 0.85
 
 
 class Band(NamedTuple):

@@ -74,6 +74,7 @@ CASES = BASIC | {
     "--family tweedie, 25 against 25, sparse counts": Case((25, 25), 2, {"family": "tweedie"}, counts=True),
     "Features correlated at 0.9 in blocks of 10": Case((15, 15), 1.6, block=10),
     "Half of the features differ at one visit": Case((15, 15), 2, affected=50, curve=np.eye(VISITS)[3]),
+    "40 against 10, the 10 a third more variable": Case((40, 10), 1.8, spread=4 / 3),
     "Five features": Case((15, 15), 1.6, features=5, affected=1),
 }
 

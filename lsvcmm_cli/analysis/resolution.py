@@ -60,9 +60,10 @@ def resolution_warnings(study: Study, comparisons: list[Comparison]) -> Iterator
         )
     if weak := {name: floor for name, floor in floors.items() if settings.fdr / features < floor <= settings.fdr}:
         floor = max(weak.values())
+        worst = [name for name in weak if weak[name] == floor]
         yield WarningRecord(
             "coarse-pvalues",
-            f"With these {units} and resamples, p-values for {listing(weak, most=3)} stop at {floor:.2g}. So a lone "
+            f"With these {units} and resamples, p-values for {listing(worst, most=3)} stop at {floor:.2g}. So a lone "
             f"effect cannot be found: it takes {math.ceil(floor * features / settings.fdr):,} features together."
             f"{advice}",
         )

@@ -102,3 +102,11 @@ def test_the_separate_test_is_the_released_one():
     upper = results.bands.groupby(["feature", "term"])["upper"].max().reset_index()
     now = results.pvalues.merge(upper)[released.columns]
     pd.testing.assert_frame_equal(now, released, check_dtype=False, rtol=1e-4)
+
+
+@pytest.mark.parametrize(("sizes", "term"), [((8, 8), "age"), ((20, 4), TERM)])
+def test_a_huge_steady_effect_is_found_although_a_few_subjects_carry_it(sizes, term):
+    metadata = sample_sheet(sizes)
+    column = metadata["age"] if term == "age" else metadata["group"] == "B"
+    table = gaussian(metadata, 100, 15.0 * column.to_numpy())
+    assert (pvalues(fit(table, metadata, f"~ {term.partition('[')[0]}", **QUICK), term) < 0.001).mean() > 0.9

@@ -55,7 +55,7 @@ class Comparison:
     def scorer(self) -> Scorer:
         """Over the bins."""
         whole = None if self.effect.since is None else np.ones(self.bins.count)
-        return Scorer(self.scheme, self.bins.members, self.bins.windows, whole)
+        return Scorer(self.scheme, self.bins.members, self.bins.windows, whole, self.layout.subjects)
 
     def scores(self, block: Block, scorer: Scorer | None = None, *, modelled: bool = False) -> Scores:
         """A few features at a time, since each one's null fit holds matrices of d x d."""

@@ -58,7 +58,9 @@ class NullFit(NamedTuple):
 
     precise: Array
     variances: Callable[[Array], Array]
-    # Added to the sum of the units' squared scores in every window.
+    # F: the variance between subjects over that within them.
+    ratio: Array
+    # The square of a change in one sample's value that is too small to count.
     grain: float = 0.0
 
 
@@ -92,9 +94,11 @@ class GaussianChannel:
         fit = self._model.fit(layout.weighted(block.values))
         precise = fit.covariance.solve(fit.residuals)
         sigma2 = np.vecdot(fit.residuals, precise)[:, None, None] / layout.samples
-        return NullFit(
-            precise, lambda probes: sigma2 * products(fit.covariance, np.tile(probes.T, (len(precise), 1, 1)))
-        )
+
+        def variances(probes: Array) -> Array:
+            return np.asarray(sigma2 * products(fit.covariance, np.tile(probes.T, (len(precise), 1, 1))))
+
+        return NullFit(precise, variances, fit.covariance.ratio)
 
 
 class CountChannel:
@@ -110,12 +114,13 @@ class CountChannel:
 
         precise = fit.scales * fit.covariance.solve(fit.residuals)
         if fit.converged.all():
-            return NullFit(precise, variances)
+            return NullFit(precise, variances, fit.covariance.ratio)
         # Any scores that were made without the tested labels give a valid test.
         other, own = self._stand_in(Block(np.log(block.values + COUNT_PSEUDOCOUNT) - block.log_sizes)), fit.converged
         return NullFit(
             np.where(own[:, None], precise, other.precise),
             lambda probes: np.where(own[:, None, None], variances(probes), other.variances(probes)),
+            np.where(own, fit.covariance.ratio, other.ratio),
         )
 
 
@@ -139,7 +144,9 @@ class PresentChannel:
         values = layout.weighted(block.present.logs - np.vecdot(weights, block.present.logs)[:, None] / totals)
         held = layout.subject_sums(weights)
         gram = (self._outer @ weights.T).T.reshape(-1, self._size, self._size) + self._ridge
-        shrinkage = self._shrinkage(self._residuals(values, gram, weights * values), weights, held)
+        ratio = self._ratio(self._residuals(values, gram, weights * values), weights, held)
+        # Within a subject, P = W - shrinkage·W11'W.
+        shrinkage = ratio[:, None] / (1 + ratio[:, None] * held)
 
         def precise(rows: Array) -> Array:
             return np.asarray(weights * (rows - (shrinkage * layout.subject_sums(weights * rows))[:, layout.subject]))
@@ -156,7 +163,7 @@ class PresentChannel:
             shared = layout.subject_sums(held_probes)
             return np.asarray(sigma2[:, None] * (held_probes @ probes.T - (shared * shrinkage[:, None]) @ shared.mT))
 
-        return NullFit(scores, variances)
+        return NullFit(scores, variances, ratio)
 
     def _residuals(self, values: Array, information: Array, precise_values: Array) -> Array:
         design = self._layout.design
@@ -164,8 +171,8 @@ class PresentChannel:
             values - np.linalg.solve(information, (precise_values @ design)[:, :, None])[:, :, 0] @ design.T
         )
 
-    def _shrinkage(self, residuals: Array, weights: Array, held: Array) -> Array:
-        """P = W - shrinkage·W11'W within a subject, from the analysis-of-variance estimate of the variance ratio."""
+    def _ratio(self, residuals: Array, weights: Array, held: Array) -> Array:
+        """The analysis-of-variance estimate of the variance ratio."""
         layout, divisors = self._layout, np.maximum(held, 1e-300)
         means = layout.subject_sums(weights * residuals) / divisors
         between, totals = np.vecdot(held, means**2), held.sum(axis=1)
@@ -173,8 +180,7 @@ class PresentChannel:
         # Two notional samples keep the ratio moderate where hardly any subject holds the taxon twice.
         squares = np.vecdot(weights, residuals**2)
         noise = (squares - between + squares / np.maximum(totals, 1)) / (totals - subjects + 2) + 1e-300
-        ratio = ((between / noise - subjects) / np.maximum(totals, 1)).clip(0, _LARGEST_PRESENT_RATIO)[:, None]
-        return np.asarray(ratio / (1 + ratio * held))
+        return np.asarray((between / noise - subjects) / np.maximum(totals, 1)).clip(0, _LARGEST_PRESENT_RATIO)
 
 
 def _row_products(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:

@@ -11,12 +11,10 @@ from lsvcmm_cli.inference.significance.scores import Scores
 from lsvcmm_cli.inference.significance.spread import SpreadGuard
 from lsvcmm_cli.model.layout import Array
 
-# Ratios of the largest x̃² to the smallest. Below the first, units count alike and one variance serves every
-# arrangement. From the second, a small group that varies more would mislead the permutations.
-_UNEVEN, _LOPSIDED = 1.25, 2.0
-# Among this many units, whose x̃² vary by this share of their mean, one variance serves too. It is several times
-# faster, and so many units show a difference in spread to the guard.
-_MANY_UNITS, _MILD = 100, 0.6
+# Up to this ratio of the largest x̃² to the smallest, units count alike and their spreads do not matter.
+_UNEVEN = 1.25
+# The panel's T need their own variances only where x̃² varies by more than this share of its mean.
+_MILD = 0.6
 # T levels off at the number of units, where the likelihood ratio keeps rising. Without this, among few units a huge
 # effect in one window could lose to chance in several.
 _BEND = 0.65
@@ -26,12 +24,11 @@ class PooledTest:
     def __init__(self, comparison: Comparison, panel: Array, panel_block: Block) -> None:
         self._comparison, self._scorer = comparison, comparison.scorer
         sizes = comparison.scheme.arrangements.batch(0).squares[:, 0]
-        unevenness, self._total_size = sizes.max() / max(sizes.min(), 1e-30), sizes.sum()
-        is_mild = len(sizes) >= _MANY_UNITS and sizes.std() < _MILD * sizes.mean()
-        studentized = unevenness > _UNEVEN and not is_mild
-        self._shares_variances = not studentized and not comparison.scheme.flips
-        self._guard = SpreadGuard(self._scorer) if unevenness > (_LOPSIDED if studentized else _UNEVEN) else None
-        self._pool = Pool(self._scorer, panel, comparison.scores(panel_block), studentized=studentized)
+        self._total_size, self._flips = sizes.sum(), comparison.scheme.flips
+        self._guard = SpreadGuard(self._scorer) if sizes.max() > _UNEVEN * sizes.min() else None
+        self._pool = Pool(
+            self._scorer, panel, comparison.scores(panel_block), studentized=sizes.std() > _MILD * sizes.mean()
+        )
         channels = np.arange(len(panel_block.channels)) * comparison.bins.count
         self._ends = (np.array(comparison.bins.ends)[:, None, :] + channels[:, None]).reshape(2, -1)
 
@@ -39,15 +36,21 @@ class PooledTest:
         scores = self._comparison.scores(block)
         weights = self._pool.weights(scores, features)
         windows = self._scorer.observed(scores, weights)
-        if self._shares_variances:
-            shared = scores.squares.mean(axis=2, keepdims=True) * self._total_size
-            scores = scores._replace(squares=shared, observed_squares=shared)
-        pvalues, used = self._pvalues(self._scorer.scheme.arrangements, scores, weights, most)
-        if self._guard and len(rows := np.flatnonzero(self._guard.differ(scores))):
+        excess = self._guard.excess(scores) if self._guard else np.zeros(len(features))
+        # A unit's own variance holds the effect too, so it is used only where the spreads call for it.
+        alike, outcome = (np.abs(excess) < 1) & (not self._flips), np.zeros((2, len(features)))
+        arrangements = self._scorer.scheme.arrangements
+        if alike.any():
+            own = scores.of(alike)
+            shared = own.squares.mean(axis=2, keepdims=True) * self._total_size
+            own = own._replace(squares=shared, observed_squares=shared)
+            outcome[:, alike] = self._pvalues(arrangements, own, weights[alike], most)
+        if not alike.all():
+            outcome[:, ~alike] = self._pvalues(arrangements, scores.of(~alike), weights[~alike], most)
+        if self._guard and len(rows := np.flatnonzero(excess >= 1)):
             flipped = self._pvalues(self._comparison.flips, self._guard.to_flip(scores.of(rows)), weights[rows], most)
-            larger = flipped[0] > pvalues[rows]
-            pvalues[rows[larger]], used[rows[larger]] = flipped[0][larger], flipped[1][larger]
-        return Outcome(pvalues, used, windows)
+            outcome[:, rows] = np.where(flipped[0] > outcome[0, rows], flipped, outcome[:, rows])
+        return Outcome(outcome[0], outcome[1], windows)
 
     def _pvalues(self, arrangements: Arrangements, scores: Scores, weights: Array, most: int) -> tuple[Array, Array]:
         count, limit = len(weights), min(most + 1, arrangements.distinct)

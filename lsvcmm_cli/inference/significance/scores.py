@@ -36,11 +36,16 @@ class Scores(NamedTuple):
             return chunks[0]
         parts, squares, observed, modelled = zip(*chunks, strict=True)
         joined = None if modelled[0] is None else np.concatenate(modelled)
-        return Scores(np.concatenate(parts), np.concatenate(squares), np.concatenate(observed), joined)
+        every = np.concatenate(squares)
+        return Scores(
+            np.concatenate(parts), every, every if observed[0] is squares[0] else np.concatenate(observed), joined
+        )
 
     def of(self, features: Array | slice) -> "Scores":
         modelled = None if self.modelled is None else self.modelled[features]
-        return Scores(self.parts[features], self.squares[features], self.observed_squares[features], modelled)
+        squares = self.squares[features]
+        observed = squares if self.observed_squares is self.squares else self.observed_squares[features]
+        return Scores(self.parts[features], squares, observed, modelled)
 
 
 class WindowScores(NamedTuple):
@@ -56,7 +61,9 @@ class WindowScores(NamedTuple):
 class Scorer:
     """`parts` is J x n, and `windows` (W x J) sums parts. For a change, `whole` (J) sums them to all of time."""
 
-    def __init__(self, scheme: Scheme, parts: Array, windows: Array, whole: Array | None) -> None:
+    def __init__(self, scheme: Scheme, parts: Array, windows: Array, whole: Array | None, subjects: int) -> None:
+        # The samples that a subject has in each window, on average.
+        self._visits = windows @ parts.sum(axis=1) / subjects
         self.scheme, self.windows, self._whole = scheme, windows.astype(np.float32), whole
         self._probes = parts[:, None, :] * scheme.inside
         self._grain_share = np.mean(scheme.inside[:, scheme.of_sample >= 0] ** 2) / scheme.units
@@ -72,7 +79,7 @@ class Scorer:
         np.square(squares, out=squares)
         for channel, fit in enumerate(fits):
             if fit.grain:
-                squares[:, channel] += (fit.grain * self._grain_share / _spreads(fit) ** 2).clip(max=1e6)[:, None, None]
+                squares[:, channel] += self._grains(fit)[:, :, None]
         squares = squares.reshape(count, -1, columns * units)
         variances = np.hstack([own for _, own in by_channel]) if needs_model else None
         if not self.scheme.flips:
@@ -90,6 +97,12 @@ class Scorer:
         variances = (scores.observed_squares @ batch.squares[:, 0]).reshape(shape)
         weights = np.ones(sums.shape) if weights is None else weights.reshape(shape)
         return WindowScores(sums / np.sqrt(variances + np.float64(1e-12)), weights)
+
+    def _grains(self, fit: NullFit) -> Array:
+        """F x W: each unit's share of the grain's squared score. P takes most of it away in a window of most visits."""
+        ratio = fit.ratio[:, None]
+        left = 1 - ratio * self._visits / (1 + ratio * self._visits.max())
+        return np.asarray(fit.grain * self._grain_share * (left / _spreads(fit)[:, None]) ** 2).clip(max=1e6)
 
     def _channel(self, fit: NullFit, needs_model: bool) -> tuple[Array, Array]:
         count, nuisance = len(fit.precise), self.scheme.nuisance

@@ -20,7 +20,9 @@ class SeparateTest:
         bumps, self._scales = time_windows(comparison.layout.time, constant_only=effect.is_constant)
         self._comparison, self._shares = comparison, (1 / np.bincount(self._scales)[self._scales]).astype(np.float32)
         each = np.eye(len(bumps))
-        self._scorer = Scorer(comparison.scheme, bumps, each, None if effect.since is None else each[0])
+        self._scorer = Scorer(
+            comparison.scheme, bumps, each, None if effect.since is None else each[0], comparison.layout.subjects
+        )
 
     def __call__(self, block: Block, features: Array, most: int) -> Outcome:
         arrangements, count = self._scorer.scheme.arrangements, len(features)

@@ -28,14 +28,14 @@ class SpreadGuard:
         weighted = nuisance / feared_variances(self._tested)[:, None]
         self._nuisance, self._fitter = nuisance, weighted @ np.linalg.inv(nuisance.T @ weighted)
 
-    def differ(self, scores: Scores) -> Array:
-        """Whether the units that weigh most in the test are more variable than the rest, apart from any effect."""
+    def excess(self, scores: Scores) -> Array:
+        """How much more the units that weigh most vary than the rest, apart from any effect. Beyond ±1 is clear."""
         parts = scores.parts[:, 0, :, 0].astype(float)
         residuals = (parts - parts @ self._tested @ self._tested.T) ** 2 / np.maximum(1 - self._leverages, 0.05)
         spreads = np.sqrt((residuals / (residuals.sum(axis=2, keepdims=True) + 1e-30)).sum(axis=1))
         spreads -= spreads.mean(axis=1, keepdims=True)
         sizes = self._sizes - self._sizes.mean()
-        return np.asarray(spreads @ sizes > _STANDARD_ERRORS * spreads.std(axis=1) * np.linalg.norm(sizes))
+        return np.asarray(spreads @ sizes / (_STANDARD_ERRORS * spreads.std(axis=1) * np.linalg.norm(sizes) + 1e-30))
 
     def to_flip(self, scores: Scores) -> Scores:
         """The same sums, with the tested columns inside each unit's score."""

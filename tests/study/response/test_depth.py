@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import QUICK, counts, fit, late_in, prepared, pvalues, sample_sheet
+from support import QUICK, counts, fit, gaussian, late_in, prepared, pvalues, sample_sheet
 
 from lsvcmm_cli import DataError
 from lsvcmm_cli.study.response.thinning import ThinnedLogs, chances_of_a_read
@@ -54,3 +54,11 @@ def test_proportions_with_their_depth_are_the_counts(whole):
     np.testing.assert_array_equal(restored.response[:], original.response[:])
     with pytest.raises(DataError, match="--depth"):
         prepared(shares, metadata, equalize_depth="on")
+
+
+@pytest.mark.parametrize("test", ["pooled", "separate"])
+def test_a_large_steady_effect_is_still_found_at_a_common_depth(test):
+    metadata = sample_sheet((6, 6), visits=2)
+    effects = np.outer(np.arange(20) == 0, 3.0 * (metadata["group"] == "B"))
+    table = np.exp(5 + effects + gaussian(metadata, 20) / 10).round().astype(int)
+    assert pvalues(fit(table, metadata, equalize_depth="on", test=test, **QUICK), "group[T.B]")["F0000"] < 0.007

@@ -126,7 +126,7 @@ class Finder:
             yield "absent"
         if not follows_typical and size.weakest * size.estimate < _LEFT * size.estimate**2:
             yield "one subject"
-        if located.span.channel == PRESENT:
+        if located.span.channel == PRESENT and not reads[model.rows & self._effect.compared].all():
             yield "where present"
 
     def _follows_typical(self, located: _Located, model: WindowModel, size: Sizes) -> bool:

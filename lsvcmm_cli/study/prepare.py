@@ -7,6 +7,7 @@ import pandas as pd
 
 from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.inference.effect import Effect, neighbourhoods
+from lsvcmm_cli.inference.magnitude.sizes import FEWEST_TAXA
 from lsvcmm_cli.inputs import FeatureTable, Inputs, Metadata
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.model.layout import Layout
@@ -66,6 +67,8 @@ def prepare_study(inputs: Inputs, settings: Settings, log: Log) -> Study:
         depths = _depths(cohort, metadata)
         reads = settle_reads(depths, cohort.kind, depth_ratios(depths, layout, curves), canonical, settings, log)
         response = log_ratio_response(response, averaged, reads, pseudocount)
+        if len(response) < FEWEST_TAXA:
+            log.notes.append("So few features tell no typical taxon, so fold changes are of shares of the reads.")
     if settings.gives_ratios:
         features.loc[kept, "absent_from"] = absences(design, response.counts)
 

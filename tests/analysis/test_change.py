@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from support import QUICK, counts, curves, fit, gaussian, late_in, pvalues, sample_sheet
 
@@ -30,7 +31,8 @@ def test_a_change_is_the_curve_less_its_baseline():
 @pytest.mark.parametrize("family", ["gaussian", "tweedie"])
 def test_each_groups_change_and_their_difference_are_found(family):
     effects = np.pad([-2.0 * LATE, -2.5 * LATE * IN_B + 1.0 * IN_B], ((0, 58), (0, 0)))
-    found = fit(counts(METADATA, 60, effects), METADATA, change_from=0, family=family, **QUICK).findings
+    table = np.exp(4 + effects + gaussian(METADATA, 60) / 2).round().astype(int)
+    found = fit(table, METADATA, change_from=0, family=family, **QUICK).findings
     found = found[found["term"].str.startswith("change") & (found["feature"] < "F0002")].set_index(["feature", "term"])
     expected = {
         **{("F0000", f"change({name})"): -2 for name in ("Intercept", "group=A", "group=B")},
@@ -59,3 +61,46 @@ def test_one_group_is_tested_for_change_and_skewed_counts_stay_calibrated():
 def test_a_baseline_that_the_study_lacks_is_refused(metadata, time, message):
     with pytest.raises(DataError, match=message):
         fit(counts(metadata), metadata, change_from=time)
+
+
+def change_of(table, metadata, term="change(Intercept)", formula="~ 1", **options):
+    found = fit(table, metadata, formula, **QUICK, **options).findings
+    return found[found["term"] == term].set_index("feature")
+
+
+def steady(metadata, first):
+    """Thirty taxa that stay put, after those whose means are given."""
+    means = np.vstack([first, np.full((30, len(metadata)), 3000)])
+    return pd.DataFrame(
+        np.random.default_rng(0).poisson(means), [f"F{k:02d}" for k in range(len(means))], metadata.index
+    )
+
+
+def test_a_group_that_never_has_the_taxon_adds_no_change_of_its_own():
+    metadata = sample_sheet((12, 12), visits=9)
+    later, in_b = (metadata["time"] > 0).to_numpy(), (metadata["group"] == "B").to_numpy()
+    table = steady(metadata, [300 * 3.0**later * in_b, 300 / 3.0**later * in_b])
+    found = change_of(table, metadata, "change(group[T.B])", "~ group", change_from=0).loc[["F00", "F01"]]
+    assert found["fold_change"].tolist() == pytest.approx([3, 1 / 3], rel=0.15)
+    assert ((found["lower"] < 0) & (found["upper"] > 0)).all()
+
+
+def test_those_who_leave_the_study_are_no_change():
+    metadata = sample_sheet((30,))
+    heavy = metadata["subject"] < "M009"
+    metadata, heavy = metadata[~heavy | (metadata["time"] == 0)], heavy[~heavy | (metadata["time"] == 0)]
+    found = change_of(steady(metadata, np.where(heavy, 1000, 50) * 2.5 ** (metadata["time"] > 0).to_numpy()), metadata)
+    assert found.loc["F00", "fold_change"] == pytest.approx(2.5, rel=0.1)
+
+
+def test_the_baseline_is_its_own_day_and_not_its_neighbours():
+    metadata = sample_sheet((30,), visits=10)
+    metadata["time"] = np.where(metadata["time"] > 0, np.random.default_rng(0).integers(1, 200, len(metadata)), 0)
+    found = change_of(steady(metadata, 30 * 10.0 ** (metadata["time"] > 0).to_numpy()), metadata)
+    assert found.loc["F00", "fold_change"] == pytest.approx(10, rel=0.1)
+
+
+def test_a_baseline_between_visits_becomes_the_nearest_visit():
+    between, at = (fit(counts(METADATA, effect=2 * LATE), METADATA, change_from=time, **QUICK) for time in (1.6, 2))
+    pd.testing.assert_frame_equal(between.bands, at.bands)
+    assert "Nothing was sampled at 1.6, so changes count from 2." in between.run["notes"]

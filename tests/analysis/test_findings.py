@@ -114,3 +114,18 @@ def test_taxa_that_only_a_bloom_of_others_moves_carry_the_baseline_caveat(family
     assert (~blooms).sum() > 30
     assert flagged[~blooms].mean() > 0.9
     assert [found["log_fold_change"][rows].median() for rows in (blooms, ~blooms)] == pytest.approx([4, 0], abs=0.4)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "tweedie"])
+def test_an_offset_is_part_of_the_size(family):
+    found = findings(1.5 * IN_B, METADATA.assign(load=-4.0 * IN_B), level=5, offset="load", family=family)
+    sizes = found.set_index("feature")["log_fold_change"]
+    assert [sizes["F0000"], sizes.median()] == pytest.approx([5.5, 4], abs=0.7)
+
+
+def test_a_bloom_among_eight_taxa_is_measured_against_the_others():
+    noise = gaussian(METADATA, 8) / 4
+    table = np.exp(6 + noise + np.outer(np.arange(8) == 0, 4 * IN_B)).round().astype(int)
+    found = fit(table, METADATA, **QUICK).findings.set_index("feature")
+    assert found.loc["F0000", "log_fold_change"] == pytest.approx(4, abs=0.3)
+    assert found["caveat"].drop("F0000").str.contains("baseline").all()

@@ -34,7 +34,8 @@ class WindowModel:
 
     def __init__(self, layout: Layout, effect: Effect, bins: Bins, window: int, log_sizes: Array) -> None:
         inside = bins.windows[window][bins.of_sample] > 0
-        self.rows = inside | (bins.of_sample == bins.baseline)
+        weights = inside * 1.0 if effect.since is None else _change_weights(layout, effect.since, bins, inside)
+        self.rows = weights > 0
         self.inside = inside[self.rows]
         varying, constant, own = layout.varying[self.rows], layout.constant[self.rows], effect.contrast[0]
         if effect.since is not None:
@@ -43,14 +44,16 @@ class WindowModel:
         later_bins = bins.members[:, self.rows].T[:, : 0 if effect.is_level else None]
         columns = np.hstack([terms, later_bins])
         contrast = np.pad(own, (varying.shape[1] * effect.is_constant, columns.shape[1]))[: columns.shape[1]]
-        scales = np.maximum(np.abs(columns).max(axis=0), 1e-300)
-        columns, contrast = columns / scales, contrast / scales
+        columns, scales = _scaled(columns)
+        contrast = contrast / scales
         kept = independent_columns(columns)
         self._design, self._contrast = columns[:, kept], contrast[kept]
-        self._terms = self._design[:, : np.count_nonzero(kept[: terms.shape[1]])]
+        # A change's half reads are shared by a group's baseline and window, so that they invent no change.
+        self._groups = _scaled(np.hstack([layout.varying, layout.constant])[self.rows])[0]
+        self._periods = 1 if effect.since is None else 2
         implied = self._contrast @ np.linalg.lstsq(self._design, columns)[0]
         self.is_estimable = bool(np.allclose(implied, contrast, atol=1e-6 * np.abs(contrast).max()))
-        self._weights, self._log_sizes = layout.weights[self.rows], log_sizes
+        self._weights, self._log_sizes = (weights * layout.weights)[self.rows], log_sizes
         units = layout.units[layout.subject]
         self._units = np.unique(units[self.rows], return_inverse=True)[1]
         self._members = sparse.csr_array((np.ones(len(self._units)), (self._units, np.arange(len(self._units)))))
@@ -63,10 +66,12 @@ class WindowModel:
         solution = model.solve(counts + added, sizes)
         means = sizes * model.rates(np.nan_to_num(solution))
         directions = np.linalg.inv(model.information(means)) @ self._contrast
-        moves, units, kept = self._one_step((counts + added - means) * (directions @ self._design.T))
+        pulls = directions @ self._design.T
+        moves, units, kept = self._one_step((counts + added - means) * pulls)
         rows = np.repeat(np.arange(len(counts)), units.shape[1])
         refits = model.solve(counts[rows] * kept + added * (kept + 1e-6), sizes * (kept + 1e-6))
-        estimate, refitted, poisson = (part @ self._contrast for part in (solution, refits, directions))
+        estimate, refitted = solution @ self._contrast, refits @ self._contrast
+        poisson = np.array([np.vecdot(means, np.maximum(side * pulls, 0) ** 2) for side in (1, -1)])
         # Where neither side has reads, rounding noise must not give a direction.
         estimate[np.abs(estimate) < 1e-7] = 0
         return self._sizes(estimate, moves, units, refitted, poisson, level)
@@ -75,7 +80,7 @@ class WindowModel:
     def _count_model(self) -> tuple[LogLinear, Array, Array]:
         """With the samples' sizes and their shares of the half reads."""
         sizes = np.exp(self._log_sizes[self.rows] - self._log_sizes.mean()) * self._weights
-        return LogLinear(self._design), sizes, half_reads(self._terms, sizes)
+        return LogLinear(self._design), sizes, self._periods * half_reads(self._groups, sizes)
 
     def mean_differences(self, values: Array, level: float) -> Sizes:
         """`values` is F x n over all the samples."""
@@ -88,7 +93,7 @@ class WindowModel:
         refits = []
         for row, left in zip(np.repeat(values, units.shape[1], axis=0), kept + 1e-6, strict=True):
             refits.append(self._contrast @ np.linalg.solve((weighted * left) @ self._design, weighted @ (left * row)))
-        return self._sizes(solution @ self._contrast, moves, units, np.array(refits), 0, level)
+        return self._sizes(solution @ self._contrast, moves, units, np.array(refits), np.zeros((2, 1)), level)
 
     def effects_on(self, values: Array) -> Array:
         """The least-squares effect on each row of values over all the samples."""
@@ -104,18 +109,50 @@ class WindowModel:
         units = np.argsort(-np.abs(moves), axis=1, kind="stable")[:, :_REFITTED_UNITS]
         return moves, units, np.asarray(self._units != units.reshape(-1, 1), float)
 
-    def _sizes(
-        self, estimate: Array, moves: Array, units: Array, refits: Array, poisson: Array | float, level: float
-    ) -> Sizes:
+    def _sizes(self, estimate: Array, moves: Array, units: Array, refits: Array, poisson: Array, level: float) -> Sizes:
+        """`poisson` (2 x F) is the variance from the reads that raise the estimate, and from those that lower it."""
         exact = refits.reshape(units.shape) - estimate[:, None]
         np.put_along_axis(moves, units, np.where(np.isfinite(exact), exact, np.take_along_axis(moves, units, 1)), 1)
         jackknife = moves.var(axis=1) * (moves.shape[1] - 1)
         multiplier = max(_WIDENING * special.ndtri((1 + level) / 2), special.stdtrit(self._freedom, (1 + level) / 2))
         weakest = estimate + np.where(estimate > 0, moves.min(axis=1), moves.max(axis=1))
-        # The side with few reads can rise less than it can fall: this is the Poisson likelihood's bound, within 4%.
-        sampling = multiplier * np.sqrt(poisson)
-        inner, outer = (
-            np.sqrt(multiplier**2 * jackknife + part**2) for part in (np.log1p(sampling + sampling**2 / 3), sampling)
-        )
-        below, above = np.where(estimate > 0, (inner, outer), (outer, inner))
+        # A few reads can rise less than they can fall: this is the Poisson likelihood's bound, within 4%.
+        falls = multiplier * np.sqrt(poisson)
+        rises = np.log1p(falls + falls**2 / 3)
+        below, above = np.sqrt(multiplier**2 * jackknife + falls**2 + rises[::-1] ** 2)
         return Sizes(estimate, estimate - below, estimate + above, weakest)
+
+
+def _scaled(columns: Array) -> tuple[Array, Array]:
+    scales = np.maximum(np.abs(columns).max(axis=0), 1e-300)
+    return columns / scales, scales
+
+
+def _change_weights(layout: Layout, since: float, bins: Bins, inside: Array) -> Array:
+    """Per sample, 0 for those not used. Where it can, a change compares the same subjects, each counting alike on both
+    sides, so that those who leave the study do not pass for a change."""
+    baseline = _baseline_samples(layout, since, bins)
+    before, after = (layout.subject_sums(side * 1.0) for side in (baseline, inside))
+    paired = (before * after > 0)[layout.subject]
+    if not all(_stands_for(layout, side & paired, side) for side in (baseline, inside)):
+        return np.asarray(baseline | inside, float)
+    shares = (
+        side * paired / np.maximum(held, 1)[layout.subject] for side, held in ((baseline, before), (inside, after))
+    )
+    return np.asarray(sum(own / own[own > 0].mean() for own in shares))
+
+
+def _baseline_samples(layout: Layout, since: float, bins: Bins) -> Array:
+    """Those of the nearest time, if it was well attended; else each subject's nearest in the baseline's bin."""
+    distances = np.where(bins.of_sample == bins.baseline, np.abs(layout.time - since), np.inf)
+    nearest = np.isfinite(distances) & (distances == np.minimum.reduceat(distances, layout.starts[:-1])[layout.subject])
+    exact = distances == distances.min()
+    return np.asarray(exact if _stands_for(layout, exact, nearest) else nearest)
+
+
+def _stands_for(layout: Layout, some: Array, samples: Array) -> bool:
+    """Whether some of the samples hold a third of their subjects, and tell all their terms apart."""
+    few, many = (len(np.unique(layout.subject[rows])) for rows in (some, samples))
+    return 3 * few >= many and all(
+        independent_columns(layout.varying[some]) == independent_columns(layout.varying[samples])
+    )

@@ -7,7 +7,7 @@ from lsvcmm_cli.inference.magnitude.modes import modes
 from lsvcmm_cli.inference.windows import time_bins
 from lsvcmm_cli.model.layout import Array, Layout
 
-_FEWEST_TAXA, _FEWEST_READS = 10, 20
+FEWEST_TAXA, _FEWEST_READS = 5, 20
 # A mode is about half as precise as a mean.
 _MODE_INEFFICIENCY, _STANDARD_ERRORS = 2.0, 2.0
 _TAXA_FOR_DEPTH, _ALTERNATIONS = 3, 5
@@ -33,7 +33,7 @@ def typical_shifts(counts: Array, log_depths: Array, layout: Layout) -> Array:
     usual = np.log(np.maximum(counts.sum(axis=1), 1) / depths.sum())
     for members in time_bins(layout).members.astype(bool):
         seen = counts[:, members].sum(axis=1) >= _FEWEST_READS
-        if np.count_nonzero(seen) < _FEWEST_TAXA:
+        if np.count_nonzero(seen) < FEWEST_TAXA:
             continue
         design = columns[members][:, independent_columns(columns[members])]
         design[:, 1:] -= design[:, 1:].mean(axis=0)
@@ -46,7 +46,7 @@ def typical_shifts(counts: Array, log_depths: Array, layout: Layout) -> Array:
 
 def _clear_modes(values: Array) -> Array:
     """Each column's mode, drawn to zero unless it stands clear of its own noise."""
-    if len(values) < _FEWEST_TAXA:
+    if len(values) < FEWEST_TAXA:
         return np.zeros(values.shape[1])
     centres = modes(values)
     spreads = np.median(np.abs(values - centres), axis=0) / 0.6745

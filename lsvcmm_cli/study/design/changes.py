@@ -37,7 +37,12 @@ def baseline_time(design: Design, timeline: Timeline, settings: Settings, log: L
     if not fits or not timeline.times.min() <= time.values[0] <= timeline.times.max():
         first, last = timeline.words(np.array([timeline.times.min(), timeline.times.max()]))
         raise DataError(f"--change-from is {given!r}. Give 'first', or a time from {first} to {last}.")
-    return float(np.clip(time.values[0], grid[0], grid[-1]))
+    baseline = float(np.clip(time.values[0], grid[0], grid[-1]))
+    nearest = float(timeline.times[np.abs(timeline.times - baseline).argmin()])
+    if nearest == baseline or baseline in grid or nearest not in grid:
+        return baseline
+    log.notes.append(f"Nothing was sampled at {given}, so changes count from {timeline.words(np.array([nearest]))[0]}.")
+    return nearest
 
 
 def list_changes(design: Design, effects: list[Effect], since: float, when: str) -> list[Effect]:

@@ -83,7 +83,9 @@ class Response:
         """The reads that each sample would have if all its taxa had moved as the typical one did."""
         if self.reads is None:
             return self.log_depths
-        return self.log_depths + typical_shifts(self.in_reads(self.panel()), self.log_depths, self.reads.layout)
+        # The user's offsets are no shift of the typical taxon, and must outlast this.
+        shifts = typical_shifts(self.in_reads(self.panel()), np.log(self.reads.depths), self.reads.layout)
+        return self.log_depths + shifts
 
     @property
     def log_sizes(self) -> np.ndarray:

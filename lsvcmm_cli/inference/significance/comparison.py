@@ -80,7 +80,7 @@ class Comparison:
 
     @cached_property
     def _gaussian(self) -> Channel:
-        return GaussianChannel(self._null, self._settings)
+        return GaussianChannel(self._null, self._settings, inside_clusters=self.scheme.inside_clusters)
 
     @cached_property
     def _counts(self) -> Channel:

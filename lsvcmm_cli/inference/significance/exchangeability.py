@@ -24,6 +24,7 @@ class UnitColumns(NamedTuple):
     nuisance: Array
     strata: Array
     compared: Array
+    inside_clusters: bool = False
 
 
 def unit_columns(layout: Layout, effect: Effect, fixed: Array) -> UnitColumns | None:
@@ -64,7 +65,7 @@ def _inside_clusters(layout: Layout, rest: Array, tested: Array, compared: Array
     # Part of the effect lies between clusters alone.
     if np.linalg.svd(inside, compute_uv=False).min() < 0.3:
         return None
-    return _among(rest, orthonormal_basis(inside), compared, strata)
+    return _among(rest, orthonormal_basis(inside), compared, strata)._replace(inside_clusters=True)
 
 
 def are_exchangeable(layout: Layout, columns: UnitColumns) -> bool:

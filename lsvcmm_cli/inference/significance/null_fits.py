@@ -86,12 +86,27 @@ def products(covariance: Covariance, columns: Array) -> Array:
 
 
 class GaussianChannel:
-    def __init__(self, layout: Layout, settings: Settings) -> None:
+    def __init__(self, layout: Layout, settings: Settings, *, inside_clusters: bool = False) -> None:
         self._model = Unsmoothed(layout, settings)
+        groups = (layout.subject, layout.units[layout.subject]) if inside_clusters else ()
+        self._levels = [_orthonormal_members(group, layout.weights) for group in groups]
+
+    def _without_clusters(self, values: Array) -> Array:
+        """With the clusters' levels as alike as their subjects would make them.
+
+        A test inside clusters ignores those levels, but they would pass for variance between subjects and cost power.
+        """
+        residuals = self._model.least_squares(values)[1].T
+        subjects, clusters = (members @ residuals for members in self._levels)
+        between, total = np.square(clusters).sum(axis=0), np.square(subjects).sum(axis=0)
+        within = np.maximum(total - between, 0) * len(clusters) / max(len(subjects) - len(clusters), 1)
+        excess = 1 - np.sqrt(np.minimum(within / np.maximum(between, 1e-300), 1))
+        return np.asarray(values - (self._levels[1].T @ (clusters * excess)).T)
 
     def __call__(self, block: Block) -> NullFit:
         layout = self._model.layout
-        fit = self._model.fit(layout.weighted(block.values))
+        values = layout.weighted(block.values)
+        fit = self._model.fit(self._without_clusters(values) if self._levels else values)
         precise = fit.covariance.solve(fit.residuals)
         sigma2 = np.vecdot(fit.residuals, precise)[:, None, None] / layout.samples
 
@@ -187,3 +202,8 @@ def _row_products(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr
     """Each row's outer product, flattened."""
     stretched = sparse.kron(left, np.ones((1, right.shape[1])), format="csr")
     return sparse.csr_array(stretched * sparse.hstack([right] * left.shape[1], format="csr"))
+
+
+def _orthonormal_members(group: Array, weights: Array) -> sparse.csr_array:
+    """Groups x samples, for weighted values."""
+    return sparse.csr_array((np.sqrt(weights / np.bincount(group, weights)[group]), (group, np.arange(len(group)))))

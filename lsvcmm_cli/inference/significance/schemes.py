@@ -23,6 +23,7 @@ class Scheme:
     inside: Array
     nuisance: Array
     null_basis: Array | None = None
+    inside_clusters: bool = False
 
     @property
     def units(self) -> int:
@@ -40,7 +41,9 @@ def permuting(layout: Layout, effect: Effect, fixed: Array, seed: int, allowance
         return None
     arrangements = Permutations(columns.tested, columns.nuisance, columns.strata, seed, allowance)
     inside = layout.weighted(np.ones((1, layout.samples)))
-    return Scheme(arrangements, columns.of_subject[layout.subject], inside, columns.nuisance)
+    return Scheme(
+        arrangements, columns.of_subject[layout.subject], inside, columns.nuisance, None, columns.inside_clusters
+    )
 
 
 def flipping(null: Layout, effect: Effect, tested: Array, seed: int, allowance: Allowance) -> Scheme:

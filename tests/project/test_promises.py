@@ -141,7 +141,8 @@ def test_a_released_folder_is_read_and_written_back_whole(stored, folder, prefix
 
 @pytest.mark.parametrize(("folder", "prefix"), WHOLE_RUNS)
 def test_a_released_folder_is_reported_and_plotted_untouched(lsvcmm, stored, folder, prefix):
-    feature = lsvcmm_cli.read_results(stored / folder, prefix).analysed["feature"].iloc[0]
+    results = lsvcmm_cli.read_results(stored / folder, prefix)
+    feature = (results.findings if results.has_findings_table else results.analysed)["feature"].iloc[0]
     lsvcmm("report", folder, "--prefix", prefix)
     assert feature in (stored / folder / f"{prefix}report.html").read_text("utf-8")
     lsvcmm("plot", folder, "--prefix", prefix, "--top", 1, "--dpi", 50, "-o", "overview")

@@ -13,6 +13,7 @@ from lsvcmm_cli.model.layout import Array
 
 # Up to this ratio of the largest x̃² to the smallest, units count alike and their spreads do not matter.
 _UNEVEN = 1.25
+_UNITS_TO_TELL_SPREADS = 10
 # The panel's T need their own variances only where x̃² varies by more than this share of its mean.
 _MILD = 0.6
 # T levels off at the number of units, where the likelihood ratio keeps rising. Without this, among few units a huge
@@ -25,7 +26,8 @@ class PooledTest:
         self._comparison, self._scorer = comparison, comparison.scorer
         sizes = comparison.scheme.arrangements.batch(0).squares[:, 0]
         self._total_size, self._flips = sizes.sum(), comparison.scheme.flips
-        self._guard = SpreadGuard(self._scorer) if sizes.max() > _UNEVEN * sizes.min() else None
+        may_differ = len(sizes) >= _UNITS_TO_TELL_SPREADS and sizes.max() > _UNEVEN * sizes.min()
+        self._guard = SpreadGuard(self._scorer) if may_differ else None
         self._pool = Pool(
             self._scorer, panel, comparison.scores(panel_block), studentized=sizes.std() > _MILD * sizes.mean()
         )

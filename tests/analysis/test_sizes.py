@@ -24,6 +24,31 @@ def test_for_plain_values_the_inverted_test_is_welchs_interval():
         assert (row.lower, row.upper) == pytest.approx(tuple(stats.ttest_ind(*values).confidence_interval()), abs=0.01)
 
 
+def test_a_chosen_window_moves_only_the_near_end_of_welchs_interval_and_never_past_half_way():
+    sizes = np.repeat([-6, -1.6, 1.6, 6], 10)
+    table = gaussian(METADATA, len(sizes), np.outer(sizes, IN_B * (METADATA["time"] == 2)))
+    rows, moves = fit(table, METADATA, fdr=0.3, **QUICK).findings.query("start == end"), []
+    for row in rows.itertuples():
+        at, sign = (METADATA["time"] == row.start).to_numpy(), np.sign(row.log_fold_change)
+        test = stats.ttest_ind(*(sign * table.loc[row.feature, side & at] for side in (IN_B, ~IN_B)))
+        (near, far), error = test.confidence_interval(), abs(row.log_fold_change) / test.statistic
+        moves.append(near / 2 < 0.75 * error)
+        expected = near - min(0.75 * error, max(near / 2, 0)), far
+        assert sorted([sign * row.lower, sign * row.upper]) == pytest.approx(expected, abs=0.01)
+    assert set(moves) == {True, False}
+
+
+@pytest.mark.parametrize("make", [counts, gaussian])
+def test_one_subject_against_one_shows_no_difference(make):
+    metadata = METADATA[(METADATA["time"] < 4) | METADATA["subject"].isin(["M000", "M029"])]
+    table = make(metadata, 30, np.outer(np.arange(30) < 6, 4 * (metadata["group"] == "B") * (metadata["time"] == 1)))
+    results = fit(table, metadata, sizes="all", **QUICK)
+    last = results.fold_changes.query("time == 4").dropna(subset="log_fold_change")
+    assert len(last) > 20
+    assert set(map(tuple, last[["lower", "upper"]].values)) == {(-np.inf, np.inf)}
+    assert results.findings.query("feature < 'F0006'")[["start", "end"]].values.tolist() == [[1, 1]] * 6
+
+
 def test_shares_and_presence_are_the_plain_means_in_the_window():
     row = fit(TABLE, METADATA, **QUICK).findings.set_index("feature").loc["F0001"]
     inside = METADATA["time"].between(row["start"], row["end"]).to_numpy()

@@ -19,6 +19,8 @@ _LARGEST_LEVERAGE = 0.75
 _PRIOR_VARIANCE, _PRIOR_SAMPLES = 1.0, 2
 # A sample that is less likely than this to hold the taxon says little of its variance.
 _LEAST_PRESENCE = 0.5
+# On this few degrees of freedom, Student's t rejects nothing. On none, it is undefined.
+_NO_FREEDOM = 1e-6
 
 
 class BinScores(NamedTuple):
@@ -71,10 +73,11 @@ class Contrasts:
     def degrees_of_freedom(self, windows: Array) -> Array:
         """For each window (... x B): Σq·Σq(1 - leverage)/Σq², where q is a unit's sum of squared contrasts there.
 
-        Satterthwaite (1946), Biometrics Bulletin 2, 110-114.
+        Satterthwaite (1946), Biometrics Bulletin 2, 110-114. One unit against one leaves no residual, and so has none.
         """
         squares, left = windows @ self._unit_squares, windows @ (self._unit_squares * (1 - self._leverages))
-        return np.asarray(np.maximum(squares.sum(-1) * left.sum(-1) / np.maximum(np.sum(squares**2, -1), 1e-300), 1))
+        df = np.maximum(squares.sum(-1) * left.sum(-1) / np.maximum(np.sum(squares**2, -1), 1e-300), 1)
+        return np.where(left.sum(-1) > 1e-9 * squares.sum(-1), df, _NO_FREEDOM)
 
     def group_weights(self, members: Array) -> Array:
         """B x groups: each group's weight in each bin's contrast. `members` is m x groups."""

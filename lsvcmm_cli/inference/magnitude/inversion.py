@@ -22,9 +22,9 @@ from lsvcmm_cli.model.layout import Array
 _FIRST_TRIALS = (0.0, 0.5, 1.2)
 # A ratio of 7·10¹⁰, beyond any sequencing depth.
 _LARGEST_TRIAL = 25
-# Each end of an interval takes this share of 1 - level, not half, to allow for the choice of window.
-# Chosen so that intervals hold planted effects at about their level: see benchmarks/planted.py.
-_TAIL_SHARE = 0.36
+# Chance helps to choose a window, so its size runs high: by 0.4 to 0.7 standard errors on planted real counts. The
+# interval's near end gives way by this many, but at most half-way to no change, which the test has already rejected.
+_CHOICE_BIAS = 0.75
 _HALF_READ = 0.5
 # Of plain values, as a share of their range. Without it, groups with no spread at all would have an infinite t.
 _PRECISION = 1e-7
@@ -192,7 +192,7 @@ def invert(profile: Profile, windows: Array, tried: Statistic, df: Array, level:
     scores, errors, reads = (np.where(sign[..., None] < 0, part[..., ::-1], part) for part in (scores, errors, reads))
     scores *= sign[..., None]
     trials, start = np.broadcast_to(profile.trials[:, None], scores.shape), np.zeros(sign.shape)
-    margins = errors * -special.stdtrit(df, (_TAIL_SHARE if chosen else 0.5) * (1 - level))[..., None]
+    margins = errors * -special.stdtrit(df, (1 - level) / 2)[..., None]
     zero = _crossing(trials, scores, start)
     # The last trial leaves only the reads that no δ thins.
     last_read, last_thinned = (
@@ -203,7 +203,11 @@ def invert(profile: Profile, windows: Array, tried: Statistic, df: Array, level:
     only_nears_zero = np.isinf(estimate) & (_crossing(trials, scores - margins, start) < last_thinned)
     estimate = np.where(only_nears_zero, last_thinned, estimate)
     far = _crossing(trials, scores + margins, estimate)
-    near = -_crossing(trials, (margins - scores)[..., ::-1], -estimate)
+    near, allowing = (
+        -_crossing(trials, (margins + bias * errors - scores)[..., ::-1], -estimate)
+        for bias in (0, _CHOICE_BIAS * chosen)
+    )
+    near = np.clip(near / 2, allowing, near)
     sizes = sign * estimate, np.where(sign > 0, near, -far), np.where(sign > 0, far, -near)
     is_known = (reads[:, :, middle] > 0) & np.isfinite(estimate)
     return Sizes(*(np.where(is_known, part, np.nan) for part in sizes))

@@ -22,6 +22,8 @@ class Course:
         self.rows = rows_of(study.layout, effect, self.bins, np.where(is_informed, groups.codes, -1), within)
         self.contrasts = Contrasts(study.layout, effect, self.rows, self.bins.count)
         self._times = study.timeline.times[self.rows.sample]
+        # With the times at which one side has no samples, which inform nothing.
+        self._every_bin, self._every_time = self.bins.of_sample[effect.compared], study.timeline.times[effect.compared]
 
     def window(self, span: Span) -> Array:
         """For each bin, 1 if it is in the span."""
@@ -32,3 +34,16 @@ class Course:
         """The first and the last time that was sampled in those bins."""
         times = self._times[(first <= self.rows.bin) & (self.rows.bin <= last) & ~self.rows.is_baseline]
         return times.min(), times.max()
+
+    def outer_ends(self, span: Span, spans: list[Span]) -> tuple[float, float]:
+        """A bin that is less than half inside passes for outside, so the outer window takes half of each neighbour.
+
+        A bin of one time has no half. A baseline's is never inside, and one in another of the `spans` is spoken for.
+        """
+        bins, times = self._every_bin, self._every_time
+        inside = times[(span.earliest <= bins) & (bins <= span.latest)]
+        is_free = (bins != self.bins.baseline) & ~np.any([self.window(other) for other in spans], axis=0)[bins]
+        before, after = (times[is_free & (bins == neighbour)] for neighbour in (span.earliest - 1, span.latest + 1))
+        start = before[before > np.median(before)] if len(before) else []
+        end = after[after < np.median(after)] if len(after) else []
+        return min([*start, inside.min()]), max([*end, inside.max()])

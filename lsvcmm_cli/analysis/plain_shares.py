@@ -32,9 +32,15 @@ class PlainShares:
         """Likewise, the share of the samples that hold the taxon."""
         return self._side_means(np.where(self._has_reads, counts > 0, np.nan), windows)
 
-    def seen_bins(self, counts: Array) -> Array:
-        """F x B: whether either side has a read."""
-        return np.asarray((counts @ sum(self._by_side, np.zeros(1)).T > 0) | (not self._has_reads))
+    def visibility(self, counts: Array) -> Array:
+        """F x B: the share of the samples that hold the taxon, on the side where more do. Only they can show a change.
+
+        The other side's zeros may be the effect itself.
+        """
+        bins = len(self._in_cell[0])
+        if not self._has_reads:
+            return np.ones((len(counts), bins))
+        return np.asarray(np.nan_to_num(np.fmax(*self.presence(counts, np.eye(bins)[None]))))
 
     def unknown_groups(self, counts: Array, windows: Array) -> Array:
         """As `empty_groups`. But where no group has a read at the baseline, they start level, as in the test."""

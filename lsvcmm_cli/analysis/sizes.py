@@ -68,12 +68,16 @@ class Sizer:
         return zip(findings, curves, strict=True)
 
     def _evidence(self, untried: Profile, counts: Array) -> Iterator[tuple[Array, Array, float]]:
-        """For each feature, its bins' z-scores, their information, and the mean correlation between them."""
+        """For each feature, its bins' z-scores, their information, and the mean correlation between them.
+
+        Each channel has z-scores of its own too, since one that shows nothing dilutes the other.
+        """
         each = np.eye(self._bins.count)
-        t, _, parts, _ = statistic(untried, each[None])
-        tails = special.stdtr(self._contrasts.degrees_of_freedom(each), -np.abs(t[:, 0]))
-        z = -np.sign(t[:, 0]) * special.ndtri(np.maximum(tails, 1e-300))
-        precisions = self._contrasts.information * self._plain.seen_bins(counts)
+        together, _, parts, by_channel = statistic(untried, each[None])
+        t = np.hstack([together, *by_channel])
+        tails = special.stdtr(self._contrasts.degrees_of_freedom(each), -np.abs(t))
+        z = -np.sign(t) * special.ndtri(np.maximum(tails, 1e-300))
+        precisions = self._contrasts.information * self._plain.visibility(counts)
         for by_bin, precision, units in zip(z, precisions, parts[:, 0], strict=True):
             seen = units[precision > 0]
             products = np.sum(seen.sum(axis=0) ** 2) - np.sum(seen**2)
@@ -147,7 +151,7 @@ class Sizer:
                     share_to,
                     present_from,
                     present_to,
-                    *self._course.ends(span.earliest, span.latest),
+                    *self._course.outer_ends(span, spans[row]),
                 ),
             )
 

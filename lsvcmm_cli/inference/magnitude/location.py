@@ -8,6 +8,7 @@ Inside, they have a mean too, which varies from bin to bin. That is the epidemic
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from lsvcmm_cli.inference.windows import Bins
 from lsvcmm_cli.model.layout import Array
@@ -19,9 +20,9 @@ _UNEVENNESS = 0.3
 # Outside the window, the groups have converged to within about this share of it. At 0, the window of a huge effect
 # takes in any bin that chance has raised.
 _REMAINDER = 0.1
-# A window's end must be this likely to be inside. At 0.4, a sixth of a diet's effects began before the diet did; at
-# 0.7 a twentieth, for 4% less of the true spans.
-_INCLUSION = 0.7
+# A window's first and last bins must be this likely to be inside. The first needs more, since an effect that seems to
+# precede its cause is the worse mistake. Chosen on planted real counts.
+_FIRST_INCLUSION, _LAST_INCLUSION = 0.8, 0.7
 # A z-score beyond this on the other side is an effect of its own, and no sign of the units' usual levels. Without
 # that, a rise shortens the window of the fall that follows it.
 _OPPOSITE = 2.0
@@ -34,6 +35,7 @@ _LARGEST_CORRELATION = 0.9
 class Evidence(NamedTuple):
     """One feature's bins. `precision` is each one's share of information, and 0 if it has no estimate or no reads.
 
+    `z` is readings x bins: the whole statistic, and then any parts of it in which an effect may show alone.
     `correlation` is that between bins, and `prior` weighs the windows.
     """
 
@@ -60,16 +62,18 @@ def locate(evidence: Evidence, bins: Bins, level: float, *, may_fall: bool = Tru
     usable = is_seen[first] & is_seen[last]
     if not usable.any():
         return []
-    logs = dict(zip((1, -1), np.where(usable, _log_posteriors(evidence, bins), -np.inf), strict=True))
+    logs = dict(zip((1, -1), _log_posteriors(evidence, bins), strict=True))
     if not may_fall:
-        return [_span(logs[1], bins, level)]
-    sign = max(logs, key=lambda side: np.logaddexp.reduce(logs[side]))
-    spans = [main := _span(logs[sign], bins, level)]
+        return [_span(logs[1], usable, bins, level)]
+    sign = max(logs, key=lambda side: np.logaddexp.reduce(logs[side][usable]))
+    spans = [main := _span(logs[sign], usable, bins, level)]
     held = np.maximum(bins.windows @ is_seen, 1)
-    against = -sign * (bins.windows @ (evidence.z * is_seen)) / np.sqrt(held * (1 + (held - 1) * evidence.correlation))
-    for side in (usable & (last < main.first), usable & (first > main.last)):
-        if (against[side] > _TURN).any():
-            spans.append(_span(np.where(side, logs[-sign], -np.inf), bins, level))
+    against = (
+        -sign * (bins.windows @ (evidence.z[0] * is_seen)) / np.sqrt(held * (1 + (held - 1) * evidence.correlation))
+    )
+    for side in (last < main.first, first > main.last):
+        if (against[side & usable] > _TURN).any():
+            spans.append(_span(np.where(side, logs[-sign], -np.inf), side & usable, bins, level))
     # No outer window reaches into a stretch of the other direction.
     return [
         span._replace(
@@ -81,15 +85,15 @@ def locate(evidence: Evidence, bins: Bins, level: float, *, may_fall: bool = Tru
 
 
 def _log_posteriors(evidence: Evidence, bins: Bins) -> Array:
-    """2 x windows: of a rise and of a fall in each window, against no effect at all."""
+    """2 x windows: of a rise and of a fall in each window, against no effect, over all readings and strengths."""
     is_seen, shared = evidence.precision > 0, evidence.correlation
-    # Directions x strengths x bins.
-    z = np.maximum(np.array([evidence.z, -evidence.z]), -_OPPOSITE)[:, None]
+    # Directions x readings x strengths x bins.
+    z = np.maximum(np.array([evidence.z, -evidence.z]), -_OPPOSITE)[:, :, None]
     means = _STRENGTHS * np.sqrt(evidence.precision / evidence.precision[is_seen].mean())
 
     def terms(residuals: Array, variances: Array) -> Array:
         """What each bin adds to the arguments of `log_likelihood`."""
-        each = np.empty((4, 2, *variances.shape))
+        each = np.empty((4, *z.shape[:2], *variances.shape))
         each[0], each[1], each[3] = 1 / variances, residuals / variances, np.log(variances)
         each[2] = each[1] * residuals
         return np.asarray(each * is_seen)
@@ -101,21 +105,24 @@ def _log_posteriors(evidence: Evidence, bins: Bins) -> Array:
 
     inside = terms(z - means, 1 - shared + (_UNEVENNESS * means) ** 2)
     outside = terms(z, 1 - shared + (_REMAINDER * means) ** 2)
-    null = terms(z, np.full((1, bins.count), 1 - shared)).sum(axis=3, keepdims=True)
-    by_window = outside.sum(axis=3, keepdims=True) + (inside - outside) @ bins.windows.T
-    ratios = log_likelihood(*by_window) - log_likelihood(*null)
+    null = terms(z, np.full((1, bins.count), 1 - shared)).sum(axis=-1, keepdims=True)
+    by_window = outside.sum(axis=-1, keepdims=True) + (inside - outside) @ bins.windows.T
+    ratios = (log_likelihood(*by_window) - log_likelihood(*null)).reshape(2, -1, len(bins.windows))
     peaks = ratios.max(axis=1)
     return np.asarray(peaks + np.log(np.exp(ratios - peaks[:, None]).sum(axis=1) * evidence.prior))
 
 
-def _span(log_posterior: Array, bins: Bins, level: float) -> Span:
-    """From the first to the last bin that is likely enough to be inside. Failing that, the likeliest window."""
+def _span(log_posterior: Array, usable: Array, bins: Bins, level: float) -> Span:
+    """Of the `usable` windows, that from the first to the last bin likely enough to be inside, or else the likeliest.
+
+    The outer window draws on all of them: a bin that says nothing does not rule an effect out.
+    """
     first, last = bins.ends
-    posterior = np.exp(log_posterior - np.logaddexp.reduce(log_posterior))
-    included = np.flatnonzero(posterior @ bins.windows >= _INCLUSION)
-    matches = (first == included.min(initial=bins.count)) & (last == included.max(initial=-1))
-    matches &= np.isfinite(log_posterior)
-    best, tail = matches.argmax() if matches.any() else posterior.argmax(), (1 - level) / 2
+    posterior, tail = special.softmax(log_posterior), (1 - level) / 2
     earliest = np.searchsorted(np.bincount(first, posterior).cumsum(), tail)
     latest = np.searchsorted(np.bincount(last, posterior).cumsum(), 1 - tail)
+    posterior = special.softmax(np.where(usable, log_posterior, -np.inf))
+    starts, ends = (np.flatnonzero(posterior @ bins.windows >= least) for least in (_FIRST_INCLUSION, _LAST_INCLUSION))
+    matches = usable & (first == starts.min(initial=bins.count)) & (last == ends.max(initial=-1))
+    best = matches.argmax() if matches.any() else posterior.argmax()
     return Span(int(first[best]), int(last[best]), int(min(earliest, first[best])), int(max(latest, last[best])))

@@ -14,7 +14,7 @@ from lsvcmm_cli.study.formula.terms import as_written
 from lsvcmm_cli.study.samples.replicates import visits_of
 from lsvcmm_cli.study.samples.usual_names import names_a_cluster, names_a_period, names_a_site, names_a_trait
 
-_NOTABLE_SHARE = 0.1
+_NOTABLE_SHARE, _NOTABLE_VISITS = 0.1, 5
 
 
 def reused_ids(context: DiagnosticContext) -> Iterator[WarningRecord]:
@@ -75,7 +75,7 @@ def repeated_samples(context: DiagnosticContext) -> Iterator[WarningRecord]:
     if not is_repeated.any():
         return
     column = _telling_column(context, visit, is_repeated)
-    if is_repeated.mean() < _NOTABLE_SHARE and (column is None or is_repeated.sum() < 5):
+    if is_repeated.mean() < _NOTABLE_SHARE and (column is None or is_repeated.sum() < _NOTABLE_VISITS):
         return
     samples = study.used_samples[is_repeated[visit]]
     text = f"{len(samples):,} samples share their subject, time and terms with another ({listing(samples, most=2)})."
@@ -94,13 +94,17 @@ def repeated_samples(context: DiagnosticContext) -> Iterator[WarningRecord]:
 
 
 def _telling_column(context: DiagnosticContext, visit: np.ndarray, is_repeated: np.ndarray) -> str | None:
-    """Of the columns that differ inside nearly all repeated visits, one with a usual name or else the fewest values."""
+    """Of the columns that differ inside nearly all repeated visits, one with a usual name or else the fewest values.
+
+    If a column marks a few samples, as of mothers, it need only differ inside nearly all of their visits.
+    """
     rows, ranks = is_repeated[visit], {}
     for column, codes in context.spare_columns.items():
         known = rows & (codes >= 0)
         differs = pd.Series(codes[known]).groupby(visit[known]).nunique() > 1
         is_named = names_a_site(column) or names_a_period(column) or names_a_cluster(column)
-        values = len(np.unique(codes[codes >= 0]))
-        if differs.sum() >= 0.8 * is_repeated.sum() and values <= (len(codes) / 2 if is_named else 10):
+        sizes = np.unique(codes[codes >= 0], return_counts=True)[1]
+        values, marked = len(sizes), max(sizes.sum() - sizes.max(initial=0), _NOTABLE_VISITS)
+        if differs.sum() >= 0.8 * min(is_repeated.sum(), marked) and values <= (len(codes) / 2 if is_named else 10):
             ranks[column] = (not is_named, values, -differs.sum())
     return min(ranks, key=ranks.__getitem__, default=None)

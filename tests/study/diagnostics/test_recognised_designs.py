@@ -155,6 +155,14 @@ def test_repeated_samples():
     assert "(1|cage/subject)" in repeated(slice(None), cage="2")
 
 
+@pytest.mark.parametrize(("mothers", "is_named"), [(6, True), (2, False)])
+def test_mothers_are_told_apart_among_other_repeated_visits(mothers, is_named):
+    again = SHEET.iloc[:30].rename(index=lambda sample: sample + "b")
+    metadata = pd.concat([again, SHEET]).assign(who="infant")
+    metadata.loc[again.index[:mothers], "who"] = "mother"
+    assert ("--keep who=infant" in told(metadata)[0]["repeated-samples"]) == is_named
+
+
 @pytest.mark.parametrize(
     ("delay", "options", "warned"),
     [(0, {}, False), (1, {}, True), (20, {}, True), (20, {"time_origin": "subject"}, False)],

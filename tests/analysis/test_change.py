@@ -110,7 +110,7 @@ def test_groups_do_not_change_differently_at_times_when_neither_has_a_read():
     time, in_b = metadata["time"].to_numpy(), (metadata["group"] == "B").to_numpy()
     table = steady(metadata, [np.select([time == 0, time <= 3], [20 * 30.0**in_b, 20], 0)])
     found = change_of(table, metadata, "change(group[T.B])", "~ group", change_from=0).loc["F00"]
-    assert found[["start", "end", "latest_end"]].tolist() == [1, 3, 3]
+    assert found[["start", "end", "latest_end"]].tolist() == [1, 3, 8]
 
 
 def test_those_who_leave_the_study_are_no_change():

@@ -20,9 +20,9 @@ _UNEVENNESS = 0.3
 # Outside the window, the groups have converged to within about this share of it. At 0, the window of a huge effect
 # takes in any bin that chance has raised.
 _REMAINDER = 0.1
-# A window's first and last bins must be this likely to be inside. The first needs more, since an effect that seems to
-# precede its cause is the worse mistake. Chosen on planted real counts.
-_FIRST_INCLUSION, _LAST_INCLUSION = 0.8, 0.7
+# A window's end must be this likely to be inside. At 0.4, a sixth of a diet's effects began before the diet did; at
+# 0.7 a twentieth, for 4% less of the true spans.
+_INCLUSION = 0.7
 # A z-score beyond this on the other side is an effect of its own, and no sign of the units' usual levels. Without
 # that, a rise shortens the window of the fall that follows it.
 _OPPOSITE = 2.0
@@ -56,24 +56,27 @@ class Span(NamedTuple):
 
 def locate(evidence: Evidence, bins: Bins, level: float, *, may_fall: bool = True) -> list[Span]:
     """The main span, and then the best one of the opposite direction on each side of it, if there is any."""
-    evidence = evidence._replace(correlation=min(max(evidence.correlation, 0), _LARGEST_CORRELATION))
     first, last = bins.ends
     is_seen = evidence.precision > 0
     usable = is_seen[first] & is_seen[last]
     if not usable.any():
         return []
+    precision = evidence.precision / evidence.precision[is_seen].mean()
+    evidence = evidence._replace(
+        precision=precision, correlation=min(max(evidence.correlation, 0), _LARGEST_CORRELATION)
+    )
     logs = dict(zip((1, -1), _log_posteriors(evidence, bins), strict=True))
     if not may_fall:
-        return [_span(logs[1], usable, bins, level)]
+        return [_span(logs[1], usable, precision, bins, level)]
     sign = max(logs, key=lambda side: np.logaddexp.reduce(logs[side][usable]))
-    spans = [main := _span(logs[sign], usable, bins, level)]
+    spans = [main := _span(logs[sign], usable, precision, bins, level)]
     held = np.maximum(bins.windows @ is_seen, 1)
     against = (
         -sign * (bins.windows @ (evidence.z[0] * is_seen)) / np.sqrt(held * (1 + (held - 1) * evidence.correlation))
     )
     for side in (last < main.first, first > main.last):
         if (against[side & usable] > _TURN).any():
-            spans.append(_span(np.where(side, logs[-sign], -np.inf), side & usable, bins, level))
+            spans.append(_span(np.where(side, logs[-sign], -np.inf), side & usable, precision, bins, level))
     # No outer window reaches into a stretch of the other direction.
     return [
         span._replace(
@@ -89,7 +92,7 @@ def _log_posteriors(evidence: Evidence, bins: Bins) -> Array:
     is_seen, shared = evidence.precision > 0, evidence.correlation
     # Directions x readings x strengths x bins.
     z = np.maximum(np.array([evidence.z, -evidence.z]), -_OPPOSITE)[:, :, None]
-    means = _STRENGTHS * np.sqrt(evidence.precision / evidence.precision[is_seen].mean())
+    means = _STRENGTHS * np.sqrt(evidence.precision)
 
     def terms(residuals: Array, variances: Array) -> Array:
         """What each bin adds to the arguments of `log_likelihood`."""
@@ -112,7 +115,7 @@ def _log_posteriors(evidence: Evidence, bins: Bins) -> Array:
     return np.asarray(peaks + np.log(np.exp(ratios - peaks[:, None]).sum(axis=1) * evidence.prior))
 
 
-def _span(log_posterior: Array, usable: Array, bins: Bins, level: float) -> Span:
+def _span(log_posterior: Array, usable: Array, precision: Array, bins: Bins, level: float) -> Span:
     """Of the `usable` windows, that from the first to the last bin likely enough to be inside, or else the likeliest.
 
     The outer window draws on all of them: a bin that says nothing does not rule an effect out.
@@ -122,7 +125,9 @@ def _span(log_posterior: Array, usable: Array, bins: Bins, level: float) -> Span
     earliest = np.searchsorted(np.bincount(first, posterior).cumsum(), tail)
     latest = np.searchsorted(np.bincount(last, posterior).cumsum(), 1 - tail)
     posterior = special.softmax(np.where(usable, log_posterior, -np.inf))
-    starts, ends = (np.flatnonzero(posterior @ bins.windows >= least) for least in (_FIRST_INCLUSION, _LAST_INCLUSION))
+    doubts = 1 - posterior @ bins.windows
+    # A bin with less than the mean precision owes its inclusion to its neighbours, and so needs more to be the start.
+    starts, ends = (np.flatnonzero(doubts <= (1 - _INCLUSION) * share) for share in (np.minimum(precision, 1), 1))
     matches = usable & (first == starts.min(initial=bins.count)) & (last == ends.max(initial=-1))
     best = matches.argmax() if matches.any() else posterior.argmax()
     return Span(int(first[best]), int(last[best]), int(min(earliest, first[best])), int(max(latest, last[best])))

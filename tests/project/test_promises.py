@@ -25,6 +25,7 @@ WHOLE_RUNS = [
     ("format_2", ""),
     ("format_2_groups/whole", ""),
     ("format_3/whole", ""),
+    ("format_3_pairs/whole", ""),
 ]
 # The earlier default of each is still a choice.
 IMPROVED_DEFAULTS = {("plot", "--scale")}
@@ -54,7 +55,7 @@ def test_flags_and_arguments_take_what_they_took(key, released):
     assert [name for name in today if today[name].get("required") and not released.get(name, {}).get("required")] == []
     for name, then in released.items():
         now = today[name]
-        if (key, name) in IMPROVED_DEFAULTS:
+        if (key, name) in IMPROVED_DEFAULTS and "default" in then:
             assert then["default"] in now["choices"]
             now = now | {"default": then["default"]}
         assert all(now.get(fact) == then.get(fact) for fact in ("switch", "repeats", "default")), name
@@ -190,7 +191,7 @@ def test_format_2_keeps_its_findings_and_its_shards_merge_into_them(stored):
 
 
 @pytest.mark.quick
-@pytest.mark.parametrize("folder", ["format_2_groups", "format_3"])
+@pytest.mark.parametrize("folder", ["format_2_groups", "format_3", "format_3_pairs"])
 def test_shards_with_joint_tests_and_changes_merge_into_their_whole_run(stored, folder):
     lsvcmm_cli.write_results(lsvcmm_cli.merge(stored / folder / name for name in "12"), stored / "merged")
     assert contents(stored / "merged") == contents(DATA / folder / "whole")

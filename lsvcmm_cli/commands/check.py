@@ -20,9 +20,12 @@ def check(table: str, metadata: str | None, config: str | None, **flags: Any) ->
     if flags["outdir"]:
         require_writable(Path(settings.outdir))
     from lsvcmm_cli.commands.planning import plan_aloud
+    from lsvcmm_cli.commands.saving import require_names_for_fit
     from lsvcmm_cli.commands.summary import design_lines, tally, term_label, visit_lines
     from lsvcmm_cli.study.description import describe_design
 
+    if flags["outdir"]:
+        require_names_for_fit(settings, [table, metadata, config])
     messages = Messages(quiet=settings.quiet)
     plan = plan_aloud(table, metadata, settings, messages)
     study, design, time = plan.study, describe_design(plan.study), str(plan.study.settings.time)

@@ -6,7 +6,7 @@ import click
 from lsvcmm_cli.commands.messages import Messages
 from lsvcmm_cli.commands.options import results_prefix, setting_flags
 from lsvcmm_cli.errors import counted, listing
-from lsvcmm_cli.results.schema import FIGURES_FOLDER
+from lsvcmm_cli.results.schema import FIGURE_FORMATS, FIGURES_FOLDER
 
 
 @click.command(context_settings={"show_default": True})
@@ -40,7 +40,7 @@ from lsvcmm_cli.results.schema import FIGURES_FOLDER
     help="Mark a time, or a span such as diet=21..77. Repeatable.",
 )
 @click.option("--width", type=float, metavar="MM", help="The figures' width in millimetres. Text keeps its size.")
-@click.option("--format", "kind", type=click.Choice(["png", "svg", "pdf"]), default="png")
+@click.option("--format", "kind", type=click.Choice(FIGURE_FORMATS), default="png")
 @click.option("--dpi", type=click.IntRange(50, 1200), default=300)
 @click.option("-o", "--outdir", type=Path, metavar="DIR", help=f"Where the figures go: DIR/{FIGURES_FOLDER}.")
 @results_prefix

@@ -10,6 +10,8 @@ from lsvcmm_cli.commands.options import given, setting_flags
 from lsvcmm_cli.forecast.request import PILOT_SETTINGS, Request, split_options
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import key_of
+from lsvcmm_cli.results.ownership import any_file, headed_by, holding, refuse_to_replace
+from lsvcmm_cli.results.schema import FIGURE_FORMATS, POWER_COLUMNS
 from lsvcmm_cli.results.staging import replacing, require_writable
 
 _OUTDIR = "lsvcmm_power"
@@ -29,7 +31,7 @@ def _request_flags(command: Callable[..., None]) -> Callable[..., None]:
 @click.argument("table")
 @click.argument("metadata", required=False)
 @_request_flags
-@click.option("--format", "kind", type=click.Choice(["png", "svg", "pdf"]), default="png", help="Of the figure.")
+@click.option("--format", "kind", type=click.Choice(FIGURE_FORMATS), default="png", help="Of the figure.")
 @click.option("-o", "--outdir", metavar="DIR", default=_OUTDIR, help=f"Where the files go. [default: {_OUTDIR}]")
 @click.option("--config", metavar="FILE.toml", help="A fit's settings, of which those for reading and filtering apply.")
 @setting_flags(*(name for name in PILOT_SETTINGS if name != "outdir"))
@@ -46,6 +48,9 @@ def power(table: str, metadata: str | None, config: str | None, kind: str, **fla
     request, settings = split_options(config, given(flags), log)
     folder, messages = Path(settings.outdir), Messages(quiet=settings.quiet)
     require_writable(folder)
+    stem = f"{settings.prefix}power"
+    ours = {f"{stem}.tsv": headed_by(POWER_COLUMNS), f"{stem}.txt": holding("with lsvcmm "), f"{stem}.{kind}": any_file}
+    refuse_to_replace(folder, ours, [table, metadata, config, *settings.input_files])
     from lsvcmm_cli.commands.summary import forecast_lines
     from lsvcmm_cli.forecast.pilot import prepare_pilot
     from lsvcmm_cli.forecast.power import foretell
@@ -58,9 +63,11 @@ def power(table: str, metadata: str | None, config: str | None, kind: str, **fla
     with messages.progress("Simulating", "studies") as progress:
         forecast = foretell(pilot, request, settings, log, progress)
     with replacing(folder, settings.prefix) as stage:
-        (stage / f"{settings.prefix}power.tsv").write_text("".join(to_text(forecast.table)), "utf-8")
-        (stage / f"{settings.prefix}power.txt").write_text(forecast.sentence + "\n", "utf-8", "replace")
-        (stage / f"{settings.prefix}power.{kind}").write_bytes(rendered(forecast.figure, kind))
+        (stage / f"{stem}.tsv").write_text("".join(to_text(forecast.table)), "utf-8")
+        (stage / f"{stem}.txt").write_text(forecast.sentence + "\n", "utf-8", "replace")
+        (stage / f"{stem}.{kind}").write_bytes(rendered(forecast.figure, kind))
+    others = (folder / f"{stem}.{other}" for other in FIGURE_FORMATS if other != kind)
+    messages.warn(f"{path} is from an earlier run, and was not drawn again." for path in others if path.is_file())
     messages.say(
         [*forecast_lines(forecast.table), "", forecast.sentence, "", f"The table, figure and sentence are in {folder}."]
     )

@@ -1,4 +1,4 @@
-"""The ending that `fit` and `merge` share."""
+"""Saving results, which `fit` and `merge` share."""
 
 import glob
 from pathlib import Path
@@ -7,10 +7,19 @@ from lsvcmm_cli.commands.messages import Messages
 from lsvcmm_cli.commands.summary import result_lines
 from lsvcmm_cli.errors import DataError, flag
 from lsvcmm_cli.options.settings import Settings
-from lsvcmm_cli.results.folder import write_results
+from lsvcmm_cli.results.folder import require_free_names, write_results
 from lsvcmm_cli.results.results import Results
-from lsvcmm_cli.results.schema import FIGURES_FOLDER
+from lsvcmm_cli.results.schema import CANDIDATES, COMMUNITY_TABLES, FIGURES_FOLDER, TABLES
 from lsvcmm_cli.results.staging import UnwritableError
+
+
+def require_names_for_fit(settings: Settings, inputs: list[str | None]) -> None:
+    """Refuse before the fit what could not be saved after it. `inputs` are the files besides those of the settings."""
+    tables = [*TABLES, *(COMMUNITY_TABLES if settings.describes_community else ())]
+    if settings.shard:
+        tables.append(CANDIDATES)
+    inputs = [*inputs, *settings.input_files]
+    require_free_names(Path(settings.outdir), settings.prefix, tables, inputs, report=settings.report)
 
 
 def save_and_summarise(results: Results, settings: Settings, messages: Messages) -> None:

@@ -45,7 +45,6 @@ def simulate(scenario: str, seed: int, outdir: Path, quiet: bool | None, debug: 
     from lsvcmm_cli.simulation.mouse import MouseScenario
     from lsvcmm_cli.simulation.paper import PaperScenario
     from lsvcmm_cli.simulation.recipes import DESIGNS, RecipeScenario
-    from lsvcmm_cli.simulation.simulated import MARKER
 
     chosen = given(flags)
     study: MouseScenario | PaperScenario | RecipeScenario
@@ -57,9 +56,5 @@ def simulate(scenario: str, seed: int, outdir: Path, quiet: bool | None, debug: 
         study = MouseScenario(**chosen)
     else:
         study = RecipeScenario(**{"subjects": DESIGNS[scenario][1], **chosen}, design=scenario)
-    if not (outdir / MARKER).exists() and any(
-        (outdir / name).exists() for name in ("otu.biom", "table.tsv", "meta.tsv")
-    ):
-        raise UsageError(f"{outdir} holds data that were not simulated. Choose another folder with -o.")
     names = study.draw(seed).write(outdir)
     Messages(quiet=bool(quiet)).say([f"Wrote {', '.join(names)} to {outdir}."])

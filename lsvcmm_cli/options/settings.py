@@ -257,6 +257,11 @@ class Settings:
         return self.community or bool(self.tree)
 
     @property
+    def input_files(self) -> list[str | None]:
+        """Those that options name."""
+        return [self.taxonomy, self.tree, *self.more_tables, *self.more_metadata]
+
+    @property
     def permutes(self) -> bool:
         """Whether each feature is judged against rearrangements of its own data."""
         return self.inference in ("calibrated", "permutation")

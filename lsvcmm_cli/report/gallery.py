@@ -16,7 +16,9 @@ from lsvcmm_cli.report.figures.community import community_figures
 from lsvcmm_cli.report.figures.finding import MOST_PANELS, finding, panels
 from lsvcmm_cli.report.look import Assignments, look_of
 from lsvcmm_cli.report.view import RELATIVE, SCALES, SHARES, TermView, View
+from lsvcmm_cli.results.ownership import headed_by, refuse_to_replace
 from lsvcmm_cli.results.results import Results
+from lsvcmm_cli.results.schema import FIGURE_FORMATS
 from lsvcmm_cli.results.staging import replacing
 from lsvcmm_cli.results.tsv import to_text
 
@@ -151,9 +153,17 @@ def save(drawings: dict[str, Callable[[], Canvas]], folder: Path, prefix: str, k
     with style() as warnings, replacing(folder, prefix) as stage:
         for stem, draw in drawings.items():
             figure = draw()
+            is_ours = partial(_holds_figure_data, columns=list(figure.data))
+            refuse_to_replace(folder, {f"{prefix}{stem}{DATA_ENDING}": is_ours}, has_prefix=False)
             (stage / f"{prefix}{stem}.{kind}").write_bytes(rendered(figure, kind, dpi))
             (stage / f"{prefix}{stem}{DATA_ENDING}").write_bytes("".join(to_text(figure.data)).encode(errors="replace"))
     return any("Glyph" in str(warning.message) for warning in warnings)
+
+
+def _holds_figure_data(path: Path, columns: list[str]) -> bool:
+    """By its header; or, since other options and versions give other columns, by the figure beside it."""
+    stem = path.name.removesuffix(DATA_ENDING)
+    return headed_by(columns)(path) or any(path.with_name(f"{stem}.{kind}").is_file() for kind in FIGURE_FORMATS)
 
 
 def _file_stem(title: str) -> str:

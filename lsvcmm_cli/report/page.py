@@ -11,6 +11,7 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
+from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.labels import time_words
 from lsvcmm_cli.report.community import verdicts
 from lsvcmm_cli.report.figures import diagnostics
@@ -33,16 +34,21 @@ from lsvcmm_cli.report.view import (
     TermView,
     View,
 )
+from lsvcmm_cli.results.ownership import is_report
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import REPORT_FILE
 from lsvcmm_cli.results.staging import replacing
 
 
 def write_report(results: Results, folder: Path, prefix: str) -> Path:
+    if (path := folder / (prefix + REPORT_FILE)).is_file() and path.stat().st_size and not is_report(path):
+        raise DataError(
+            f"{path} was not written by lsvcmm, and would be lost. Rename it, and ask for the report again."
+        )
     page = render_report(View(results))
     with replacing(folder, prefix) as stage:
         (stage / (prefix + REPORT_FILE)).write_text(page, encoding="utf-8", errors="replace")
-    return folder / (prefix + REPORT_FILE)
+    return path
 
 
 def render_report(view: View, downloads: Sequence[str] = ()) -> str:

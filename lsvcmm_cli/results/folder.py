@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from lsvcmm_cli.errors import DataError, listing
 from lsvcmm_cli.options import converters
 from lsvcmm_cli.results import staging
+from lsvcmm_cli.results.ownership import any_file, headed_by, holding, is_report, is_run_record, refuse_to_replace
 from lsvcmm_cli.results.results import Observations, Results
 from lsvcmm_cli.results.schema import (
     CANDIDATES,
@@ -20,17 +22,24 @@ from lsvcmm_cli.results.schema import (
     RUN_FILE,
     TABLES,
     VALUES_FILE,
+    headers_of,
     tables_of,
 )
 from lsvcmm_cli.results.tsv import read_table, to_text
 
 
 def write_results(results: Results, folder: str | os.PathLike[str], prefix: str = "") -> None:
-    """Replace any earlier results under that prefix, with their report, all at once."""
-    prefix = converters.prefix(prefix)
+    """Replace any earlier results under that prefix, with their report, all at once.
+
+    It raises `DataError` rather than replace an input of the run, or a file that lsvcmm did not write.
+    """
+    folder, prefix = Path(folder), converters.prefix(prefix)
     tables = results.tables | ({} if results.candidates is None else {CANDIDATES: results.candidates})
-    outdated = [REPORT_FILE, *_earlier_tables(Path(folder) / (prefix + RUN_FILE))]
-    with staging.replacing(Path(folder), prefix, outdated=[prefix + name for name in outdated]) as stage:
+    require_free_names(folder, prefix, tables, [own["path"] for own in results.run["inputs"].values()])
+    outdated = [name for name in _earlier_outputs(folder, prefix) if name != VALUES_FILE]
+    if is_report(folder / (prefix + REPORT_FILE)):
+        outdated.append(REPORT_FILE)
+    with staging.replacing(folder, prefix, outdated=[prefix + name for name in outdated]) as stage:
         for name, table in tables.items():
             with (stage / f"{prefix}{name}.tsv").open("w", encoding="utf-8", newline="") as file:
                 file.writelines(to_text(table))
@@ -40,13 +49,26 @@ def write_results(results: Results, folder: str | os.PathLike[str], prefix: str 
         (stage / (prefix + RUN_FILE)).write_text(json.dumps({**results.run, "outputs": outputs}, indent=2) + "\n")
 
 
-def _earlier_tables(record: Path) -> list[str]:
-    """Those that an earlier run wrote. A user's own diversity.tsv is not among them."""
+def require_free_names(
+    folder: Path, prefix: str, tables: Iterable[str], inputs: Iterable[str | None], *, report: bool = False
+) -> None:
+    """Refuse to write those tables, or a report, where that would replace or delete an input or a user's own file."""
+    recognisers = {f"{name}.tsv": headed_by(*headers_of(name)) for name in tables}
+    recognisers |= {VALUES_FILE: holding("values.npy"), RUN_FILE: is_run_record}
+    recognisers |= dict.fromkeys(_earlier_outputs(folder, prefix), any_file)
+    if report:
+        recognisers[REPORT_FILE] = is_report
+    refuse_to_replace(folder, {prefix + name: is_ours for name, is_ours in recognisers.items()}, inputs)
+
+
+def _earlier_outputs(folder: Path, prefix: str) -> list[str]:
+    """The files that an earlier run lists as its own. A user's diversity.tsv is not among them."""
     try:
-        written = _read_record(record)["outputs"]
+        written = _read_record(folder / (prefix + RUN_FILE))["outputs"]
     except (OSError, DataError):
         written = ()
-    return [f"{name}.tsv" for name in (*TABLES, *COMMUNITY_TABLES, CANDIDATES) if f"{name}.tsv" in written]
+    names = [VALUES_FILE, *(f"{name}.tsv" for name in (*TABLES, *COMMUNITY_TABLES, CANDIDATES))]
+    return [name for name in names if name in written]
 
 
 def result_prefixes(folder: Path) -> list[str]:

@@ -5,6 +5,7 @@ RUN_FILE = "run.json"
 VALUES_FILE = "values.npz"
 REPORT_FILE = "report.html"
 FIGURES_FOLDER = "figures"
+FIGURE_FORMATS = ("png", "svg", "pdf")
 DIGITS = 7
 
 TABLES = {
@@ -36,6 +37,7 @@ COMMUNITY_TABLES = {
         *(f"{distance}_{part}" for distance in _DISTANCES for part in ("pc1", "pc2", "from_baseline")),
     ),
 }
+POWER_COLUMNS = ("subjects", "fold_change", "power", "lower", "upper", "extrapolated")
 # The format that each later table came with, and the first column that format 3 added to a table.
 _TABLE_SINCE = {"findings": 2, "fold_changes": 3}
 _ADDED_IN_3 = {"pvalues": "method", "features": "stable", "findings": "share_from"}
@@ -60,3 +62,10 @@ def tables_of(format_version: int) -> dict[str, tuple[str, ...]]:
     for name in tables.keys() & _ADDED_IN_3 if format_version < 3 else ():
         tables[name] = tables[name][: tables[name].index(_ADDED_IN_3[name])]
     return tables
+
+
+def headers_of(table: str) -> set[tuple[str, ...]]:
+    """A table's columns in each format that has it."""
+    name = "findings" if table == CANDIDATES else table
+    formats = (tables_of(version) | COMMUNITY_TABLES for version in range(1, FORMAT_VERSION + 1))
+    return {tables[name] for tables in formats if name in tables}

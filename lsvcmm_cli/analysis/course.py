@@ -8,7 +8,7 @@ from lsvcmm_cli.inference.magnitude.location import Span
 from lsvcmm_cli.inference.magnitude.rows import rows_of
 from lsvcmm_cli.inference.windows import effect_bins
 from lsvcmm_cli.model.layout import Array
-from lsvcmm_cli.study.description import comparison_words, effect_groups
+from lsvcmm_cli.study.description import comparison_words, effect_cells, effect_groups
 from lsvcmm_cli.study.study import Study
 
 
@@ -19,7 +19,8 @@ class Course:
         groups = effect_groups(study, effect)
         is_informed = study.estimable_at(effect)[nearest_grid_time(study.layout) * (not effect.is_constant)]
         self.words, self.bins = comparison_words(effect, groups), effect_bins(study.layout, effect)
-        self.rows = rows_of(study.layout, effect, self.bins, np.where(is_informed, groups.codes, -1), within)
+        codes = np.where(is_informed, groups.codes, -1)
+        self.rows = rows_of(study.layout, effect, self.bins, codes, effect_cells(study, effect), within)
         self.contrasts = Contrasts(study.layout, effect, self.rows, self.bins.count)
         self._times = study.timeline.times[self.rows.sample]
         # With the times at which one side has no samples, which inform nothing.

@@ -5,18 +5,23 @@ from functools import cached_property
 
 import numpy as np
 
+from lsvcmm_cli.analysis.other_terms import other_columns
 from lsvcmm_cli.inference.effect import Effect
+from lsvcmm_cli.inference.reference.adjustment import Adjustment
 from lsvcmm_cli.inference.reference.log_ratios import Scale
 from lsvcmm_cli.inference.reference.size_factors import equalizing_retentions, log_size_factors_of
 from lsvcmm_cli.inference.significance.channels import AllSamples, Channel, Reads
 from lsvcmm_cli.inference.windows import effect_bins
 from lsvcmm_cli.model.layout import Array
 from lsvcmm_cli.options.settings import CLR
-from lsvcmm_cli.study.description import effect_groups
+from lsvcmm_cli.study.description import effect_cells, effect_groups
 from lsvcmm_cli.study.study import Study
 
 # About the square of what one read adds to a zero's log.
 _ONE_READ = 0.5
+# A visit needs a quarter of the fullest one's samples, within these limits, to set the level for all of time. Fewer
+# than five can make no finding, however shallow they are, but would cost every other sample its reads.
+_FEWEST_SAMPLES = (3, 5)
 
 
 class Normalization:
@@ -29,7 +34,8 @@ class Normalization:
         """What the test scores. Under `--relative-to clr`, the curves' own response comes first."""
         study, response = self._study, self._study.response
         if study.reference not in (CLR, None):
-            channels = self.scale.channels(self.values(counts))
+            scale = self._separate_scale if study.settings.test == "separate" else self.scale
+            channels = scale.channels(self.values(counts))
             return list(channels if study.settings.has_two_channels else channels[:1])
         log_ratios = AllSamples(response.transformed(counts), tolerance=_ONE_READ * response.is_equalized)
         reads = [Reads(counts / study.kept.read, response.log_exposures)] if response.fits_counts else []
@@ -50,12 +56,37 @@ class Normalization:
 
     @cached_property
     def scale(self) -> Scale:
-        study, logs = self._study, self._log_size_factors()
-        scale = Scale(logs, self._log_retentions(logs), study.kept.detection_limit)
+        study = self._study
+        scale = self._scale(self._log_size_factors())
+        if self.stable is not None:
+            # The stable taxa hold still under this effect, but the other terms may move them, and so the size factors.
+            reads = study.kept.in_reads(self.stable)
+            if (retentions := scale.further_retentions(np.rint(reads))) is not None:
+                assert study.kept.depths is not None
+                scale = self._scale(log_size_factors_of(reads * retentions, study.kept.depths) + study.response.offsets)
         is_of_clr = study.reference == CLR and study.settings.baseline == "mean"
         if (taxa := study.kept.common_panel if is_of_clr else self.stable) is None:
             return scale
         return scale.centred_on(self.values(study.kept.counts[taxa]), study.response.offsets)
+
+    @cached_property
+    def _separate_scale(self) -> Scale:
+        """As released, so that `--test separate` keeps its p-values: the groups are matched, and nothing else."""
+        study, logs = self._study, self._log_size_factors()
+        groups, bins = effect_groups(study, self._effect).codes, effect_bins(study.layout, self._effect).of_sample
+        if self._effect.since is not None:
+            groups, bins = np.where(groups < 0, -1, groups * (bins.max() + 1) + bins), 0 * bins
+        equalizes = study.settings.equalize_depth != "off"
+        return Scale(logs, equalizing_retentions(logs, bins, groups) * equalizes, study.kept.detection_limit)
+
+    def _scale(self, logs: Array) -> Scale:
+        return Scale(logs, self._log_retentions(logs), self._study.kept.detection_limit, self._adjustment)
+
+    @cached_property
+    def _adjustment(self) -> Adjustment:
+        study, effect = self._study, self._effect
+        groups = effect_groups(study, effect).codes
+        return Adjustment(study.layout, study.unsmoothed, effect, other_columns(study, effect), groups)
 
     def _log_size_factors(self) -> Array:
         study, response = self._study, self._study.response
@@ -66,15 +97,17 @@ class Normalization:
         return response.log_exposures
 
     def _log_retentions(self, log_size_factors: Array) -> Array:
-        """The groups are matched in each bin of time. A change is matched across the bins too."""
-        if self._study.settings.equalize_depth == "off":
+        """The groups are matched in each bin of time, given the other terms. A group's own change matches its bins."""
+        study, effect = self._study, self._effect
+        if study.settings.equalize_depth == "off":
             return np.zeros(len(log_size_factors))
-        groups = effect_groups(self._study, self._effect).codes
-        bins = effect_bins(self._study.layout, self._effect)
-        if self._effect.since is None:
-            return equalizing_retentions(log_size_factors, bins.of_sample, groups)
-        cells = np.where(groups < 0, -1, groups * bins.count + bins.of_sample)
-        return equalizing_retentions(log_size_factors, np.zeros(len(cells), int), cells)
+        cells, bins = effect_cells(study, effect), effect_bins(study.layout, effect).of_sample
+        of_others, thinned = self._adjustment.of_size_factors(log_size_factors)
+        logs = log_size_factors - of_others
+        if not effect.is_level:
+            return np.asarray(thinned + equalizing_retentions(logs, bins, cells))
+        fewest = int(np.clip(np.bincount(bins[cells >= 0]).max() // 4, *_FEWEST_SAMPLES))
+        return np.asarray(thinned + equalizing_retentions(logs, cells, np.where(cells < 0, -1, bins), fewest))
 
 
 def stable_log_size_factors(study: Study, stable: Array) -> Array:

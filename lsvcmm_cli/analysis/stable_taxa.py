@@ -82,4 +82,8 @@ def _least_changed(study: Study, comparison: Comparison, candidates: Array, pool
 
 
 def _standardized(comparison: Comparison, scale: Scale, reads: Array) -> Array:
-    return comparison.scorer.standardized(comparison.scores(scale.channels(reads)))
+    """As the test scores them. A unit's own s² would cap a small group's evidence, and its blooms pass for stable."""
+    scores, scheme = comparison.scores(scale.channels(reads)), comparison.scheme
+    if not scheme.flips:
+        scores = scores.with_one_spread(scheme.resampling.observed.squares.sum())
+    return comparison.scorer.standardized(scores)

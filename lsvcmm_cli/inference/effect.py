@@ -58,7 +58,7 @@ class Effect:
         if self.is_constant:
             rows = np.pad(self.contrast, ((0, 0), (layout.curve_entries, 0)))
         else:
-            curves = np.kron(self.contrast, np.eye(len(layout.grid)) - self._baseline_weights(layout))
+            curves = np.kron(self.contrast, np.eye(len(layout.grid)) - self.baseline_weights(layout))
             rows = np.hstack([curves, np.tile(self.recentring * (self.since is None), (len(curves), 1))])
         return np.pad(rows, ((0, 0), (0, layout.coefficients - rows.shape[1])))
 
@@ -71,9 +71,9 @@ class Effect:
         contrast /= np.linalg.norm(contrast)
         spans = (orthonormal_basis((layout.varying[rows] / scale).T) for rows in near.T)
         informed = np.array([np.linalg.norm(contrast - contrast @ span @ span.T) < 1e-6 for span in spans])
-        return np.asarray(informed & informed[self._baseline_weights(layout) > 0].all())
+        return np.asarray(informed & informed[self.baseline_weights(layout) > 0].all())
 
-    def _baseline_weights(self, layout: Layout) -> Array:
+    def baseline_weights(self, layout: Layout) -> Array:
         """The weights on the grid times that give a curve's value at `since`."""
         if self.since is None:
             return np.zeros(len(layout.grid))

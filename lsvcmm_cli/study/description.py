@@ -5,9 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsvcmm_cli.inference.effect import Effect, nearest_grid_time
+from lsvcmm_cli.inference.windows import time_bins
 from lsvcmm_cli.study.design.design import groups_of
 from lsvcmm_cli.study.design.effects import partners_of, symbols_of
+from lsvcmm_cli.study.design.variables import MOST_STRATA
 from lsvcmm_cli.study.study import Study
+
+# At one time. Among fewer, the shallowest cell is so by chance, and would cost all the others their reads.
+_SAMPLES_PER_CELL = 3
 
 
 class Groups(NamedTuple):
@@ -43,6 +48,19 @@ def effect_groups(study: Study, effect: Effect) -> Groups:
     codes = np.full(len(compared), -1)
     codes[compared] = position.ravel()
     return Groups(codes, [label or "all" for label in labels], ", ".join(among), tuple(levels))
+
+
+def effect_cells(study: Study, effect: Effect) -> np.ndarray:
+    """The effect's groups, with a number cut finer than in two if the samples allow: what is made equally sensitive."""
+    groups = effect_groups(study, effect).codes
+    variables = [study.design.variables[symbol] for symbol in symbols_of(study.design, effect)]
+    numbers = [variable for variable in variables if not variable.is_grouping]
+    if effect.is_level or not numbers:
+        return groups
+    in_group = np.count_nonzero(groups >= 0) / time_bins(study.layout).count / (groups.max() + 1)
+    most = 2 * int(np.clip(in_group / _SAMPLES_PER_CELL, 1, MOST_STRATA / 2))
+    codes = [variable.strata(most) for variable in variables]
+    return np.where(groups < 0, -1, np.unique(codes, axis=1, return_inverse=True)[1].ravel())
 
 
 def effect_sides(study: Study, effect: Effect) -> np.ndarray:

@@ -91,15 +91,19 @@ class FoldChanges:
     """Profiles counts. Unless it `equalizes`, the two sides differ in sensitivity as much as they do at δ = 0."""
 
     def __init__(self, contrasts: Contrasts, scale: Scale, most_reads: float, *, equalizes: bool) -> None:
-        self._contrasts, rows = contrasts, contrasts.rows
+        self._contrasts, self._scale, rows = contrasts, scale, contrasts.rows
+        assert scale.adjustment is not None
         groups = [rows.group == group for group in np.unique(rows.group)]
         # Far enough to thin the most abundant feature away, from whichever side is the less sensitive.
         gap = np.ptp([scale.log_size_factors[rows.sample[members]].mean() for members in groups])
         far = np.arange(2, min(np.log(most_reads / _HALF_READ) + gap, _LARGEST_TRIAL) + 2)
         trials = np.concatenate([_FIRST_TRIALS, far]) / (np.ptp([rows.x[members].mean() for members in groups]) or 1.0)
         self._trials = np.concatenate([-trials[:0:-1], trials])
-        logs, shifts = scale.log_size_factors[rows.sample], np.outer(self._trials, rows.x)
-        matched = equalizing_retentions(logs * equalizes + shifts, rows.bin, rows.group)
+        logs = scale.log_size_factors[rows.sample]
+        shifts = np.outer(self._trials, scale.adjustment.tested[rows.sample, 0] * ~rows.is_baseline)
+        of_others, thinned = (part[rows.sample] for part in scale.adjustment.of_size_factors(scale.log_size_factors))
+        matched = equalizing_retentions((logs - of_others) * equalizes + shifts, rows.bin, rows.cell)
+        matched += thinned * equalizes
         logs = logs + shifts + matched
         # Each bin keeps its mean size factor, so that the floor stays near one read whichever side is the reference.
         untried = logs[len(shifts) // 2].copy()
@@ -112,8 +116,11 @@ class FoldChanges:
 
     def __call__(self, values: Array) -> Profile:
         contrasts, counts = self._contrasts, values[:, self._contrasts.rows.sample]
-        shape, thinned = (len(values), len(self._trials)), self._thinning.by_trial(counts)
-        reads = ((self._in_bin[:, None] * counts) @ self._retentions).reshape(len(self._in_bin), -1)
+        if (further := self._scale.further_retentions(values)) is not None:
+            further = further[:, contrasts.rows.sample]
+        shape, thinned = (len(values), len(self._trials)), self._thinning.by_trial(counts, further)
+        kept = counts if further is None else counts * further
+        reads = ((self._in_bin[:, None] * kept) @ self._retentions).reshape(len(self._in_bin), -1)
         # Half the square of what one more read would add to one sample's score.
         rows = np.maximum(self._in_bin.sum(axis=1, keepdims=True), 1)
         resolution = _HALF_READ * contrasts.sample_information[:, None] / (1 + reads / rows) ** 2

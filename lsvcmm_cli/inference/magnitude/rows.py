@@ -13,24 +13,26 @@ from lsvcmm_cli.model.layout import Array, Layout
 class Rows(NamedTuple):
     """Each part has an entry for each row. A change has the baseline's samples once for each bin.
 
-    `x` is the tested column, and a bin's `group`s are made equally sensitive. Each `period` has separate effects of the
-    other terms. Values are centred within each of `centred_within` in turn; the last is what the effect is told within.
+    `x` is the tested column. A bin's `group`s are compared, and its `cell`s, which cut a number finer, are made equally
+    sensitive. Each `period` has separate effects of the other terms.
+    Values are centred within each of `centred_within` in turn; the last is what the effect is told within.
     """
 
     sample: Array
     bin: Array
     x: Array
     group: Array
+    cell: Array
     period: Array
     unit: Array
     centred_within: list[Array]
     is_baseline: Array
 
 
-def rows_of(layout: Layout, effect: Effect, bins: Bins, groups: Array, within: str | None) -> Rows:
+def rows_of(layout: Layout, effect: Effect, bins: Bins, groups: Array, cells: Array, within: str | None) -> Rows:
     """`groups` gives each sample's group, or -1 if it does not inform the effect."""
     if effect.since is not None:
-        return _change_rows(layout, effect, bins, groups)
+        return _change_rows(layout, effect, bins, groups, cells)
     sample = np.flatnonzero(groups >= 0)
     period, clusters = time_bins(layout).of_sample[sample], members_of(layout, CLUSTERS)[sample]
     centred_within = [period]
@@ -43,6 +45,7 @@ def rows_of(layout: Layout, effect: Effect, bins: Bins, groups: Array, within: s
         bin=bins.of_sample[sample],
         x=effect.columns(layout)[sample, 0],
         group=groups[sample],
+        cell=cells[sample],
         period=period,
         unit=layout.subject[sample] if within == CLUSTERS else clusters,
         centred_within=centred_within,
@@ -50,7 +53,7 @@ def rows_of(layout: Layout, effect: Effect, bins: Bins, groups: Array, within: s
     )
 
 
-def _change_rows(layout: Layout, effect: Effect, bins: Bins, groups: Array) -> Rows:
+def _change_rows(layout: Layout, effect: Effect, bins: Bins, groups: Array, cells: Array) -> Rows:
     """Where it can, a bin is compared with the same subjects' baseline, so that drop-out does not pass for a change."""
     baseline, pieces = _baseline_samples(layout, effect, bins, groups >= 0), []
     for index in (index for index in range(bins.count) if index != bins.baseline):
@@ -67,6 +70,7 @@ def _change_rows(layout: Layout, effect: Effect, bins: Bins, groups: Array) -> R
         bin=of_bin,
         x=effect.columns(layout)[sample, 0] * is_later,
         group=2 * groups[sample] + is_later,
+        cell=2 * cells[sample] + is_later,
         period=period,
         unit=members_of(layout, CLUSTERS)[sample],
         centred_within=[period] * (not effect.is_level) + [of_bin * (layout.subjects + 1) + pair],

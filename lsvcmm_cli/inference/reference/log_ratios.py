@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lsvcmm_cli.inference.reference.adjustment import Adjustment
 from lsvcmm_cli.inference.reference.size_factors import mean_logs_where_present
 from lsvcmm_cli.inference.reference.thinning import Thinning
 from lsvcmm_cli.inference.significance.channels import AllSamples, WherePresent
@@ -20,19 +21,24 @@ class Scale:
     """For each sample, the logs of its size factor and of the share of its reads that it keeps.
 
     `detection_limit` is the least count that a sample usually shows. `centres` is what the second channel subtracts
-    besides: the reference taxa's mean there.
+    besides: the reference taxa's mean there. The `adjustment` thins each taxon further.
     """
 
     log_size_factors: Array
     log_retentions: Array
     detection_limit: float
+    adjustment: Adjustment | None = None
     centres: Array | float = 0.0
 
     def channels(self, counts: Array) -> tuple[AllSamples, WherePresent]:
         """E log(1 + K/(s·floor)), and E log(K/s) given K > 0. K is the thinned count (F x n), and s its size factor."""
-        thinned = self._thinning(counts)
+        thinned = self._thinning(counts, self.further_retentions(counts))
         where_present = WherePresent(thinned.log_if_present - self._thinned_logs - self.centres, thinned.chance)
         return AllSamples(thinned.log, thinned.variance), where_present
+
+    def further_retentions(self, counts: Array) -> Array | None:
+        """The share of each count (F x n) to keep besides, so that the other terms' effects are gone."""
+        return self.adjustment.retentions(counts, self._thinning) if self.adjustment else None
 
     def log_floor(self, log_size_factors: Array) -> float:
         """The f of log(count/size factor + f). All samples share it, so that a zero has the same value everywhere."""
@@ -44,7 +50,7 @@ class Scale:
         That finds a seventh more of ECAM's planted effects. The size factors hold the user's `offsets`, which the
         centring must not undo.
         """
-        thinned, expected = self._thinning(counts), self._thinned_logs - offsets
+        thinned, expected = self._thinning(counts, self.further_retentions(counts)), self._thinned_logs - offsets
         return replace(
             self, centres=mean_logs_where_present(thinned.log_if_present, thinned.chance, expected) - expected
         )

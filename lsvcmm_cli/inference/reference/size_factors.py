@@ -35,10 +35,11 @@ def mean_logs_where_present(logs: Array, weights: Array, expected: Array) -> Arr
     return centres
 
 
-def equalizing_retentions(log_size_factors: Array, strata: Array, groups: Array) -> Array:
+def equalizing_retentions(log_size_factors: Array, strata: Array, groups: Array, fewest: int = 1) -> Array:
     """The log of the share of its reads that each sample keeps, so that a stratum's groups are equally sensitive.
 
-    A sample comes down to the least of the groups' size factors at its quantile. Group -1 keeps all its reads.
+    A sample comes down to the least of the groups' size factors at its quantile. Group -1 keeps all its reads, and
+    one of under `fewest` samples comes down with the rest, but sets no level.
     `log_size_factors` has the samples on its last axis, and may have a row for each of several trials.
     """
     trials = np.atleast_2d(log_size_factors)
@@ -47,7 +48,8 @@ def equalizing_retentions(log_size_factors: Array, strata: Array, groups: Array)
         rows = np.flatnonzero((strata == stratum) & (groups >= 0))
         members = [rows[groups[rows] == group] for group in np.unique(groups[rows])]
         quantiles = np.hstack([_quantiles(trials[:, group]) for group in members])
-        matched[:, np.concatenate(members)] = np.min([_at(trials[:, group], quantiles) for group in members], axis=0)
+        large = [group for group in members if len(group) >= fewest] or members
+        matched[:, np.concatenate(members)] = np.min([_at(trials[:, group], quantiles) for group in large], axis=0)
     return np.asarray(np.minimum(matched - trials, 0).reshape(log_size_factors.shape))
 
 

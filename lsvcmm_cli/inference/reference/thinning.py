@@ -17,6 +17,8 @@ _LOG_OF = np.log(np.maximum(np.arange(128), 1.0))
 _SMALL_COUNTS, _MOST_REMEMBERED = 32, 250_000
 # That many samples' remembered answers stay in the processor's cache.
 _SAMPLES_AT_ONCE = 32
+# For no further thinning, in the type that the kernel is compiled for.
+_NONE = np.empty((0, 0))
 
 
 class Thinned(NamedTuple):
@@ -45,28 +47,36 @@ class Thinning:
         small = min(_SMALL_COUNTS, _MOST_REMEMBERED // retention.size)
         self._known = np.full((len(retention), small, self._retention.shape[1], len(Thinned._fields)), np.nan)
 
-    def __call__(self, counts: Array) -> Thinned:
-        """Each part is F x n."""
-        return Thinned(*self._parts(counts, len(Thinned._fields), (counts.shape[1], 1)).reshape(-1, *counts.shape))
+    def __call__(self, counts: Array, further: Array | None = None) -> Thinned:
+        """Each part is F x n. `further` (F x n) multiplies the retentions."""
+        parts = self._parts(counts, further, len(Thinned._fields), (counts.shape[1], 1))
+        return Thinned(*parts.reshape(-1, *counts.shape))
 
     def logs(self, counts: Array) -> Array:
         """`Thinned.log` alone."""
-        return self._parts(counts, 1, (counts.shape[1], 1)).reshape(counts.shape)
+        return self._parts(counts, None, 1, (counts.shape[1], 1)).reshape(counts.shape)
 
-    def by_trial(self, counts: Array) -> Thinned:
+    def by_trial(self, counts: Array, further: Array | None = None) -> Thinned:
         """Each part is n x (F·trials)."""
-        parts = self._parts(counts, len(Thinned._fields), (1, len(counts)))
+        parts = self._parts(counts, further, len(Thinned._fields), (1, len(counts)))
         return Thinned(*parts.reshape(len(parts), counts.shape[1], -1))
 
-    def _parts(self, counts: Array, parts: int, strides: tuple[int, int]) -> Array:
+    def _parts(self, counts: Array, further: Array | None, parts: int, strides: tuple[int, int]) -> Array:
         out = np.empty((parts, counts.size, self._retention.shape[1]))
-        _thin(np.ascontiguousarray(counts, float), self._retention, self._pseudocount, self._known, strides, out)
+        counts, further = (np.ascontiguousarray(own, float) for own in (counts, _NONE if further is None else further))
+        _thin(counts, further, self._retention, self._pseudocount, self._known, strides, out)
         return out
 
 
 @kernel
 def _thin(
-    counts: Array, retention: Array, pseudocount: Array, known: Array, strides: tuple[int, int], out: Array
+    counts: Array,
+    further: Array,
+    retention: Array,
+    pseudocount: Array,
+    known: Array,
+    strides: tuple[int, int],
+    out: Array,
 ) -> None:
     """`strides` are a feature's and a sample's, along out's cells. Threads that fill `known` write the same numbers."""
     features, samples = counts.shape
@@ -74,15 +84,15 @@ def _thin(
         for feature in range(features):
             for sample in range(first, min(first + _SAMPLES_AT_ONCE, samples)):
                 count, cell = counts[feature, sample], feature * strides[0] + sample * strides[1]
-                whole = int(count)
-                is_small = whole == count and 0 <= whole < known.shape[1]
+                whole, share = int(count), further[feature, sample] if len(further) else 1.0
+                is_small = whole == count and 0 <= whole < known.shape[1] and share == 1
                 for trial in range(retention.shape[1]):
                     log = variance = chance = log_if_present = np.nan
                     if is_small:
                         log, variance = known[sample, whole, trial, 0], known[sample, whole, trial, 1]
                         chance, log_if_present = known[sample, whole, trial, 2], known[sample, whole, trial, 3]
                     if np.isnan(log + variance + chance + log_if_present):
-                        moments = _moments(count, retention[sample, trial], pseudocount[sample, trial])
+                        moments = _moments(count, share * retention[sample, trial], pseudocount[sample, trial])
                         log, variance, chance, log_if_present = moments
                         for part in range(4 * is_small):
                             known[sample, whole, trial, part] = moments[part]

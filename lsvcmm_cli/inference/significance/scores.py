@@ -102,7 +102,8 @@ class Scorer:
         """F x C x W x tested columns: the observed sums over their spread. Their squares add up to a window's T."""
         observed, (count, channels, bins) = self.scheme.resampling.observed, scores.parts.shape[:3]
         sums = self.windows @ (scores.parts @ observed.tested).reshape(count, channels, bins, -1)
-        variances = (scores.observed_squares @ observed.squares).reshape(count, channels, -1, 1)
+        squares = scores.observed_squares
+        variances = (squares @ observed.squares if squares.shape[2] > 1 else squares).reshape(count, channels, -1, 1)
         return np.asarray(sums / np.sqrt(variances + np.float64(1e-12)))
 
     def _unit_scores(self, fit: NullFit, needs_model: bool) -> tuple[Array, Array]:

@@ -16,6 +16,8 @@ from lsvcmm_cli.study.samples.spellings import look_alikes
 
 MOST_LEVELS = 200
 _MOST_CODES = 6
+# Subclasses of a number remove about nine tenths of its bias: Cochran (1968), Biometrics 24, 295-313.
+MOST_STRATA = 6
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,13 @@ class Variable:
             return position, tuple(f"{self.name} = {value:g}" for value in distinct)
         middle = min(np.median(self.values), distinct[-2])
         return (self.values > middle).astype(int), (f"{self.name} ≤ {middle:.3g}", f"{self.name} > {middle:.3g}")
+
+    def strata(self, most: int) -> np.ndarray:
+        """Each sample's level, or which of at most that many runs of a number it is in, of about equal size."""
+        distinct, position, counts = np.unique(self.values, return_inverse=True, return_counts=True)
+        if self.levels or len(distinct) <= most:
+            return position
+        return np.asarray(((counts.cumsum() - counts / 2) * most // len(position)).astype(int)[position])
 
     @property
     def is_grouping(self) -> bool:

@@ -1,0 +1,198 @@
+"""Thin each taxon until what the model's other terms do to it is gone.
+
+A log-ratio with zeros is not linear in abundance: where a taxon is rare, any effect moves it less. So a large effect
+that the model holds, such as a kit's or a standing gap, would leak into the effect that is tested. Each such effect is
+estimated as the thinning at which its coefficient vanishes, as in Hodges and Lehmann (1963).
+
+Shapes: F features, n samples, p varying and q constant columns, d coefficients, S grid times, k tested columns.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from lsvcmm_cli.inference.effect import Effect
+from lsvcmm_cli.inference.reference.thinning import COMMON_QUANTILE, Thinned, Thinning
+from lsvcmm_cli.inference.unsmoothed import Unsmoothed
+from lsvcmm_cli.inference.windows import time_bins
+from lsvcmm_cli.model.layout import Array, Layout
+
+# Each step takes away about two thirds of what is left.
+_STEPS = 5
+# A log-ratio rises by 1 for each log of abundance where reads are many, and by up to 1.8 times the chance of a read
+# where they are few.
+_SLOPE = 1.5
+# Where a smaller share of the samples hold the taxon, they say too little of an effect to take a whole step.
+_LEAST_PRESENCE = 0.02
+# A term is left alone below the first of these F ratios, and wholly removed past the second. An effect cannot leak
+# more evidence than it has, and thinning by mere noise would make the very distortion that this is to prevent.
+_NOISE, _CLEAR = 1.0, 3.0
+
+
+class OtherColumns(NamedTuple):
+    """Marks on the p + q columns of the terms that are not tested.
+
+    `thinned` has a mark for each term that could leak. `marginal` is on those that make up a tested interaction.
+    """
+
+    every: Array
+    thinned: list[Array]
+    marginal: Array
+
+
+class _Term(NamedTuple):
+    """Its fitted values are those of `columns`, n x (p + q). Each of the `periods` takes its own steps.
+
+    `axes` (d x r) reads its sum of squares from the coefficients, and `by_unit` each unit's part from the residuals.
+    """
+
+    columns: Array
+    periods: Array
+    axes: Array
+    by_unit: sparse.csr_array
+
+
+class Adjustment:
+    """One effect's view of the other terms. `model` fits them all, the tested one too, lest they absorb its effect.
+
+    `groups` gives each sample's compared group, or -1.
+    """
+
+    def __init__(self, layout: Layout, model: Unsmoothed, effect: Effect, others: OtherColumns, groups: Array) -> None:
+        self._layout, self._model, self._effect = layout, model, effect
+        columns, tested = np.hstack([layout.varying, layout.constant]), effect.columns(layout)
+        after = columns.shape[1] - effect.contrast.shape[1]
+        contrast = np.pad(effect.contrast, ((0, 0), (after, 0) if effect.is_constant else (0, after)))
+        if effect.is_level:
+            # A level is read where the other terms have given values, so their effects count from there.
+            columns -= contrast[0]
+        # An interaction is taken apart from its main effects, so that no choice of reference level matters.
+        marginal = columns[effect.compared] * others.marginal
+        slopes = np.linalg.lstsq(marginal - marginal.mean(axis=0), tested[effect.compared], rcond=1e-9)[0]
+        slopes *= others.marginal[:, None]
+        self.tested, recoding = tested - columns @ slopes, np.eye(len(slopes)) + slopes @ contrast
+        self._every = columns * others.every @ recoding
+        bins = time_bins(layout, effect.since).of_sample
+        self._terms = [self._term(columns * marks, recoding, bins) for marks in others.thinned]
+        self._has_gap = effect.since is not None and not effect.is_level
+        # A level's own course must stay as it is, so all of its times come down alike.
+        strata = bins * (bool(self._terms) and not effect.is_level)
+        self._strata = [_Stratum.of(strata == index, groups) for index in np.unique(strata[groups >= 0])]
+
+    def of_size_factors(self, logs: Array) -> tuple[Array, Array]:
+        """The other terms' part of the log size factors (n), and the log retentions that remove the thinned terms'."""
+        if not self._every.any():
+            return np.zeros(len(logs)), np.zeros(len(logs))
+        coefficients = self._fit(logs[None])
+        thinned = sum((term.columns for term in self._terms), 0 * self._every)
+        return self._part(coefficients, self._every)[0], -self._excess(self._part(coefficients, thinned))[0]
+
+    def retentions(self, counts: Array, thinning: Thinning) -> Array | None:
+        """F x n: the share of each taxon's reads to keep, on top of that `thinning`. None if all are kept."""
+        if not (self._terms or self._has_gap):
+            return None
+        thinned = thinning(counts)
+        weights = self._weights(thinned.log)
+        effects, gaps = np.zeros((len(self._terms), *counts.shape)), np.zeros(counts.shape)
+        for step in range(_STEPS):
+            if step:
+                thinned = thinning(counts, np.exp(-self._excess(effects.sum(axis=0) + gaps)))
+            coefficients = self._fit(thinned.log)
+            for term, removed, weight in zip(self._terms, effects, weights, strict=True):
+                left = self._part(coefficients, term.columns) * (weight > 0)
+                members = term.periods[:, None] == np.arange(term.periods.max() + 1)
+                removed += left / self._slopes(left, thinned, members * 1.0)[:, term.periods]
+            if self._has_gap:
+                gaps = _nearest_to_none(*self._gaps(coefficients, thinned, gaps))
+        return np.asarray(np.exp(-self._excess(np.sum(weights * effects, axis=0) + gaps)))
+
+    def _weights(self, values: Array) -> Array:
+        """Terms x F x 1: how much of each effect to remove, by its sum of squares over the sandwich's for noise."""
+        layout, weights = self._layout, np.zeros((len(self._terms), len(values), 1))
+        for term, weight in zip(self._terms, weights, strict=True):
+            coefficients, residuals = self._model.least_squares(layout.weighted(values))
+            noise = np.square(term.by_unit @ residuals.T).sum(axis=0) * layout.samples / self._model.residual_df
+            ratios = np.square(coefficients @ term.axes).sum(axis=1) / (noise + 1e-12)
+            weight[:, 0] = np.interp(ratios, [_NOISE, _CLEAR], [0, 1])
+        return weights
+
+    def _gaps(self, coefficients: Array, thinned: Thinned, removed: Array) -> list[Array]:
+        """The standing gap (F x n) as the baseline shows it, and as all of time does."""
+        layout, effect = self._layout, self._effect
+        curves = effect.contrast @ self._curves(coefficients)
+        columns = (self.tested - self.tested[effect.compared].mean(axis=0)) * effect.compared[:, None]
+        at_baseline, attendance = effect.baseline_weights(layout), effect.compared @ layout.interpolation
+        gaps = []
+        for times, samples in ((at_baseline, layout.interpolation @ at_baseline), (attendance / attendance.sum(), 1.0)):
+            left = curves @ times @ columns.T
+            gaps.append(removed + left / self._slopes(left, thinned, (samples * effect.compared)[:, None]))
+        return gaps
+
+    def _slopes(self, effects: Array, thinned: Thinned, members: Array) -> Array:
+        """How fast thinning lowers the log-ratios in each set of `members` (n x sets), where the effects are high."""
+        weights = self._excess(effects) ** 2
+        presence = (weights * thinned.chance) @ members / np.maximum(weights @ members, 1e-300)
+        return np.asarray(_SLOPE * (presence + _LEAST_PRESENCE))
+
+    def _excess(self, effects: Array) -> Array:
+        """How far each sample (F x n) lies above the level that its stratum comes down to."""
+        levels = np.full((len(effects), len(self._strata) + 1), np.inf)
+        stratum = np.full(effects.shape[1], -1)
+        for index, (samples, compared, rank) in enumerate(self._strata):
+            levels[:, index], stratum[samples] = np.sort(effects[:, compared], axis=1)[:, rank], index
+        # Rounding must not count as an effect.
+        return np.asarray(np.maximum(effects - (levels + 1e-9)[:, stratum], 0))
+
+    def _term(self, columns: Array, recoding: Array, bins: Array) -> _Term:
+        layout, model = self._layout, self._model
+        fitted = self._part(np.eye(model.layout.coefficients), (columns - columns.mean(axis=0)) @ recoding)
+        squares, axes = np.linalg.eigh(fitted @ fitted.T)
+        axes = (axes * np.sqrt(np.abs(squares)))[:, squares > 1e-9 * squares.max()]
+        members = sparse.csr_array((np.ones(layout.samples), (layout.units[layout.subject], np.arange(layout.samples))))
+        readers = model.layout.design @ (model.independent_inverse @ axes)
+        by_unit = sparse.vstack([members * reader for reader in readers.T], format="csr")
+        is_varying = columns[:, : layout.varying.shape[1]].any()
+        return _Term(columns @ recoding, bins * is_varying, axes, by_unit)
+
+    def _fit(self, values: Array) -> Array:
+        return np.asarray(self._layout.weighted(values) @ self._model.layout.design @ self._model.independent_inverse)
+
+    def _curves(self, coefficients: Array) -> Array:
+        """F x p x S."""
+        return coefficients[:, : self._layout.curve_entries].reshape(len(coefficients), -1, len(self._layout.grid))
+
+    def _part(self, coefficients: Array, columns: Array) -> Array:
+        """F x n: the fitted values of those n x (p + q) columns."""
+        layout, curves = self._layout, self._curves(coefficients)
+        varying, constant = np.hsplit(columns, [curves.shape[1]])
+        part = coefficients[:, layout.curve_entries : layout.coefficients] @ constant.T
+        for index in np.flatnonzero(varying.any(axis=0)):
+            part += curves[:, index] @ (layout.interpolation.T * varying[:, index])
+        return np.asarray(part)
+
+
+class _Stratum(NamedTuple):
+    """Its samples come down to the compared one of that `rank`."""
+
+    samples: Array
+    compared: Array
+    rank: int
+
+    @classmethod
+    def of(cls, members: Array, groups: Array) -> "_Stratum":
+        """A few samples may stay below the level, so that they do not cost the rest their reads; but no whole group."""
+        compared = np.flatnonzero(members & (groups >= 0))
+        smallest = np.unique(groups[compared], return_counts=True)[1].min()
+        return cls(np.flatnonzero(members), compared, int(min(COMMON_QUANTILE * len(compared), smallest // 2)))
+
+
+def _nearest_to_none(one: Array, other: Array) -> Array:
+    """For each feature, the shortest mixture of two estimates: of numbers, the smaller, or zero if their signs differ.
+
+    The gap over all of time holds part of a true change, and the baseline's is noisy. Thinning by either alone would
+    cost the taxa that have no gap most of their power.
+    """
+    step = other - one
+    share = np.clip(-np.vecdot(one, step) / np.maximum(np.vecdot(step, step), 1e-300), 0, 1)
+    return np.asarray(one + share[:, None] * step)

@@ -50,7 +50,7 @@ class Plan:
             analysis = analyse(self.study, self.comparisons, features, progress)
             results = assemble(self.inputs, analysis, self.log)
             if self.census and index == 1:
-                results = with_community(results, self.study, survey(self.study, analysis.comparisons, self.census))
+                results = with_community(results, self.study, survey(analysis, self.census))
         return results if self.study.settings.shard else conclude(results)
 
 

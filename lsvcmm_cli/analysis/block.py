@@ -8,7 +8,7 @@ from lsvcmm_cli.analysis.curves import CurveModel, SparseCurves
 from lsvcmm_cli.analysis.estimates import Estimates
 from lsvcmm_cli.analysis.screening import screen
 from lsvcmm_cli.analysis.testing import EffectTest
-from lsvcmm_cli.inference.significance.comparison import Outcome
+from lsvcmm_cli.inference.significance.comparison import Outcome, Route
 from lsvcmm_cli.inference.significance.multiplicity import passes
 from lsvcmm_cli.model.layout import Array
 from lsvcmm_cli.study.study import Study
@@ -65,6 +65,7 @@ def _put_bootstraps(estimates: Estimates, model: CurveModel, sparse: SparseCurve
     for row in np.flatnonzero(sparse.converged).tolist():
         if bootstrapped := model.bootstrap(sparse, values, row):
             estimates.bands[row], estimates.pvalues[row], estimates.resamples[row] = bootstrapped
+            estimates.routes[row] = Route.BOOTSTRAP
         else:
             estimates.fail(row, "not_converged", "over a tenth of the bootstrap's refits did not converge")
 
@@ -73,7 +74,7 @@ def _put_outcomes(estimates: Estimates, outcomes: list[Outcome], fdr: float) -> 
     for test, outcome in enumerate(outcomes):
         estimates.pvalues[:, test] = outcome.pvalues
         estimates.resamples[:, test] = outcome.resamples
-        estimates.is_moderated[:, test] = outcome.is_moderated
+        estimates.routes[:, test] = outcome.routes
         if outcome.window_weights is not None:
             for row in np.flatnonzero(passes(outcome.pvalues, fdr)):
                 estimates.window_weights[row, test] = outcome.window_weights[row].copy()

@@ -1,5 +1,7 @@
 """The samples and contrasts from which one effect's course over time is read."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lsvcmm_cli.inference.effect import Effect, nearest_grid_time
@@ -9,22 +11,38 @@ from lsvcmm_cli.inference.magnitude.rows import rows_of
 from lsvcmm_cli.inference.windows import effect_bins
 from lsvcmm_cli.model.layout import Array
 from lsvcmm_cli.study.description import comparison_words, effect_cells, effect_groups
+from lsvcmm_cli.study.design.changes import change_words
 from lsvcmm_cli.study.study import Study
 
 
 class Course:
-    """Of an effect that is no joint test. `within` is what its test compares within: subjects, clusters, or None."""
+    """Of an effect that is no joint test. `within` is what its test compares within: subjects, clusters, or None.
 
-    def __init__(self, study: Study, effect: Effect, within: str | None) -> None:
+    A change is measured from its baseline, or else from the `stretch` between two of its bins.
+    """
+
+    def __init__(
+        self, study: Study, effect: Effect, within: str | None, stretch: tuple[int, int] | None = None
+    ) -> None:
         groups = effect_groups(study, effect)
         is_informed = study.estimable_at(effect)[nearest_grid_time(study.layout) * (not effect.is_constant)]
         self.words, self.bins = comparison_words(effect, groups), effect_bins(study.layout, effect)
+        if stretch:
+            self.bins = self.bins.from_stretch(*stretch)
         codes = np.where(is_informed, groups.codes, -1)
         self.rows = rows_of(study.layout, effect, self.bins, codes, effect_cells(study, effect), within)
         self.contrasts = Contrasts(study.layout, effect, self.rows, self.bins.count)
         self._times = study.timeline.times[self.rows.sample]
         # With the times at which one side has no samples, which inform nothing.
         self._every_bin, self._every_time = self.bins.of_sample[effect.compared], study.timeline.times[effect.compared]
+        baseline = self._times[self.rows.is_baseline]
+        # The first and the last time that a change is measured from.
+        self.origin = (baseline.min(), baseline.max()) if len(baseline) else (np.nan, np.nan)
+        if stretch and len(baseline):
+            when = study.timeline.when(baseline.min(), baseline.max(), str(study.settings.time))
+            self.words = comparison_words(
+                replace(effect, words=change_words(f"from {when}", effect.curve_words)), groups
+            )
 
     def window(self, span: Span) -> Array:
         """For each bin, 1 if it is in the span."""
@@ -34,7 +52,7 @@ class Course:
     def ends(self, first: int, last: int) -> tuple[float, float]:
         """The first and the last time that was sampled in those bins."""
         times = self._times[(first <= self.rows.bin) & (self.rows.bin <= last) & ~self.rows.is_baseline]
-        return times.min(), times.max()
+        return (times.min(), times.max()) if len(times) else (np.nan, np.nan)
 
     def outer_ends(self, span: Span, spans: list[Span]) -> tuple[float, float]:
         """A bin that is less than half inside passes for outside, so the outer window takes half of each neighbour.

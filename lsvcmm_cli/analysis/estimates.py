@@ -10,6 +10,8 @@ from lsvcmm_cli.model.layout import Array
 from lsvcmm_cli.model.tuning import SUMMARIES
 from lsvcmm_cli.study.study import Study
 
+OTHER_BASELINE = "other baseline"
+
 
 class Finding(NamedTuple):
     """A row of findings.tsv, with times as the timeline holds them."""
@@ -29,6 +31,13 @@ class Finding(NamedTuple):
     present_to: float = np.nan
     earliest_start: float = np.nan
     latest_end: float = np.nan
+    from_start: float = np.nan
+    from_end: float = np.nan
+
+    @property
+    def is_sure(self) -> bool:
+        """Whether its interval excludes no change."""
+        return self.lower > 0 or self.upper < 0
 
 
 class FoldChange(NamedTuple):
@@ -40,6 +49,8 @@ class FoldChange(NamedTuple):
     upper: float
     share_from: float
     share_to: float
+    start: float
+    end: float
 
 
 class Description(NamedTuple):
@@ -65,7 +76,7 @@ class Estimates:
     pvalues: Array
     resamples: Array
     undetected: Array
-    is_moderated: Array
+    routes: Array
     # The pooled test's weights for the windows, where the p-value would pass as a q-value. Else None.
     window_weights: Array
 
@@ -82,7 +93,7 @@ class Estimates:
             pvalues=np.full((count, tests), np.nan),
             resamples=np.full((count, tests), np.nan),
             undetected=np.zeros((count, tests), bool),
-            is_moderated=np.zeros((count, tests), bool),
+            routes=np.zeros((count, tests), np.int8),
             window_weights=np.full((count, tests), None, object),
         )
 

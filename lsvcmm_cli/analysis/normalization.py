@@ -28,7 +28,7 @@ class Normalization:
     """One effect's view of the counts, which are F x n and in the table's units. `stable` lists its reference taxa."""
 
     def __init__(self, study: Study, effect: Effect, stable: Array | None = None) -> None:
-        self._study, self._effect, self.stable = study, effect, stable
+        self._study, self.effect, self.stable = study, effect, stable
 
     def channels(self, counts: Array) -> list[Channel]:
         """What the test scores. Under `--relative-to clr`, the curves' own response comes first."""
@@ -54,6 +54,10 @@ class Normalization:
         study = self._study
         return np.rint(counts / study.kept.read) if study.settings.counts_reads else study.response.of(counts)
 
+    @property
+    def thins_other_terms(self) -> bool:
+        return self._study.settings.counts_reads and self._adjustment.thins
+
     @cached_property
     def scale(self) -> Scale:
         study = self._study
@@ -73,8 +77,8 @@ class Normalization:
     def _separate_scale(self) -> Scale:
         """As released, so that `--test separate` keeps its p-values: the groups are matched, and nothing else."""
         study, logs = self._study, self._log_size_factors()
-        groups, bins = effect_groups(study, self._effect).codes, effect_bins(study.layout, self._effect).of_sample
-        if self._effect.since is not None:
+        groups, bins = effect_groups(study, self.effect).codes, effect_bins(study.layout, self.effect).of_sample
+        if self.effect.since is not None:
             groups, bins = np.where(groups < 0, -1, groups * (bins.max() + 1) + bins), 0 * bins
         equalizes = study.settings.equalize_depth != "off"
         return Scale(logs, equalizing_retentions(logs, bins, groups) * equalizes, study.kept.detection_limit)
@@ -84,7 +88,7 @@ class Normalization:
 
     @cached_property
     def _adjustment(self) -> Adjustment:
-        study, effect = self._study, self._effect
+        study, effect = self._study, self.effect
         groups = effect_groups(study, effect).codes
         return Adjustment(study.layout, study.unsmoothed, effect, other_columns(study, effect), groups)
 
@@ -98,7 +102,7 @@ class Normalization:
 
     def _log_retentions(self, log_size_factors: Array) -> Array:
         """The groups are matched in each bin of time, given the other terms. A group's own change matches its bins."""
-        study, effect = self._study, self._effect
+        study, effect = self._study, self.effect
         if study.settings.equalize_depth == "off":
             return np.zeros(len(log_size_factors))
         cells, bins = effect_cells(study, effect), effect_bins(study.layout, effect).of_sample

@@ -9,6 +9,7 @@ from scipy import special
 
 from lsvcmm_cli.inference.effect import Effect, orthonormal_basis, split_columns
 from lsvcmm_cli.inference.reference.adjustment import OtherColumns
+from lsvcmm_cli.inference.significance.within import group_means
 from lsvcmm_cli.inference.windows import time_bins
 from lsvcmm_cli.model.layout import Array
 from lsvcmm_cli.study.design.effects import symbols_of
@@ -79,11 +80,18 @@ class _Balance:
         """The share of the contrast that the terms' cells explain, their degrees of freedom, and those left."""
         cells, sums = self._cells(terms), np.zeros(4)
         for rows in self._replicates(terms):
-            free = orthonormal_basis(self._free[rows])
-            tested = self._tested[rows] - free @ (free.T @ self._tested[rows])
-            both = orthonormal_basis(np.hstack([free, cells[rows, None] == np.unique(cells[rows])]))
-            sums += np.sum((both.T @ tested) ** 2), np.sum(tested**2), both.shape[1] - free.shape[1], len(rows)
-            sums[3] -= both.shape[1]
+            members = np.unique(cells[rows], return_inverse=True)[1]
+            free, tested = orthonormal_basis(self._free[rows]), self._tested[rows]
+            tested = tested - free @ (free.T @ tested)
+            # What is left of the contrast, and of the free columns, inside the cells.
+            inside, others = (columns - group_means(columns, members) for columns in (tested, free))
+            vectors, lengths, _ = np.linalg.svd(others, full_matrices=False)
+            others, total = vectors[:, lengths > 1e-7], np.sum(tested**2)
+            explained, rank = (
+                total - np.sum(inside**2) + np.sum((others.T @ inside) ** 2),
+                members.max() + 1 + others.shape[1],
+            )
+            sums += explained, total, rank - free.shape[1], len(rows) - rank
         is_flat = sums[1] < 1e-12 * np.sum(self._tested**2)
         return 0.0 if is_flat else sums[0] / sums[1], int(sums[2]), int(sums[3])
 

@@ -19,7 +19,13 @@ from lsvcmm_cli.analysis.curves import CurveModel
 from lsvcmm_cli.analysis.estimates import Description, Estimates
 from lsvcmm_cli.analysis.findings import Describer
 from lsvcmm_cli.analysis.normalization import Normalization, stable_log_size_factors
-from lsvcmm_cli.analysis.resolution import USUAL_PERMUTATIONS, count_strong, permutation_limit, probe_features
+from lsvcmm_cli.analysis.resolution import (
+    USUAL_PERMUTATIONS,
+    count_strong,
+    needs_probe,
+    permutation_limit,
+    probe_features,
+)
 from lsvcmm_cli.analysis.screening import fittable
 from lsvcmm_cli.analysis.stable_taxa import StableTaxa, find_stable_taxa
 from lsvcmm_cli.analysis.testing import EffectTest, build_test
@@ -39,6 +45,7 @@ class Analysis(NamedTuple):
     descriptions: list[Description]
     stable: StableTaxa | None
     comparisons: list[Comparison]
+    normalizations: list[Normalization]
 
 
 def analyse(study: Study, comparisons: list[Comparison], features: range, progress: Progress) -> Analysis:
@@ -54,7 +61,7 @@ def analyse(study: Study, comparisons: list[Comparison], features: range, progre
         del tests  # They hold their panels' scores.
         describer = Describer(study, comparisons, normalizations, np.array(features, int), estimates)
         descriptions = _describe(describer, pool)
-    return Analysis(study, features, estimates, descriptions, stable, comparisons)
+    return Analysis(study, features, estimates, descriptions, stable, comparisons, normalizations)
 
 
 def _with_curves_against(study: Study, stable: StableTaxa | None) -> Study:
@@ -79,11 +86,13 @@ def set_up_tests(
         EffectTest(test, normalization, USUAL_PERMUTATIONS)
         for test, normalization in zip(built, normalizations, strict=True)
     ]
-    probes = _blocks(study, probe_features(study))
-    strong = sum(pool.map(partial(count_strong, study, tests), probes), np.zeros(len(tests), int))
+    probed = {own.effect: test for own, test in zip(comparisons, tests, strict=True) if needs_probe(study, own)}
+    probes = _blocks(study, probe_features(study)) if probed else []
+    strong = sum(pool.map(partial(count_strong, study, list(probed.values())), probes), np.zeros(len(probed), int))
+    counts = dict(zip(probed, strong.tolist(), strict=True))
     return [
-        test._replace(most_resamples=permutation_limit(study, comparison, count))
-        for test, comparison, count in zip(tests, comparisons, strong.tolist(), strict=True)
+        test._replace(most_resamples=permutation_limit(study, comparison, counts))
+        for test, comparison in zip(tests, comparisons, strict=True)
     ]
 
 

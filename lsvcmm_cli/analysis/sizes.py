@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from lsvcmm_cli.analysis.course import Course
-from lsvcmm_cli.analysis.estimates import Finding, FoldChange
+from lsvcmm_cli.analysis.estimates import OTHER_BASELINE, Finding, FoldChange
 from lsvcmm_cli.analysis.normalization import Normalization
 from lsvcmm_cli.analysis.plain_shares import PlainShares
 from lsvcmm_cli.inference.effect import Effect
@@ -31,11 +31,18 @@ _CONVINCING = 3.3
 
 
 class Sizer:
-    """`within` is what the effect's test compares within: subjects, clusters, or None."""
+    """`within` is what the effect's test compares within: subjects, clusters, or None. `stretch` is as in `Course`."""
 
-    def __init__(self, study: Study, effect: Effect, normalization: Normalization, within: str | None) -> None:
-        self._study, self._effect, self._normalization = study, effect, normalization
-        self._course = course = Course(study, effect, within)
+    def __init__(
+        self,
+        study: Study,
+        effect: Effect,
+        normalization: Normalization,
+        within: str | None,
+        stretch: tuple[int, int] | None = None,
+    ) -> None:
+        self._study, self.effect, self.normalization = study, effect, normalization
+        self._course = course = Course(study, effect, within, stretch)
         self._bins, self._rows, self._contrasts = course.bins, course.rows, course.contrasts
         self._profiler: Profiler = Differences(self._contrasts)
         if study.settings.counts_reads:
@@ -47,13 +54,13 @@ class Sizer:
 
     def __call__(
         self, features: Array, priors: list[Array | None], band_sides: Array | None
-    ) -> Iterator[tuple[list[Finding], list[FoldChange]]]:
+    ) -> tuple[list[list[Finding]], list[list[FoldChange]]]:
         """Each feature's findings and curve. One with no prior over the windows is no finding, and gets only a curve.
 
         `band_sides` (F x grid times) is 1 or -1 where the effect's band excludes zero.
         """
         counts = self._study.kept.counts[features]
-        profile = self._profiler(self._normalization.values(counts))
+        profile = self._profiler(self.normalization.values(counts))
         counts = counts[:, self._rows.sample]
         spans = [
             [] if prior is None else locate(Evidence(*evidence, prior), self._bins, self._study.settings.level)
@@ -65,7 +72,22 @@ class Sizer:
         if any(spans):
             for row, finding in self._findings(profile, counts, spans, band_sides):
                 findings[row].append(finding)
-        return zip(findings, curves, strict=True)
+        return findings, curves
+
+    def findings_in(self, features: Array, spans: list[Span], band_sides: Array | None) -> list[Finding | None]:
+        """For a span of each that was chosen already. None where none of its bins has samples to compare."""
+        insides = (np.flatnonzero(self._course.window(span) * self._contrasts.estimable) for span in spans)
+        narrowed = [
+            [span._replace(first=bins[0], last=bins[-1])] if len(bins) else []
+            for span, bins in zip(spans, insides, strict=True)
+        ]
+        if not any(narrowed):
+            return [None] * len(spans)
+        counts = self._study.kept.counts[features]
+        profile = self._profiler(self.normalization.values(counts))
+        profile = profile._replace(weights=self._agreeing_channels(profile.at_zero, narrowed))
+        found = dict(self._findings(profile, counts[:, self._rows.sample], narrowed, band_sides))
+        return [found.get(row) for row in range(len(spans))]
 
     def _evidence(self, untried: Profile, counts: Array) -> Iterator[tuple[Array, Array, float]]:
         """For each feature, its bins' z-scores, their information, and the mean correlation between them.
@@ -96,14 +118,18 @@ class Sizer:
 
     def _curves(self, profile: Profile, counts: Array) -> list[list[FoldChange]]:
         """Each bin alone, and then all of time. A constant term has only the latter."""
-        bins = np.unique(self._rows.bin[:0] if self._effect.is_constant else self._rows.bin)
+        bins = np.unique(self._rows.bin[:0] if self.effect.is_constant else self._rows.bin)
         windows = np.vstack([np.eye(self._bins.count)[bins], np.ones(self._bins.count)])
         times = [*self._study.bin_times(self._bins)[bins].tolist(), np.nan]
         used = (windows * self._contrasts.estimable)[None]
         sizes = self._sizes(profile, used, statistic(profile, used), counts, chosen=False)
         shares = self._plain.shares(counts, windows[None])
         numbers = np.stack([*sizes, *shares], axis=2).tolist()
-        return [[FoldChange(time, *row) for time, row in zip(times, rows, strict=True)] for rows in numbers]
+        ends = [*(self._course.ends(index, index) for index in bins), self._course.ends(0, self._bins.count)]
+        return [
+            [FoldChange._make([time, *row, *end]) for time, row, end in zip(times, rows, ends, strict=True)]
+            for rows in numbers
+        ]
 
     def _findings(
         self, profile: Profile, counts: Array, spans: list[list[Span]], band_sides: Array | None
@@ -135,6 +161,7 @@ class Sizer:
                 and min(present_from, present_to) < 1,
                 "unsure size": not is_sure,
                 "opposite shares": sign * (share_to - share_from) < 0,
+                OTHER_BASELINE: self._bins.is_stretch,
             }
             yield (
                 row,
@@ -152,6 +179,7 @@ class Sizer:
                     present_from,
                     present_to,
                     *self._course.outer_ends(span, spans[row]),
+                    *self._course.origin,
                 ),
             )
 

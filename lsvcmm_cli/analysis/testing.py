@@ -67,7 +67,9 @@ def goes_below_floor(study: Study, comparison: Comparison) -> bool:
     settings, resampling = study.settings, comparison.scheme.resampling
     tries_all = resampling.enumerated and (settings.resamples or np.inf) >= resampling.distinct - 1
     may = settings.inference == "calibrated" and settings.test == "pooled" and tries_all and not comparison.scheme.flips
-    return may and settings.fdr / len(study.kept) < resampling.smallest_pvalue <= _HIGHEST_FLOOR
+    return (
+        may and settings.fdr / study.tests_in_family(comparison.effect) < resampling.smallest_pvalue <= _HIGHEST_FLOOR
+    )
 
 
 def moderated_test(settings: Settings) -> type[ModeratedTest]:

@@ -8,14 +8,18 @@ import pandas as pd
 from lsvcmm_cli.errors import counted
 from lsvcmm_cli.labels import time_words
 from lsvcmm_cli.report.community import verdicts
-from lsvcmm_cli.report.reference import reference_lines
-from lsvcmm_cli.report.summary import Finding, Summary
+from lsvcmm_cli.report.near_miss import near_miss_lines
+from lsvcmm_cli.report.reference import reference_lines, wide_shift_lines
+from lsvcmm_cli.report.summary import Finding, Summary, Window
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import FITTED
 from lsvcmm_cli.wording import visible, when_words
 
-_TOP_FINDINGS = 12
-_JOINT = "(joint test) The q-value is for any difference among the levels, not for the pair shown, which differs most."
+_TOP_FINDINGS, _TOP_UNSIZED = 12, 3
+_JOINT = (
+    "(joint test) The q-value is for any difference among the levels, not for the pair shown, which differs most. "
+    "A taxon that is a finding in a pair of those levels is listed only there."
+)
 
 
 def aligned(rows: list[list[str]]) -> Iterator[str]:
@@ -75,6 +79,8 @@ def result_lines(results: Results) -> Iterator[str]:
         yield "This is shard {}/{}: q-values and findings come from 'lsvcmm merge'.".format(*settings["shard"])
     elif not results.pvalues.empty:
         summary = Summary(results)
+        if shift := list(wide_shift_lines(results, summary)):
+            yield from ["", *shift]
         yield from _community_lines(results, summary)
         yield from _finding_lines(results, summary)
 
@@ -94,15 +100,17 @@ def _finding_lines(results: Results, summary: Summary) -> Iterator[str]:
         for row in results.pvalues.dropna(subset="qvalue").nsmallest(1, ["qvalue", "pvalue"]).itertuples():
             name = visible(results.names[str(row.feature)])
             yield f"The nearest is {name} ({summary.comparisons[str(row.term)]}), which 'lsvcmm plot' draws."
+        yield from near_miss_lines(results, summary)
         yield from reference_lines(results, summary)
         return
     yield f"\nFeatures that differ, at q <= {fdr:g}:"
     yield from aligned([[summary.comparisons[term], words] for term, words in summary.tallies().items()])
-    shown = summary.leading(_TOP_FINDINGS)
-    if len(shown) < len(summary.findings):
+    shown = [finding for finding in summary.leading(_TOP_FINDINGS) if not finding.unsized]
+    unsized = [finding for finding in summary.findings if finding.unsized]
+    if len(shown) < len(summary.findings) - len(unsized):
         each = ", the leading ones of each comparison" * (len({finding.term for finding in shown}) > 1)
         yield f"\n{len(shown)} of {len(summary.findings):,} findings{each}:"
-    else:
+    elif shown:
         yield f"\n{counted(len(shown), 'finding')}:"
     order, names = list(summary.comparisons), results.names
     shown.sort(key=lambda finding: (summary.is_joint(finding.term), order.index(finding.term)))
@@ -111,10 +119,18 @@ def _finding_lines(results: Results, summary: Summary) -> Iterator[str]:
     ]
     for index, line in enumerate(aligned([row for _, row in rows])):
         yield from [""] * (index > 0 and rows[index][0] != rows[index - 1][0]) + [line]
-    if against := [*reference_lines(results, summary), *_below_floor_lines(results)]:
+    if unsized:
+        some = f"; the leading {_TOP_UNSIZED}" if len(unsized) > _TOP_UNSIZED else ""
+        yield f"\nNo size can be given for {counted(len(unsized), 'finding')}{some}:"
+        yield from aligned([_unsized_row(summary, own, visible(names[own.feature])) for own in unsized[:_TOP_UNSIZED]])
+    if against := [
+        *near_miss_lines(results, summary),
+        *reference_lines(results, summary),
+        *_below_floor_lines(results, summary),
+    ]:
         yield from ["", *against]
     if notes := [
-        *[_JOINT] * any(summary.is_joint(finding.term) and finding.windows for finding in shown),
+        *[_JOINT] * any(own.windows for term in order if summary.is_joint(term) for own in summary.of_term(term)),
         *(f"[{word}] {text}" for word, text in summary.explanations(shown).items()),
         *summary.baseline_advice(),
     ]:
@@ -123,8 +139,21 @@ def _finding_lines(results: Results, summary: Summary) -> Iterator[str]:
     yield ""
 
 
-def _below_floor_lines(results: Results) -> Iterator[str]:
-    methods = results.significant.reindex(columns=["method"])["method"]
+def _unsized_row(summary: Summary, finding: Finding, name: str) -> list[str]:
+    words, shares = finding.comparison, ""
+    for window in finding.windows[:1]:
+        words, shares = f"{words}, {summary.when(finding.term, window)}", _share_words(summary, finding, window)
+    joint = "(joint test)" if summary.is_joint(finding.term) else ""
+    return [name, words, shares, f"q = {finding.qvalue:.2g}", joint, f"({finding.unsized})"]
+
+
+def _share_words(summary: Summary, finding: Finding, window: Window) -> str:
+    return window.share_words and f"{window.share_words} of reads{summary.halves(finding.term)}"
+
+
+def _below_floor_lines(results: Results, summary: Summary) -> Iterator[str]:
+    tests = results.significant.set_index(["feature", "term"]).reindex(columns=["method"])
+    methods = tests["method"][tests.index.isin([finding[:2] for finding in summary.findings])]
     if results.run["settings"]["inference"] == "calibrated" and (number := int((methods == "moderated").sum())):
         yield (
             f"The study can be reshuffled in too few ways, so for {counted(number, 'finding')} the p-value "
@@ -139,7 +168,7 @@ def _rows(summary: Summary, finding: Finding, name: str) -> Iterator[list[str]]:
         yield [name, f"{finding.comparison}: {summary.sentence(finding)}", "", "", qvalue, ""]
     for index, window in enumerate(finding.windows):
         words = summary.window_words(finding.term, window) + (f" ({outer})" if (outer := summary.outer(window)) else "")
-        shares = window.share_words and f"{window.share_words} of reads"
+        shares = _share_words(summary, finding, window)
         presence = window.presence_words and f"in {window.presence_words} of samples"
         caveats = [f"[{word}]" for word in window.caveats]
         if index:

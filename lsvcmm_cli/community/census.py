@@ -1,12 +1,13 @@
 """All of the table's features at a common depth, with their places in the tree: what the measures are taken from."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from lsvcmm_cli.errors import DataError, counted, listing
+from lsvcmm_cli.inference.reference.log_ratios import Scale
 from lsvcmm_cli.inference.reference.thinning import COMMON_QUANTILE
 from lsvcmm_cli.inputs import Tree
 from lsvcmm_cli.log import Log
@@ -19,6 +20,9 @@ MOST_SAMPLES = 5000
 _LEAST_SHARE_OF_USUAL = 0.5
 # numpy's limit for drawing without replacement. Past it, replacing makes no difference.
 _MOST_READS = 10**9
+_FEATURES_AT_ONCE = 128
+# Above zero, so that every count keeps its place in the sparse table.
+_LEAST_RETENTION = 1e-9
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,33 @@ class Census:
         drawn.eliminate_zeros()
         return drawn
 
+    def thinned(self, scale: Scale, read: float, seed: int) -> "Census | None":
+        """Without what the model's other terms do to each feature, as in the taxa's tests. None if that is nothing.
+
+        `read` is one read in the table's units.
+        """
+        by_feature, shares = sparse.csr_array(self.counts.T), []
+        for first in range(0, by_feature.shape[0], _FEATURES_AT_ONCE):
+            counts = by_feature[first : first + _FEATURES_AT_ONCE].toarray()
+            if (retentions := scale.further_retentions(np.rint(counts / read))) is None:
+                return None
+            shares.append(sparse.csr_array(np.maximum(retentions, _LEAST_RETENTION) * (counts > 0)))
+        kept = sparse.csr_array(sparse.vstack(shares).T)
+        kept.sort_indices()
+        if self.depth is None:
+            return replace(self, counts=self.counts * kept)
+        for start, end in zip(kept.indptr[:-1], kept.indptr[1:], strict=True):
+            reads = self.counts.data[start:end].astype(np.int64)
+            drawn = np.random.default_rng([seed, 1, zlib.crc32(reads.tobytes())]).binomial(reads, kept.data[start:end])
+            # A sample with no reads would have no distance to any other.
+            kept.data[start:end] = drawn if drawn.any() else reads
+        kept.eliminate_zeros()
+        return replace(self, counts=kept, depth=_common_depth(kept.sum(axis=1)))
+
+
+def _common_depth(depths: np.ndarray) -> int:
+    return int(depths[depths >= _LEAST_SHARE_OF_USUAL * np.quantile(depths, COMMON_QUANTILE)].min())
+
 
 def take_census(study: Study, tree: Tree | None, log: Log) -> Census:
     """Whatever can be refused is refused here, before anything is fitted."""
@@ -71,7 +102,7 @@ def take_census(study: Study, tree: Tree | None, log: Log) -> Census:
 
     depths, depth = counts.sum(axis=1), None
     if abundances.are_whole and depths.max() > LARGEST_PERCENT_TOTAL:
-        depth = int(depths[depths >= _LEAST_SHARE_OF_USUAL * np.quantile(depths, COMMON_QUANTILE)].min())
+        depth = _common_depth(depths)
         log.notes.append(f"The community's measures use all {len(features):,} features, at {depth:,} reads a sample.")
     else:
         log.notes.append(

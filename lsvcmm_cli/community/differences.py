@@ -4,10 +4,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from lsvcmm_cli.analysis.course import Course
-from lsvcmm_cli.analysis.estimates import Estimates, Finding, FoldChange
+from lsvcmm_cli.analysis.estimates import OTHER_BASELINE, Estimates, Finding
 from lsvcmm_cli.analysis.findings import Describer
 from lsvcmm_cli.analysis.normalization import Normalization
 from lsvcmm_cli.analysis.resolution import USUAL_PERMUTATIONS
@@ -42,6 +42,9 @@ class Difference(NamedTuple):
     effect: float = np.nan
     lower: float = np.nan
     upper: float = np.nan
+    from_start: float = np.nan
+    from_end: float = np.nan
+    caveat: str = ""
 
 
 def diversity_differences(study: Study, comparisons: list[Comparison], diversity: Array) -> list[Difference]:
@@ -57,14 +60,37 @@ def diversity_differences(study: Study, comparisons: list[Comparison], diversity
     differences = [[_throughout(study, each, p)] for each, p in zip(comparisons, pvalues, strict=True)]
     describer = Describer(study, comparisons, normalizations, only, estimates)
     for _, test, findings, fold_changes in (each for job in describer.jobs() for each in describer(job)):
-        (whole,) = differences[test]
-        located: list[tuple[Difference, Finding | FoldChange]]
-        located = [(whole._replace(comparison=own.comparison, start=own.start, end=own.end), own) for own in findings]
-        differences[test] = [
-            row._replace(effect=size.log_fold_change, lower=size.lower, upper=size.upper)
-            for row, size in located or [(whole, fold_changes[-1])]
+        (whole,), overall = differences[test], fold_changes[-1]
+        rows = [_of_finding(whole, finding) for finding in findings]
+        differences[test] = rows or [
+            whole._replace(effect=overall.log_fold_change, lower=overall.lower, upper=overall.upper)
         ]
-    return [row for rows in differences for row in rows]
+    return [_agreeing(row, study.settings) for rows in differences for row in rows]
+
+
+def _of_finding(whole: Difference, finding: Finding) -> Difference:
+    return whole._replace(
+        **{
+            name: getattr(finding, name)
+            for name in ("comparison", "start", "end", "lower", "upper", "from_start", "from_end")
+        },
+        effect=finding.log_fold_change,
+        caveat=OTHER_BASELINE if OTHER_BASELINE in finding.caveat.split(";") else "",
+    )
+
+
+def _agreeing(row: Difference, settings: Settings) -> Difference:
+    """Where Student's t and the test disagree, the test decides: the interval is the one that its p-value implies.
+
+    The t knows nothing of the search over windows, and only stands in for the resamples. Altman and Bland (2011),
+    BMJ 343, d2090.
+    """
+    alpha, is_sure = 1 - settings.level, row.lower > 0 or row.upper < 0
+    disagrees = row.pvalue > alpha if is_sure else row.pvalue < min(alpha, settings.fdr)
+    if not disagrees:
+        return row
+    margin = abs(row.effect) * special.ndtri(alpha / 2) / min(special.ndtri(row.pvalue / 2), -1e-9)
+    return row._replace(lower=row.effect - margin, upper=row.effect + margin)
 
 
 def distance_differences(
@@ -94,7 +120,10 @@ def _distance_difference(study: Study, comparison: Comparison, channel: Coordina
         for span in locate(evidence, course.bins, study.settings.level, may_fall=False):
             (start, end), window = course.ends(span.first, span.last), course.window(span)
             difference = difference._replace(start=start, end=end)
-    return difference._replace(comparison=course.words, effect=explained_share(course.contrasts, distance, window))
+    share = explained_share(course.contrasts, distance, window)
+    return difference._replace(
+        comparison=course.words, effect=share, from_start=course.origin[0], from_end=course.origin[1]
+    )
 
 
 def _throughout(study: Study, comparison: Comparison, pvalue: float) -> Difference:

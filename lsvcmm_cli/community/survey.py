@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lsvcmm_cli.analysis.normalization import Normalization
+from lsvcmm_cli.analysis.runner import Analysis
 from lsvcmm_cli.community.census import Census
 from lsvcmm_cli.community.differences import Difference, distance_differences, diversity_differences
 from lsvcmm_cli.community.measures import Measures, ordinate
@@ -28,15 +30,19 @@ class Survey(NamedTuple):
     floors: dict[str, float]
 
 
-def survey(study: Study, comparisons: list[Comparison], census: Census) -> Survey:
+def survey(analysis: Analysis, census: Census) -> Survey:
+    study, comparisons = analysis.study, analysis.comparisons
     counts = census.at_common_depth(study.settings.seed)
     measures, baselines = Measures(census, counts), _own_baselines(study)
     by_sample, explained = measures.diversities(), {}
     with np.errstate(all="ignore"):
         differences = {name: diversity_differences(study, comparisons, values) for name, values in by_sample.items()}
+        adjusted = [_adjusted(study, *each, census) for each in zip(comparisons, analysis.normalizations, strict=True)]
         for name, distance in measures.distances():
             ordination, column = ordinate(distance), name.replace("-", "_")
-            differences[name] = distance_differences(study, comparisons, distance, ordination)
+            plain = [comparison for comparison, rows in zip(comparisons, adjusted, strict=True) if not rows]
+            others = iter(distance_differences(study, plain, distance, ordination))
+            differences[name] = [rows[name] if rows else next(others) for rows in adjusted]
             explained[name] = ordination.explained[:_AXES_KEPT].round(4).tolist()
             by_sample |= {f"{column}_pc{n}": axis for n, axis in enumerate(ordination.coordinates[:_AXES_KEPT], 1)}
             from_baseline = distance[np.arange(len(baselines)), baselines]
@@ -45,6 +51,22 @@ def survey(study: Study, comparisons: list[Comparison], census: Census) -> Surve
         by_sample["depth"] = counts.sum(axis=1)
     floors = {own.effect.name: own.scheme.resampling.smallest_pvalue for own in comparisons}
     return Survey(census, by_sample, explained, differences, floors)
+
+
+def _adjusted(
+    study: Study, comparison: Comparison, normalization: Normalization, census: Census
+) -> dict[str, Difference]:
+    """Each distance's row, where another term could leak into this one; else none.
+
+    A standing gap, say, sets two groups further apart whenever its taxa flourish, which is no change of the gap.
+    """
+    settings = study.settings
+    if settings.test == "separate" or settings.inference == "bootstrap":
+        return {}
+    if (thinned := census.thinned(normalization.scale, study.kept.read, settings.seed)) is None:
+        return {}
+    distances = Measures(thinned, thinned.at_common_depth(settings.seed)).distances()
+    return {name: distance_differences(study, [comparison], own, ordinate(own))[0] for name, own in distances}
 
 
 def _own_baselines(study: Study) -> Array:

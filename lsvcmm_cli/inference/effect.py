@@ -32,6 +32,12 @@ class Effect:
     since: float | None = None
     # What messages add to words that say nothing alone: ' (antibiotics)' after 'Yes vs No'.
     gloss: str = ""
+    # The tests of a family share one false discovery rate. It goes by the name of its first member.
+    family: str = ""
+    # The effect that this one only repeats or mirrors, and that is counted and told in its place.
+    repeats: str | None = None
+    # For a change, the words of its curve.
+    curve_words: str = ""
 
     @property
     def is_joint(self) -> bool:
@@ -46,6 +52,16 @@ class Effect:
     def is_level(self) -> bool:
         """Whether the curve includes the intercept."""
         return not self.is_constant and bool(self.contrast[:, 0].any())
+
+    def is_same_test(self, other: "Effect") -> bool:
+        """Whether the two ask one question, if perhaps the other way round."""
+        if (self.is_constant, self.since, self.contrast.shape) != (
+            other.is_constant,
+            other.since,
+            other.contrast.shape,
+        ):
+            return False
+        return any(np.allclose(self.contrast, sign * other.contrast, rtol=1e-9, atol=0) for sign in (1, -1))
 
     def columns(self, layout: Layout) -> Array:
         """n x k: the x for which adding δ·x to the mean adds δ to the effect. A level moves all of its samples."""

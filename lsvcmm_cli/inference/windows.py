@@ -19,6 +19,8 @@ class Bins:
     of_sample: Array
     of_grid_time: Array
     baseline: int | None = None
+    # Whether all of the baseline bin's samples count, and not only those nearest to one time.
+    is_stretch: bool = False
 
     @property
     def count(self) -> int:
@@ -41,6 +43,11 @@ class Bins:
         """Windows x bins, as 0 and 1."""
         first, last = self.ends
         return np.asarray((first[:, None] <= np.arange(self.count)) & (np.arange(self.count) <= last[:, None]), float)
+
+    def from_stretch(self, first: int, last: int) -> "Bins":
+        """With those bins as one, which is the baseline."""
+        labels = np.arange(self.count) - np.clip(np.arange(self.count) - first, 0, last - first)
+        return Bins(labels[self.of_sample], labels[self.of_grid_time], first, is_stretch=True)
 
 
 def time_bins(layout: Layout, since: float | None = None) -> Bins:

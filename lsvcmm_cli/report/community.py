@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from lsvcmm_cli.analysis.estimates import OTHER_BASELINE
 from lsvcmm_cli.report.summary import Summary
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.wording import difference_words, percent_words, visible
@@ -51,6 +52,7 @@ def _sentences(rows: list[Any], level: float, summary: Summary) -> Iterator[str]
             unit = " taxa" * (measure == "richness")
             sizes = (
                 f"{difference_words(row.effect, row.lower, row.upper, unit)}{_pair(row, summary)} {_when(row, summary)}"
+                + _origin(row, summary)
                 for row in spans
             )
             yield f"{name[0].upper()}{name[1:]} is {'; then '.join(sizes)}, p = {spans[0].pvalue:.2g}"
@@ -86,6 +88,12 @@ def _pair(row: Any, summary: Summary, opening: str = "") -> str:
     said = summary.comparisons[row.term].rpartition("any difference by ")[0]
     has_pair = summary.is_joint(row.term) and "any difference by " not in row.comparison
     return f"{opening} in {visible(row.comparison).removeprefix(said)}," * has_pair
+
+
+def _origin(row: Any, summary: Summary) -> str:
+    if getattr(row, "caveat", "") != OTHER_BASELINE:
+        return ""
+    return f", measured from {summary.time_words(row.from_start, row.from_end)} and not from the baseline"
 
 
 def _when(row: Any, summary: Summary) -> str:

@@ -18,19 +18,27 @@ def name_comparisons(results: Results) -> tuple[dict[str, str], set[str]]:
     alike = defaultdict(list)
     for term, own in words.items():
         alike[own].append(term)
-    repeats = set()
+    repeats = _repeats(results, list(alike.values()))
     for terms in alike.values():
-        repeats |= {term for term in terms[:-1] if _same_curves(results, term, terms[-1])}
         clash = len(set(terms) - repeats) > 1
         for term in terms:
             factors = [name for name in design["references"] if re.search(rf"(^|[(:]){re.escape(name)}[\[=]", term)]
             needs_names = any(is_bare(design["references"][name]) for name in factors)
             if (clash or needs_names) and not words[term].startswith(term):
                 words[term] += f" ({', '.join(factors) or term})"
-    for (term, one), (later, other) in itertools.combinations(_by_kind(design["effects"]).items(), 2):
+    return {term: visible(own) for term, own in words.items()}, repeats
+
+
+def _repeats(results: Results, alike: list[list[str]]) -> set[str]:
+    """Before format 4 the record did not mark them, so they are told by their words and curves."""
+    effects = results.run["design"]["effects"]
+    if results.has_families:
+        return {effect["name"] for effect in effects if effect["repeats"]}
+    repeats = {term for terms in alike for term in terms[:-1] if _same_curves(results, term, terms[-1])}
+    for (term, one), (later, other) in itertools.combinations(_by_kind(effects).items(), 2):
         if one == other and term not in repeats and _same_curves(results, term, later, sign=-1):
             repeats.add(later)
-    return {term: visible(own) for term, own in words.items()}, repeats
+    return repeats
 
 
 def either_way(comparison: str) -> tuple[str, ...]:

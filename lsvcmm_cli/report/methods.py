@@ -1,5 +1,6 @@
 """A paragraph for a paper's methods, from the record of a run."""
 
+from lsvcmm_cli.errors import counted
 from lsvcmm_cli.options.settings import CLR, LOAD, NAMED, STABLE, TOTAL
 from lsvcmm_cli.report.community import DISTANCES, DIVERSITIES
 from lsvcmm_cli.report.reference import curves_against
@@ -140,6 +141,16 @@ def _reference(view: View) -> list[str]:
         f"For tests and fold changes, each count was divided by a size factor from {against[reference['kind']]}.",
         "At each time, the compared groups were first thinned, in expectation, to equal size factors."
         * (settings["equalize-depth"] != "off"),
+        *_adjustment(view),
+    ]
+
+
+def _adjustment(view: View) -> list[str]:
+    if not (terms := view.results.run.get("adjusted")) or view.settings["test"] == "separate":
+        return []
+    return [
+        f"For {', '.join(terms)}, each feature was also thinned by its estimated effects of the other terms that could "
+        "be mistaken for the tested one, which for a change include the groups' standing difference."
     ]
 
 
@@ -182,6 +193,8 @@ def _inference(view: View) -> list[str]:
             f"It was judged against up to {most:,} such statistics, pooled over features and obtained by "
             f"{resamples} {seed}. This assumes that the features share one null distribution.",
         ]
+    if view.results.has_families:
+        return [*sentences, *_statistic(view), *_routes(view, most)]
     return [
         *sentences,
         *_statistic(view),
@@ -192,6 +205,29 @@ def _inference(view: View) -> list[str]:
         "finding, a moderated statistic (Smyth 2004) was judged against those of all features under the other "
         "permutations, and the smaller p-value was taken. That assumes that the features share one null distribution."
         * bool(below_floor.any()),
+    ]
+
+
+def _routes(view: View, most: int) -> list[str]:
+    """Each route that some p-value took, as `method` in pvalues.tsv names them."""
+    tests, flipped = view.results.pvalues, view.results.run["resampling"].get("flips", [])
+    counts = tests["method"][~tests["term"].isin([*flipped, *view.summary.repeats])].value_counts()
+    if view.results.run["unequal_groups"] and _is_pooled(view):
+        counts["sign-flip"] = counts.get("sign-flip", 0)
+    exceptions = {
+        "sign-flip": "Where a small group varied more than the rest, a sign-flip p-value was taken if it was the "
+        "larger ({})",
+        "welch": "Where the groups' spreads differed but their difference dwarfed both, the p-value was that of "
+        "Welch's t test (Welch 1947), with Bonferroni's bound over the windows ({})",
+        "moderated": "Where the observed labelling was the most extreme of all or next to it, and they were too few "
+        "for a lone finding, a moderated statistic (Smyth 2004) was judged against those of all features under the "
+        "other permutations, and the smaller p-value was taken ({}). That assumes that the features share one null "
+        "distribution",
+    }
+    return [
+        f"P-values came from {_resamples(view)}, up to {most:,} times (Besag and Clifford 1991; seed "
+        f"{view.settings['seed']}).",
+        *(text.format(counted(counts[route], "test")) + "." for route, text in exceptions.items() if route in counts),
     ]
 
 
@@ -248,6 +284,12 @@ def _findings(view: View) -> list[str]:
     start = (
         f"Findings are features with a q-value (Benjamini and Hochberg 1995) of at most {settings['fdr']:g} in a term"
     )
+    if view.results.has_families and _shares_families(view):
+        start = (
+            f"Findings are tests with a q-value (Benjamini and Hochberg 1995) of at most {settings['fdr']:g}. The "
+            "q-values were taken over all features in each family of comparisons: a term's levels and pairs, their "
+            "changes, the groups' own changes, and each joint test or contrast"
+        )
     if not view.summary.has_sizes:
         return [f"{start}, located at the times where the band excludes zero."]
     if view.results.has_inverted_sizes:
@@ -256,6 +298,8 @@ def _findings(view: View) -> list[str]:
             f"{start}.",
             "A finding's window spans the times likely to be affected, under a posterior over all windows; a further "
             "window was added where the direction turned.",
+            "Where no window differed from the baseline, a change was described between the two stretches of time "
+            "that differed most clearly." * any(finding.has_own_words for finding in view.summary.findings),
             f"Its {size} and {settings['level'] * 100:g}% interval came from inverting the window's score statistic "
             "(Hodges and Lehmann 1963), "
             f"with a sandwich variance over {_sized_units(view)} and an allowance for the choice of window.",
@@ -302,6 +346,11 @@ def _community(view: View) -> list[str]:
         ]
         * (not view.results.community.empty),
     ]
+
+
+def _shares_families(view: View) -> bool:
+    families = [own["family"] for own in view.design["effects"] if own["tested"] and not own["repeats"]]
+    return len(set(families)) < len(families)
 
 
 def _sized_units(view: View) -> str:

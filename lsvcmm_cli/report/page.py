@@ -1,7 +1,7 @@
 """The report: one HTML file. The browser draws heat maps and findings on demand, so thousands cost little."""
 
 import base64
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
@@ -19,7 +19,8 @@ from lsvcmm_cli.report.figures.canvas import rendered, style
 from lsvcmm_cli.report.figures.community import community_figures
 from lsvcmm_cli.report.literature import references_in
 from lsvcmm_cli.report.methods import methods_paragraph
-from lsvcmm_cli.report.reference import reference_lines
+from lsvcmm_cli.report.near_miss import near_miss_lines
+from lsvcmm_cli.report.reference import reference_lines, wide_shift_lines
 from lsvcmm_cli.report.scales import ShareAxis, SizeAxis
 from lsvcmm_cli.report.summary import Window
 from lsvcmm_cli.report.view import (
@@ -27,6 +28,7 @@ from lsvcmm_cli.report.view import (
     HIGHER_COLOURS,
     LOWER_COLOURS,
     MISSING_COLOUR,
+    ORIGIN_COLOUR,
     OUTER_COLOUR,
     SHARE_LABEL,
     SIZE_COLOUR,
@@ -79,7 +81,9 @@ def render_report(view: View, downloads: Sequence[str] = ()) -> str:
         left_out={name: results.tables[name]["reason"].value_counts().items() for name in ("samples", "features")},
         pictures=pictures,
         verdicts=list(verdicts(results, view.summary)),
-        against=list(reference_lines(results, view.summary)),
+        wide_shift=list(wide_shift_lines(results, view.summary)),
+        unsized=Counter(finding.unsized for finding in view.summary.findings if finding.unsized),
+        against=[*near_miss_lines(results, view.summary), *reference_lines(results, view.summary)],
         has_shares=any(window.share_words for finding in view.summary.findings for window in finding.windows),
         methods=(paragraph := methods_paragraph(view)),
         references=references_in(paragraph),
@@ -118,6 +122,7 @@ def _page_data(view: View) -> dict[str, Any]:
         "colours": {
             "sparse": GROUP_COLOURS[3],
             "size": SIZE_COLOUR,
+            "origin": ORIGIN_COLOUR,
             "outer": OUTER_COLOUR,
             "lower": LOWER_COLOURS,
             "higher": HIGHER_COLOURS,
@@ -182,6 +187,7 @@ def _term_data(view: View, term: TermView, axes: dict[int, ShareAxis], ranks: di
         "colours": view.colours(term),
         "constant": term.about["constant"],
         "limit": term.colour_limit,
+        "sizeTimes": view.size_times(term),
         "sizeMap": term.located and _size_map(view, term),
         "entries": [
             {
@@ -190,6 +196,7 @@ def _term_data(view: View, term: TermView, axes: dict[int, ShareAxis], ranks: di
                 "q": _number(term.qvalue[row]),
                 "rank": ranks.get((view.features[row], term.name)),
                 "comparison": term.findings[row].comparison if row in term.findings else term.title,
+                "sizeTitle": view.size_title(term, row),
                 "verdict": view.verdict(term, row),
                 "windows": [_window_data(view, term, window) for window in term.windows(row)],
                 "sizeAxis": np.isfinite(term.sizes.estimate[row]).any().item()
@@ -219,7 +226,7 @@ def _window_data(view: View, term: TermView, window: Window) -> dict[str, Any]:
         "size": view.summary.size(window),
         "when": view.summary.when(term.name, window),
         "outer": view.summary.outer(window),
-        "shares": window.share_words,
+        "shares": window.share_words and window.share_words + view.summary.halves(term.name),
         "presence": window.presence_words,
         "moved": _number(abs(window.shares[1] - window.shares[0])),
         "present": _number(window.presence[1]),
@@ -228,6 +235,7 @@ def _window_data(view: View, term: TermView, window: Window) -> dict[str, Any]:
         "quoted": _number(window.quoted),
         "ends": [_number(window.lower), _number(window.upper)],
         "shading": view.shading(window),
+        "originShading": view.origin_shading(window),
         "outerShading": view.shading(window, outer=True),
         "columns": view.columns(window),
         "sizeColumns": view.columns(window, term.size_columns) if term.located else None,

@@ -9,6 +9,8 @@ from lsvcmm_cli.report.summary import Summary
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.wording import percent_words, visible, when_words
 
+_WIDE_SHIFT = math.log(2)
+
 
 def curves_against(run: dict[str, Any]) -> str:
     """What --relative-to or --load put in place of the CLR's centre, if they did."""
@@ -32,8 +34,8 @@ def reference_lines(results: Results, summary: Summary) -> Iterator[str]:
         )
         if any(term.startswith("change(") and summary.compares_groups(term) for term in summary.comparisons):
             yield "A change has stable taxa of its own, so its size need not match the plain comparison's."
-        if shifts := [shift for shift in reference["shifts"] if shift["term"] not in summary.repeats]:
-            yield _shift_words(max(shifts, key=_log_ratio), results, summary)
+        if (shift := _largest_shift(results, summary)) and _log_ratio(shift) < _WIDE_SHIFT:
+            yield _shift_words(shift, results, summary)
     elif kind == LOAD:
         source = "the table's totals" if settings["load"] == TOTAL else f"the loads in {settings['load']!r}"
         yield f"Sizes are absolute, by {source}. The shares are of the reads."
@@ -49,6 +51,25 @@ def reference_lines(results: Results, summary: Summary) -> Iterator[str]:
         yield f"Taxa are compared with {centre}, which moves when many taxa change one way."
 
 
+def wide_shift_lines(results: Results, summary: Summary) -> Iterator[str]:
+    """What to know before any finding, where the stable taxa's share of the reads differs twofold or more."""
+    if not (shift := _largest_shift(results, summary)) or _log_ratio(shift) < _WIDE_SHIFT:
+        return
+    yield "Some taxa take a much larger part of the community on one side than on the other."
+    yield _shift_words(shift, results, summary)
+    if "feature" in shift:
+        before, after = map(percent_words, shift["feature_shares"])
+        name, is_found = visible(results.names[shift["feature"]]), shift["feature"] in {*results.significant["feature"]}
+        doubt = "" if is_found else " It is no finding, so a few subjects may account for that."
+        yield f"The taxon that takes most of their place is {name}, with {before} and {after} of the reads.{doubt}"
+    yield "Fold changes are against the stable taxa, so a taxon can lose much of its share and not count as lower."
+
+
+def _largest_shift(results: Results, summary: Summary) -> dict[str, Any] | None:
+    shifts = results.run.get("reference", {}).get("shifts", [])
+    return max((shift for shift in shifts if shift["term"] not in summary.repeats), key=_log_ratio, default=None)
+
+
 def _log_ratio(shift: dict[str, Any]) -> float:
     return abs(math.log((shift["shares"][1] + 1e-9) / (shift["shares"][0] + 1e-9)))
 
@@ -57,7 +78,10 @@ def _shift_words(shift: dict[str, Any], results: Results, summary: Summary) -> s
     before, after = map(percent_words, shift["shares"])
     when = ""
     if (time := shift["time"]) is not None:
-        when = " at " + when_words(time, time, visible(results.run["settings"]["time"]), results.run["design"]["unit"])
+        start, end = shift.get("span", (time, time))
+        when = (" at " if start == end else " over ") + when_words(
+            start, end, visible(results.run["settings"]["time"]), results.run["design"]["unit"]
+        )
     if shift["sides"] is None:
         shares = f"{before} of the reads at the baseline and {after}{when} ({summary.comparisons[shift['term']]})"
     else:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lsvcmm_cli.analysis.estimates import OTHER_BASELINE
 from lsvcmm_cli.labels import span_words
 from lsvcmm_cli.report.comparisons import either_way, name_comparisons
 from lsvcmm_cli.results.results import Results
@@ -23,6 +24,8 @@ CAVEATS = {
         "richest samples, and allows for no other term."
     ),
     "contaminant": "The blanks are richer in it than the samples are, so it may come from the reagents.",
+    OTHER_BASELINE: "No window differs clearly from the baseline. Its row names two other times, which do differ.",
+    "no window": "No time has samples that tell the terms apart, so it has no direction, time or size.",
     "not seen": "The taxon is in none of the compared samples at those times: the baseline moved, not the taxon.",
 }
 # Until format 3 the tests were of the CLR, and this caveat put the finding itself in doubt.
@@ -30,7 +33,9 @@ _CLR_CAVEATS = {
     "baseline": "It moves with the typical taxon, not against it: the rise or fall of other taxa may explain it."
 }
 _DOUBTS = {"unsure size", "opposite shares", "one subject", "contaminant"}
-_KINDS = ("higher", "lower", "each in turn", "at no single time", "with the baseline")
+_KINDS = ("higher", "lower", "each in turn", "at no single time", "with no size", "with the baseline")
+# Up to this many taxa that move at least this share of the reads are always among the leading findings.
+_MAIN_EVENTS, MAIN_SHARE = 3, 0.05
 
 
 class Window(NamedTuple):
@@ -47,6 +52,14 @@ class Window(NamedTuple):
     shares: tuple[float, float] = (math.nan, math.nan)
     presence: tuple[float, float] = (math.nan, math.nan)
     outer: tuple[Any, Any] | None = None
+    # The times that it is measured from, where those are not the baseline.
+    origin: tuple[Any, Any] | None = None
+
+    @property
+    def has_size(self) -> bool:
+        """Whether its words give a number: an estimate with two ends, or a bound that excludes no change."""
+        is_bound = "absent" in self.caveats or math.isinf(self.lower) or math.isinf(self.upper)
+        return not math.isnan(self.estimate) and (not is_bound or self.lower > 0 or self.upper < 0)
 
     @property
     def quoted(self) -> float:
@@ -66,7 +79,8 @@ class Window(NamedTuple):
 class Finding(NamedTuple):
     """A feature and a term whose q-value passes. A turn has several windows. A joint test's `comparison` is a pair's.
 
-    It `is_baseline` if nothing is left of it but a shift of what the taxon is measured against.
+    It `is_baseline` if nothing is left of it but a shift of what the taxon is measured against. `repeats`
+    names the term whose finding says the same. `unsized` is why it has no size, if it has none.
     """
 
     feature: str
@@ -76,17 +90,32 @@ class Finding(NamedTuple):
     qvalue: float
     windows: list[Window]
     is_baseline: bool
+    repeats: str | None = None
+    unsized: str = ""
 
     @property
     def tier(self) -> int:
-        """Those that can be quoted as they are come first, and shifts of the baseline last."""
-        return 2 if self.is_baseline else int(all(_DOUBTS & set(window.caveats) for window in self.windows))
+        """Those that can be quoted as they are come first, and those with no size and shifts of the baseline last."""
+        return (
+            2
+            if self.is_baseline or self.unsized
+            else int(all(_DOUBTS & set(window.caveats) for window in self.windows))
+        )
+
+    @property
+    def moved(self) -> float:
+        """The share of the community that moves; 0 where there are no shares."""
+        moved = [abs(window.shares[1] - window.shares[0]) for window in self.windows]
+        return max((share for share in moved if share > 0), default=0)
 
     @property
     def weight(self) -> float:
-        """The evidence times the share of the community that moves; 0 where there are no shares."""
-        moved = [abs(window.shares[1] - window.shares[0]) for window in self.windows]
-        return -math.log(self.qvalue) * max((share for share in moved if share > 0), default=0)
+        return -math.log(self.qvalue) * self.moved
+
+    @property
+    def has_own_words(self) -> bool:
+        """Whether its `comparison` names other times than its term's does."""
+        return any(window.origin for window in self.windows)
 
     @property
     def caveats(self) -> list[str]:
@@ -94,7 +123,7 @@ class Finding(NamedTuple):
 
 
 class Summary:
-    """`findings` leaves out the terms that repeat another. Results with no findings table are told by intervals."""
+    """`findings` leaves out those that repeat another. Results with no findings table are told by intervals."""
 
     def __init__(self, results: Results) -> None:
         self._settings, self._design = results.run["settings"], results.run["design"]
@@ -111,14 +140,29 @@ class Summary:
         for feature, term, p, q in results.significant[["feature", "term", "pvalue", "qvalue"]].to_numpy().tolist():
             spans = sorted(windows[feature, term], key=lambda window: window.start)
             words = self.comparisons[term]
-            if self.is_joint(term) and (feature, term) in pairs:
+            if (feature, term) in pairs and (self.is_joint(term) or any(window.origin for window in spans)):
                 words = visible(pairs[feature, term])
             is_shift = is_of_clr and bool(spans) and all({"baseline", "not seen"} & set(one.caveats) for one in spans)
-            found.append(Finding(feature, term, words, p, q, spans, is_shift))
+            found.append(
+                Finding(feature, term, words, p, q, spans, is_shift, None, "" if is_of_clr else _why_unsized(spans))
+            )
+        originals = self._originals(results, found)
         self._ranked = sorted(
-            found, key=lambda each: (each.tier, -each.weight, each.qvalue, each.pvalue, place.get(each[:2], len(place)))
+            (finding._replace(repeats=originals.get(finding[:2])) for finding in found),
+            key=lambda each: (each.tier, -each.weight, each.qvalue, each.pvalue, place.get(each[:2], len(place))),
         )
-        self.findings = [finding for finding in self._ranked if finding.term not in self.repeats]
+        self.findings = [
+            finding for finding in self._ranked if not finding.repeats and finding.term not in self.repeats
+        ]
+
+    def _originals(self, results: Results, found: list[Finding]) -> dict[tuple[str, str], str]:
+        """For each finding that repeats another, the other's term."""
+        if results.has_families:
+            return dict(results.findings.dropna(subset="repeats").set_index(["feature", "term"])["repeats"].items())
+        plain = [own for own in found if not self.is_joint(own.term) and own.term not in self.repeats]
+        told = {(own.feature, either_way(own.comparison)): own.term for own in plain}
+        joint = {own[:2]: (own.feature, either_way(own.comparison)) for own in found if self.is_joint(own.term)}
+        return {key: told[fact] for key, fact in joint.items() if fact in told}
 
     def of_term(self, term: str) -> list[Finding]:
         return [finding for finding in self._ranked if finding.term == term]
@@ -132,21 +176,20 @@ class Summary:
     def leading(self, most: int, terms: Iterable[str] | None = None) -> list[Finding]:
         """The comparisons take turns, so that one with many findings does not hide the rest.
 
-        A joint test's finding is left out where that of its own pair says the same.
+        But the taxa that move most of the community have their places first, whatever their caveats.
         """
         wanted = set(self.comparisons.keys() - self.repeats if terms is None else terms)
-        listed = [finding for finding in self._ranked if finding.term in wanted]
-        told = {(each.feature, either_way(each.comparison)) for each in listed if not self.is_joint(each.term)}
-        listed = [
-            each
-            for each in listed
-            if not self.is_joint(each.term) or (each.feature, either_way(each.comparison)) not in told
-        ]
+        listed = [finding for finding in self._ranked if finding.term in wanted and finding.repeats not in wanted]
         turns, taken = {}, Counter[tuple[int, str]]()
         for index, finding in enumerate(listed):
             taken[finding.tier, finding.term] += 1
             turns[index] = finding.tier, taken[finding.tier, finding.term]
-        return [listed[index] for index in sorted(sorted(turns, key=turns.__getitem__)[:most])]
+        main: dict[str, int] = {}
+        for index in sorted(turns, key=lambda index: -listed[index].moved):
+            if listed[index].moved >= MAIN_SHARE and not listed[index].is_baseline and len(main) < _MAIN_EVENTS:
+                main.setdefault(listed[index].feature, index)
+        chosen = list(dict.fromkeys([*main.values(), *sorted(turns, key=turns.__getitem__)]))[:most]
+        return [listed[index] for index in sorted(chosen, key=lambda index: (index not in main.values(), index))]
 
     def window_words(self, term: str, window: Window) -> str:
         """'12 times higher (5 to 30), days 2 to 9'."""
@@ -155,7 +198,7 @@ class Summary:
     def sentence(self, finding: Finding) -> str:
         if not finding.windows:
             return "a joint test, with no window or size" if self.is_joint(finding.term) else "no single time located"
-        pair = f"{finding.comparison}, " * self.is_joint(finding.term)
+        pair = f"{finding.comparison}, " if self.is_joint(finding.term) or finding.has_own_words else ""
         return pair + "; then ".join(self.window_words(finding.term, window) for window in finding.windows)
 
     def size(self, window: Window) -> str:
@@ -167,19 +210,24 @@ class Summary:
             window.estimate, window.lower, window.upper, is_ratio=self.gives_ratios, is_bound="absent" in window.caveats
         )
 
+    def halves(self, term: str) -> str:
+        """For a slope, the two sides that its plain shares are of: ' (dose ≤ 2 → dose > 2)'."""
+        halves = self._effects[term].get("halves")
+        return f" ({visible('; '.join(halves))})" if halves else ""
+
     def when(self, term: str, window: Window) -> str:
         if self._effects[term]["constant"]:
             return "over the whole study"
-        return self._time_words(window.start, window.end)
+        return self.time_words(window.start, window.end)
 
     def span(self, term: str, start: Any, end: Any) -> str:
         """'from day 1 to day 6', or 'at day 3'."""
         if self._effects[term]["constant"]:
             return "over the whole study"
-        first, last = (self._time_words(time, time) for time in (start, end))
+        first, last = (self.time_words(time, time) for time in (start, end))
         return f"at {first}" if start == end else f"from {first} to {last}"
 
-    def _time_words(self, start: Any, end: Any) -> str:
+    def time_words(self, start: Any, end: Any) -> str:
         return when_words(start, end, visible(self._settings["time"]), self._design["unit"])
 
     def outer(self, window: Window) -> str:
@@ -199,6 +247,8 @@ class Summary:
             parts = [f"{counts[kind]:,} {kind}" for kind in _KINDS if counts[kind] and not self.is_joint(term)]
             total = f"{counts.total():,}" if counts else "none"
             tallies[term] = f"{total} ({', '.join(parts)})" if len(parts) > 1 else parts[0] if parts else total
+            if repeated := sum(finding.term == term and bool(finding.repeats) for finding in self._ranked):
+                tallies[term] += f", besides {repeated:,} counted under a pair of its levels"
         return tallies
 
     def explanations(self, findings: Iterable[Finding]) -> dict[str, str]:
@@ -220,7 +270,19 @@ def _kind(finding: Finding) -> str:
     sides = {window.side for window in finding.windows}
     if finding.is_baseline:
         return "with the baseline"
+    if finding.unsized:
+        return "with no size"
     return "each in turn" if len(sides) > 1 else sides.pop() if sides else "at no single time"
+
+
+def _why_unsized(windows: list[Window]) -> str:
+    if any(window.has_size for window in windows):
+        return ""
+    if not windows:
+        return "no time has samples that tell the terms apart"
+    if "absent" in windows[0].caveats:
+        return "a group has no reads of it, then or at the baseline"
+    return "too few subjects carry the difference to bound it"
 
 
 def _side(direction: str) -> str:
@@ -237,6 +299,7 @@ def _sized_windows(results: Results) -> dict[tuple[str, str], list[Window]]:
                 shares=(row.share_from, row.share_to),
                 presence=(row.present_from, row.present_to),
                 outer=(row.earliest_start, row.latest_end),
+                origin=(row.from_start, row.from_end) if OTHER_BASELINE in caveats else None,
             )
         elif row.lower < 0 < row.upper and not {"baseline", "absent"} & set(caveats):
             window = window._replace(caveats=(*caveats, "unsure size"))

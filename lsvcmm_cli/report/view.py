@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lsvcmm_cli.errors import DataError, counted
-from lsvcmm_cli.labels import distinct_names
+from lsvcmm_cli.labels import distinct_names, span_words
 from lsvcmm_cli.report.look import Look, on_axis
 from lsvcmm_cli.report.reference import curves_against
 from lsvcmm_cli.report.scales import SizeAxis
@@ -23,6 +23,7 @@ LOWER_COLOURS = ("#DCEAF3", "#92C5DE", "#4393C3", "#2166AC")
 HIGHER_COLOURS = ("#FDE4D5", "#F4A582", "#D6604D", "#B2182B")
 MISSING_COLOUR = "#B8B8B8"
 WINDOW_COLOUR = "#FDF5D7"
+ORIGIN_COLOUR = "#E6E6E6"
 OUTER_COLOUR = "#EBDDA6"
 SIZE_COLOUR = "#7B3294"
 NEAREST = 10
@@ -62,6 +63,8 @@ class TermView:
     pvalue: np.ndarray
     qvalue: np.ndarray
     findings: dict[int, Finding]
+    # For each grid time whose sizes pool several times, the first and the last of those.
+    pooled: dict[int, tuple[Any, Any]]
 
     @property
     def excludes_zero(self) -> np.ndarray:
@@ -124,7 +127,7 @@ class View:
         self.taxonomy = results.analysed["taxonomy"].tolist()
         self.observations = results.observations
         self._names: dict[int, list[str]] = {}
-        self.summary, self.grid = Summary(results), self._on_axis(self.design["grid"])
+        self.summary, self.grid = Summary(results), self.on_axis(self.design["grid"])
         self.nearest = np.abs(self.observations.time[:, None] - self.grid).argmin(axis=1)
         self.all_terms = [
             self._term(effect, groups)
@@ -225,6 +228,12 @@ class View:
         """What a feature's sizes compare: for a joint test, its own two levels."""
         return self.look.relabelled(term.findings[row].comparison) if row in term.findings else term.title
 
+    def size_title(self, term: TermView, row: int) -> str:
+        """What a feature's sizes at each time compare. They are since the baseline even where its finding is not."""
+        if row not in term.findings or not term.findings[row].has_own_words:
+            return self.pair(term, row)
+        return "since the baseline, in the finding's two levels" if term.about["joint"] else term.title
+
     def colours(self, term: TermView) -> list[str]:
         """A group has one colour in all figures: its colour in the widest term that has all of this one's groups."""
         groups, chosen = term.about["groups"], self.look.colours
@@ -235,7 +244,7 @@ class View:
         return [own or colour for own, colour in zip(given, usual, strict=True)]
 
     def size_axis(self, term: TermView, row: int) -> SizeAxis:
-        windows, sizes = term.windows(row), term.sizes
+        windows, sizes = [own for own in term.windows(row) if not own.origin], term.sizes
         estimates = np.append(sizes.estimate[row], [window.quoted for window in windows])
         ends = np.concatenate([sizes.lower[row], sizes.upper[row], *([own.lower, own.upper] for own in windows)])
         return SizeAxis.holding(estimates, ends, is_ratio=self.summary.gives_ratios)
@@ -243,12 +252,16 @@ class View:
     def shading(self, window: Window, *, outer: bool = False) -> list[float]:
         """The window on the time axis, with a margin so that a single visit shows."""
         margin = np.ptp(self.observations.time) * _WINDOW_MARGIN
-        start, end = self._on_axis(window.outer if outer and window.outer else [window.start, window.end])
+        start, end = self.on_axis(window.outer if outer and window.outer else [window.start, window.end])
         return [float(start - margin), float(end + margin)]
+
+    def origin_shading(self, window: Window) -> list[float] | None:
+        """Likewise the times that it is measured from, where those are not the baseline."""
+        return window.origin and self.shading(window._replace(start=window.origin[0], end=window.origin[1]))
 
     def columns(self, window: Window, among: np.ndarray | slice = slice(None)) -> list[int]:
         """Which of those grid times are nearest to the window's ends."""
-        return [int(np.abs(self.grid[among] - time).argmin()) for time in self._on_axis([window.start, window.end])]
+        return [int(np.abs(self.grid[among] - time).argmin()) for time in self.on_axis([window.start, window.end])]
 
     def group_means(self, term: TermView, values: np.ndarray) -> np.ndarray:
         """From features x samples to features x groups x grid times: the mean of the samples nearest each time."""
@@ -258,7 +271,7 @@ class View:
         means = values[:, is_known] @ member.astype(np.float32) / np.where(counts, counts, np.nan)
         return np.asarray(means.reshape(len(values), len(term.group_names), len(self.grid)))
 
-    def _on_axis(self, times: Sequence[Any]) -> np.ndarray:
+    def on_axis(self, times: Sequence[Any]) -> np.ndarray:
         return on_axis(times, dates=self.design["dates"])
 
     def _sizes(self, table: pd.DataFrame, *, is_constant: bool) -> Sizes:
@@ -274,9 +287,22 @@ class View:
         if is_constant:
             sizes[:, rows] = parts.to_numpy(float).T[:, :, None]
         else:
-            columns = np.abs(self._on_axis(table["time"].tolist())[:, None] - self.grid).argmin(axis=1)
+            columns = np.abs(self.on_axis(table["time"].tolist())[:, None] - self.grid).argmin(axis=1)
             sizes[:, rows, columns] = parts.to_numpy(float).T
         return Sizes(sizes[0], sizes[1], sizes[2], sizes[3] == 1)
+
+    def _pooled(self, table: pd.DataFrame) -> dict[int, tuple[Any, Any]]:
+        """Older results do not say."""
+        ends = (
+            table.reindex(columns=["time", "start", "end"]).dropna().groupby("time").agg({"start": "min", "end": "max"})
+        )
+        ends = ends[ends["start"] != ends["end"]]
+        columns = np.abs(self.on_axis(ends.index.tolist())[:, None] - self.grid).argmin(axis=1)
+        return dict(zip(columns.tolist(), zip(ends["start"], ends["end"], strict=True), strict=True))
+
+    def size_times(self, term: TermView) -> list[str]:
+        """For each grid time, the times that its sizes are of: '9', or '8 to 10'."""
+        return [span_words(*term.pooled.get(column, (time, time))) for column, time in enumerate(self.design["grid"])]
 
     @cached_property
     def row_of(self) -> dict[str, int]:
@@ -308,5 +334,6 @@ class View:
             upper=spread(bands["upper"], times),
             pvalue=spread(tests["pvalue"], 1)[:, 0],
             qvalue=spread(tests["qvalue"], 1)[:, 0],
+            pooled=self._pooled(rows_of("fold_changes")),
             findings={self.row_of[finding.feature]: finding for finding in self.summary.of_term(effect["name"])},
         )

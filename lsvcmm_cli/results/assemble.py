@@ -14,6 +14,7 @@ from lsvcmm_cli.analysis.runner import Analysis
 from lsvcmm_cli.analysis.testing import judged_within
 from lsvcmm_cli.inference.bands import Band
 from lsvcmm_cli.inference.effect import nearest_grid_time
+from lsvcmm_cli.inference.significance.comparison import Route
 from lsvcmm_cli.inference.significance.multiplicity import passes
 from lsvcmm_cli.inference.significance.pooling import learns_weights
 from lsvcmm_cli.inference.significance.spread import spreads_may_matter
@@ -59,6 +60,7 @@ def assemble(inputs: Inputs, analysis: Analysis, log: Log) -> Results:
             "reference": describe_reference(study, analysis.stable),
             "within": _within(analysis),
             "resampling": _resampling(analysis),
+            "adjusted": [each.effect.name for each in analysis.normalizations if each.thins_other_terms],
             "even_weights": [each.effect.name for each in analysis.comparisons if not learns_weights(each.scheme)],
             "unequal_groups": [each.effect.name for each in analysis.comparisons if spreads_may_matter(each.scheme)],
         },
@@ -116,7 +118,7 @@ def _candidates(analysis: Analysis, ids: np.ndarray) -> pd.DataFrame:
     """One that has no window, because no time's samples tell the terms apart, still has a row."""
     study, may_pass = analysis.study, passes(analysis.estimates.pvalues, analysis.study.settings.fdr)
     terms = [effect.name for effect in study.tested]
-    blanks = [[Finding(effect_words(study, effect))] for effect in study.tested]
+    blanks = [[Finding(effect_words(study, effect), caveat="no window")] for effect in study.tested]
     rows = [
         (ids[each.row], terms[each.test], *finding)
         for each in analysis.descriptions
@@ -168,9 +170,7 @@ def _pvalues(study: Study, ids: np.ndarray, estimates: Estimates) -> pd.DataFram
     reasons = np.where(estimates.undetected, "zero in all the compared samples", "").astype(object)
     is_missing = np.isnan(estimates.pvalues)
     reasons = np.where(is_missing & ~estimates.undetected, estimates.reason[:, None], reasons)
-    methods = np.where(estimates.is_moderated, "moderated", "permutation").astype(object)
-    if study.settings.inference == "bootstrap":
-        methods[:] = "bootstrap"
+    methods = np.array([route.label for route in Route], object)[estimates.routes]
     return _by_feature(ids, term=np.array([effect.name for effect in study.tested], object)).assign(
         pvalue=estimates.pvalues.ravel(),
         resamples=estimates.resamples.ravel(),

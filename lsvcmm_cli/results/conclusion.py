@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lsvcmm_cli.errors import DataError, counted, listing
-from lsvcmm_cli.inference.significance.multiplicity import benjamini_hochberg
+from lsvcmm_cli.inference.significance.multiplicity import family_qvalues
 from lsvcmm_cli.log import WarningRecord
 from lsvcmm_cli.options.settings import CLR, STABLE
 from lsvcmm_cli.results.results import Results
@@ -26,18 +27,29 @@ def conclude(results: Results) -> Results:
     if len(failed) == len(results.analysed) and results.pvalues["pvalue"].isna().all():
         reasons = "; ".join(f"{number:,}: {reason}" for reason, number in failed["reason"].value_counts().items())
         raise DataError(f"No feature of {results.run['inputs']['table']['path']} could be fitted ({reasons}).")
-    pvalues = results.pvalues.copy()
-    for rows in pvalues.groupby("term").indices.values():
-        pvalues.loc[rows, "qvalue"] = rounded(benjamini_hochberg(pvalues["pvalue"].to_numpy()[rows]))
-    results = replace(results, pvalues=pvalues)
+    if len(results.pvalues):
+        results = replace(results, pvalues=results.pvalues.assign(qvalue=_qvalues(results)))
     results = replace(results, intervals=typed(_intervals(results), dates=results.run["design"]["dates"]))
     if results.candidates is not None:
         results = replace(results, findings=_findings(results.candidates, results.significant), candidates=None)
+        if results.has_families:
+            results = replace(results, findings=results.findings.assign(repeats=_repeated_terms(results)))
         results = replace(results, fold_changes=_wanted_fold_changes(results))
     added = list(_warnings(results, failed))
     texts = results.warnings + [record.text for record in added]
     records = results.run.get("warning_records", []) + [record._asdict() for record in added]
     return replace(results, run={**results.run, "warnings": texts, "warning_records": records})
+
+
+def _qvalues(results: Results) -> np.ndarray:
+    """Before format 4 each term was a family by itself, and shards from then still merge that way."""
+    by_term, effects = results.pvalues.groupby("term").indices, _effects(results)
+    terms, rows = list(by_term), np.column_stack(list(by_term.values()))
+    families = [effects[term].get("family", term) for term in terms]
+    originals = [terms.index(effects[term].get("repeats") or term) for term in terms]
+    qvalues = np.empty(rows.size)
+    qvalues[rows] = family_qvalues(results.pvalues["pvalue"].to_numpy()[rows], families, originals)
+    return rounded(qvalues)
 
 
 def _findings(candidates: pd.DataFrame, significant: pd.DataFrame) -> pd.DataFrame:
@@ -48,6 +60,28 @@ def _findings(candidates: pd.DataFrame, significant: pd.DataFrame) -> pd.DataFra
     found["least"] = found.groupby(keys)["least"].transform("max")
     order = found.sort_values(["qvalue", "pvalue", "least", *keys, "start"], ascending=[True, True, False, *[True] * 3])
     return order[candidates.columns].reset_index(drop=True)
+
+
+def _repeated_terms(results: Results) -> pd.Series:
+    """For each row of the findings, the term under which the same fact is told, if that is another.
+
+    That a factor's levels differ is told by any two of them that do, so a joint test's row repeats the first of those.
+    """
+    effects, rows = _effects(results), results.findings[["feature", "term"]].to_numpy().tolist()
+    first: dict[tuple[str, str], str] = {}
+    for feature, term in rows:
+        first.setdefault((feature, effects[term]["family"]), effects[term]["repeats"] or term)
+    originals = [
+        first.get((feature, effects[effects[term]["parts"][0]]["family"]))
+        if effects[term]["joint"]
+        else effects[term]["repeats"]
+        for feature, term in rows
+    ]
+    return pd.Series(originals, results.findings.index, object)
+
+
+def _effects(results: Results) -> dict[str, dict[str, Any]]:
+    return {effect["name"]: effect for effect in results.run["design"]["effects"]}
 
 
 def _wanted_fold_changes(results: Results) -> pd.DataFrame:
@@ -107,7 +141,7 @@ def _clr_pulls(results: Results) -> dict[str, float]:
 
 
 def _words(results: Results, term: str) -> str:
-    effect = next(effect for effect in results.run["design"]["effects"] if effect["name"] == term)
+    effect = _effects(results)[term]
     return str(effect.get("comparison") or term) + str(effect.get("gloss", ""))
 
 

@@ -22,8 +22,8 @@ from lsvcmm_cli.results.schema import (
     RUN_FILE,
     TABLES,
     VALUES_FILE,
+    columns_of,
     headers_of,
-    tables_of,
 )
 from lsvcmm_cli.results.tsv import read_table, to_text
 
@@ -107,10 +107,10 @@ def read_results(folder: str | os.PathLike[str], prefix: str | None = None) -> R
             if not path.is_file() or _checksum(path) != checksum:
                 cause = "has changed since the run wrote it" if path.is_file() else "is missing"
                 raise DataError(f"{path} {cause}. Restore it, or run the fit again.")
-        dates, schema = run["design"]["dates"], tables_of(run["format_version"])
+        dates, version = run["design"]["dates"], run["format_version"]
         tables = {
-            name: read_table(folder / f"{prefix}{name}.tsv", columns, dates=dates)
-            for name, columns in {**schema, **COMMUNITY_TABLES, CANDIDATES: schema.get("findings", ())}.items()
+            name: read_table(folder / f"{prefix}{name}.tsv", columns_of(name, version), dates=dates)
+            for name in (*TABLES, *COMMUNITY_TABLES, CANDIDATES)
             if f"{name}.tsv" in outputs
         }
         with np.load(folder / (prefix + VALUES_FILE), allow_pickle=False) as arrays:

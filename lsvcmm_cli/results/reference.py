@@ -35,12 +35,20 @@ def _largest_shift(study: Study, effect: Effect, stable: np.ndarray) -> dict[str
         return None
     gaps = np.where(fewer >= fewest, np.abs(logs[:, None] - logs), -1)
     *pair, widest = np.unravel_index(gaps.argmax(), gaps.shape)
+    times = study.timeline.times[effect.compared & (bins.of_sample == widest)]
+    weights = np.array([members[side][widest] / samples[side, widest] for side in pair]) / study.kept.depths
+    by_feature = np.vstack([chunk @ weights.T for chunk in study.kept.counts.chunks()])
+    gainer = (np.diff(by_feature)[:, 0] * np.sign(means[pair[0], widest] - means[pair[1], widest])).argmax()
     return {
         "term": effect.name,
         "taxa": len(stable),
         "time": None if effect.is_constant else study.timeline.shown(study.bin_times(bins)).tolist()[widest],
+        "span": None if effect.is_constant else study.timeline.shown(np.array([times.min(), times.max()])).tolist(),
         "sides": None if effect.is_level else [names[side] for side in pair],
         "shares": [float(f"{means[side, widest]:.4g}") for side in pair],
+        # The feature that takes most of what the stable taxa lose.
+        "feature": study.kept_ids[gainer],
+        "feature_shares": [float(f"{share:.4g}") for share in by_feature[gainer]],
     }
 
 

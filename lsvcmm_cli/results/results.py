@@ -64,6 +64,11 @@ class Results:
         return self.format_version >= 3
 
     @property
+    def has_families(self) -> bool:
+        """Before format 4, each term had q-values of its own, and a p-value's route was not kept."""
+        return self.format_version >= 4
+
+    @property
     def compared_with(self) -> str | None:
         """As `Settings.compared_with`. Before format 3 it was always the CLR."""
         kind: str | None = self.run.get("reference", {}).get("kind", CLR)

@@ -1,6 +1,6 @@
 """The names of the output files and their columns. Released names stay; new columns go last."""
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 RUN_FILE = "run.json"
 VALUES_FILE = "values.npz"
 REPORT_FILE = "report.html"
@@ -25,29 +25,50 @@ TABLES = {
         *("feature", "name", "term", "comparison", "direction", "start", "end", "log_fold_change", "lower", "upper"),
         *("fold_change", "confirmed", "pvalue", "qvalue", "taxonomy", "caveat"),
         *("share_from", "share_to", "present_from", "present_to", "earliest_start", "latest_end"),
+        *("from_start", "from_end", "repeats"),
     ),
-    "fold_changes": ("feature", "term", "time", "log_fold_change", "lower", "upper", "share_from", "share_to"),
+    "fold_changes": (
+        *("feature", "term", "time", "log_fold_change", "lower", "upper", "share_from", "share_to"),
+        *("start", "end"),
+    ),
 }
 _DISTANCES = ("bray_curtis", "aitchison", "unweighted_unifrac", "weighted_unifrac")
 # Written only under --community.
 COMMUNITY_TABLES = {
-    "community": ("measure", "term", "comparison", "pvalue", "start", "end", "effect", "lower", "upper"),
+    "community": (
+        *("measure", "term", "comparison", "pvalue", "start", "end", "effect", "lower", "upper"),
+        *("from_start", "from_end", "caveat"),
+    ),
     "diversity": (
         *("sample", "subject", "time", "depth", "richness", "shannon", "faith"),
         *(f"{distance}_{part}" for distance in _DISTANCES for part in ("pc1", "pc2", "from_baseline")),
     ),
 }
 POWER_COLUMNS = ("subjects", "fold_change", "power", "lower", "upper", "extrapolated")
-# The format that each later table came with, and the first column that format 3 added to a table.
+# The format that each later table came with, and the first column that each format added to a table.
 _TABLE_SINCE = {"findings": 2, "fold_changes": 3}
-_ADDED_IN_3 = {"pvalues": "method", "features": "stable", "findings": "share_from"}
+_ADDED_IN = {
+    3: {"pvalues": "method", "features": "stable", "findings": "share_from"},
+    4: {"findings": "from_start", "fold_changes": "start", "community": "from_start"},
+}
 # A shard cannot tell which of its features are findings. It keeps all that may be, with the same columns.
 CANDIDATES = "candidates"
 
 # These are never missing, so NA is a name like any other.
 NAME_COLUMNS = frozenset({"feature", "term", "sample", "name", "comparison", "caveat", "measure"})
-TEXT_COLUMNS = NAME_COLUMNS | {"status", "reason", "taxonomy", "subject", "direction", "absent_from", "method"}
-TIME_COLUMNS = frozenset({"time", "start", "end", "peak_time", "earliest_start", "latest_end"})
+TEXT_COLUMNS = NAME_COLUMNS | {
+    "status",
+    "reason",
+    "taxonomy",
+    "subject",
+    "direction",
+    "absent_from",
+    "method",
+    "repeats",
+}
+TIME_COLUMNS = frozenset(
+    {"time", "start", "end", "peak_time", "earliest_start", "latest_end", "from_start", "from_end"}
+)
 COUNT_COLUMNS = frozenset({"resamples", "detected"})
 FLAG_COLUMNS = frozenset({"excludes_zero", "confirmed", "stable", "contaminant"})
 
@@ -57,15 +78,17 @@ OTHER_SHARD = "other_shard"
 
 
 def tables_of(format_version: int) -> dict[str, tuple[str, ...]]:
-    """The tables of a format, with their columns."""
-    tables = {name: columns for name, columns in TABLES.items() if _TABLE_SINCE.get(name, 1) <= format_version}
-    for name in tables.keys() & _ADDED_IN_3 if format_version < 3 else ():
-        tables[name] = tables[name][: tables[name].index(_ADDED_IN_3[name])]
-    return tables
+    """The tables that every run of a format has, with their columns."""
+    return {name: columns_of(name, format_version) for name in TABLES if _TABLE_SINCE.get(name, 1) <= format_version}
+
+
+def columns_of(table: str, format_version: int) -> tuple[str, ...]:
+    name = "findings" if table == CANDIDATES else table
+    columns = (TABLES | COMMUNITY_TABLES)[name]
+    later = (firsts[name] for version, firsts in _ADDED_IN.items() if version > format_version and name in firsts)
+    return columns[: min(map(columns.index, later), default=None)]
 
 
 def headers_of(table: str) -> set[tuple[str, ...]]:
-    """A table's columns in each format that has it."""
-    name = "findings" if table == CANDIDATES else table
-    formats = (tables_of(version) | COMMUNITY_TABLES for version in range(1, FORMAT_VERSION + 1))
-    return {tables[name] for tables in formats if name in tables}
+    """A table's columns in each format."""
+    return {columns_of(table, version) for version in range(1, FORMAT_VERSION + 1)}

@@ -94,6 +94,12 @@ def message_words(study: Study, effect: Effect) -> str:
     return effect_words(study, effect) + effect.gloss
 
 
+def _halves(study: Study, effect: Effect) -> list[str]:
+    """For each tested number that is cut at its median to give two sides, their names: 'dose ≤ 2 → dose > 2'."""
+    variables = [study.design.variables[symbol] for symbol in symbols_of(study.design, effect)]
+    return [" → ".join(each.groups()[1]) for each in variables if not (each.is_grouping or effect.is_level)]
+
+
 def describe_design(study: Study) -> dict[str, Any]:
     timeline, layout = study.timeline, study.layout
     nearest = nearest_grid_time(layout)
@@ -126,6 +132,10 @@ def describe_design(study: Study) -> dict[str, Any]:
                 "among": groups.among,
                 "comparison": comparison_words(effect, groups),
                 "gloss": effect.gloss,
+                "family": effect.family,
+                "repeats": effect.repeats,
+                "parts": study.parts_of(effect),
+                "halves": _halves(study, effect),
             }
             for effect, groups in ((effect, effect_groups(study, effect)) for effect in study.effects)
         ],

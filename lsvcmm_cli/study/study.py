@@ -52,6 +52,10 @@ class Study:
     def tested(self) -> list[Effect]:
         return [effect for effect in self.effects if effect.is_testable]
 
+    def tests_in_family(self, effect: Effect) -> int:
+        """How many p-values share a false discovery rate with this effect's."""
+        return len(self.kept) * sum(own.family == effect.family and not own.repeats for own in self.tested)
+
     @property
     def kept_ids(self) -> pd.Index:
         return self.features.index[self.features["reason"] == ""]

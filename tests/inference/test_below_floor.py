@@ -34,7 +34,7 @@ def test_the_separate_test_and_a_part_of_the_permutations_stay_above_it(options)
 def test_sign_flips_stay_above_it():
     table, metadata = planted(3)
     results = fit(table, metadata.drop(columns="group"), "~ 1", **QUICK)
-    assert set(results.pvalues["method"]) == {"permutation"}
+    assert set(results.pvalues["method"]) == {"sign-flip"}
     assert any("--inference moderated" in text and "may be false" in text for text in results.warnings)
 
 

@@ -9,9 +9,9 @@ from support import QUICK, counts, curves, fit, gaussian, late_in, prepared, pva
 
 from lsvcmm_cli.analysis import resolution
 from lsvcmm_cli.inference.bootstrap import Bootstrap, quantile_band, sign_pvalue
+from lsvcmm_cli.inference.significance.multiplicity import benjamini_hochberg
 from lsvcmm_cli.inference.significance.separate import count_extreme
 from lsvcmm_cli.model.tuning import Model
-from lsvcmm_cli.results.conclusion import benjamini_hochberg
 
 TERM = "group[T.B]"
 

@@ -26,6 +26,7 @@ WHOLE_RUNS = [
     ("format_2_groups/whole", ""),
     ("format_3/whole", ""),
     ("format_3_pairs/whole", ""),
+    ("format_4/whole", ""),
 ]
 # The earlier default of each is still a choice.
 IMPROVED_DEFAULTS = {("plot", "--scale")}
@@ -191,7 +192,7 @@ def test_format_2_keeps_its_findings_and_its_shards_merge_into_them(stored):
 
 
 @pytest.mark.quick
-@pytest.mark.parametrize("folder", ["format_2_groups", "format_3", "format_3_pairs"])
+@pytest.mark.parametrize("folder", ["format_2_groups", "format_3", "format_3_pairs", "format_4"])
 def test_shards_with_joint_tests_and_changes_merge_into_their_whole_run(stored, folder):
     lsvcmm_cli.write_results(lsvcmm_cli.merge(stored / folder / name for name in "12"), stored / "merged")
     assert contents(stored / "merged") == contents(DATA / folder / "whole")

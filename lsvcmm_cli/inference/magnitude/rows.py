@@ -80,6 +80,8 @@ def _change_rows(layout: Layout, effect: Effect, bins: Bins, groups: Array, cell
 
 def _baseline_samples(layout: Layout, effect: Effect, bins: Bins, used: Array) -> Array:
     """Those of the nearest time, if it was well attended; else each subject's nearest in the baseline's bin."""
+    if bins.is_stretch:
+        return np.asarray(used & (bins.of_sample == bins.baseline))
     distances = np.where(used & (bins.of_sample == bins.baseline), np.abs(layout.time - effect.since), np.inf)
     nearest = np.isfinite(distances) & (distances == np.minimum.reduceat(distances, layout.starts[:-1])[layout.subject])
     exact = nearest & (distances == distances.min())

@@ -80,6 +80,10 @@ class Adjustment:
         strata = bins * (bool(self._terms) and not effect.is_level)
         self._strata = [_Stratum.of(strata == index, groups) for index in np.unique(strata[groups >= 0])]
 
+    @property
+    def thins(self) -> bool:
+        return bool(self._terms) or self._has_gap
+
     def of_size_factors(self, logs: Array) -> tuple[Array, Array]:
         """The other terms' part of the log size factors (n), and the log retentions that remove the thinned terms'."""
         if not self._every.any():
@@ -90,7 +94,7 @@ class Adjustment:
 
     def retentions(self, counts: Array, thinning: Thinning) -> Array | None:
         """F x n: the share of each taxon's reads to keep, on top of that `thinning`. None if all are kept."""
-        if not (self._terms or self._has_gap):
+        if not self.thins:
             return None
         thinned = thinning(counts)
         weights = self._weights(thinned.log)

@@ -1,6 +1,7 @@
 """What every test of one effect starts from: its null model, its bins of time, and how its units are resampled."""
 
 from collections.abc import Sequence
+from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -20,23 +21,45 @@ from lsvcmm_cli.inference.significance.resampling import SignFlips
 from lsvcmm_cli.inference.significance.schemes import flipping, permuting
 from lsvcmm_cli.inference.significance.scores import Scorer, Scores
 from lsvcmm_cli.inference.significance.where_present import WherePresentNull
-from lsvcmm_cli.inference.significance.within import CLUSTERS, differs_between, with_means, within_level
+from lsvcmm_cli.inference.significance.within import (
+    CLUSTERS,
+    SUBJECTS,
+    differs_between,
+    group_means,
+    members_of,
+    with_means,
+    within_level,
+)
 from lsvcmm_cli.inference.windows import effect_bins
 from lsvcmm_cli.model.covariance import CovarianceModel
 from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.options.settings import Settings
 
 
+class Route(IntEnum):
+    """How a p-value was reached."""
+
+    PERMUTATION = 0
+    SIGN_FLIP = 1
+    WELCH = 2
+    MODERATED = 3
+    BOOTSTRAP = 4
+
+    @property
+    def label(self) -> str:
+        return self.name.lower().replace("_", "-")
+
+
 class Outcome(NamedTuple):
-    """Each feature's p-value, and how many resamples it took.
+    """Each feature's p-value, how many resamples it took, and its `Route`.
 
     A test that learns which windows are likely gives their weights, F x windows.
     """
 
     pvalues: Array
     resamples: Array
+    routes: Array
     window_weights: Array | None = None
-    is_moderated: Array | bool = False
 
 
 class Test(Protocol):
@@ -67,6 +90,22 @@ class Comparison:
         # Few features need these.
         self.flips = SignFlips(self.scheme.units, settings.seed, memory // 4)
 
+    @property
+    def route(self) -> Route:
+        """That of the scheme's own resamples."""
+        return Route.SIGN_FLIP if self.scheme.flips else Route.PERMUTATION
+
+    @property
+    def informative_units(self) -> int:
+        """The units that have samples on two sides of an effect that is told within them; else all of them."""
+        layout, effect = self.layout, self.effect
+        if effect.since is None and self.within is None:
+            return self.scheme.units
+        values = effect.columns(layout) if effect.since is None else self.bins.of_sample[:, None] * 1.0
+        members = members_of(layout, SUBJECTS if effect.since is not None else str(self.within))[effect.compared]
+        differs = np.abs(values[effect.compared] - group_means(values[effect.compared], members)).max(axis=1) > 1e-9
+        return len(np.unique(self.scheme.of_sample[effect.compared][differs]))
+
     @cached_property
     def scorer(self) -> Scorer:
         """Over the bins."""
@@ -89,6 +128,12 @@ class Comparison:
             slopes = scheme.resampling.observed.tested.T @ columns[firsts[units >= 0]]
         directions = contrasts @ np.linalg.pinv(slopes)
         return np.asarray(directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-300))
+
+    def unit_parts(self, scores: Scores, contrast: Array) -> Array:
+        """F x C x J x U: the units' parts of the observed scores, for one contrast of the tested columns."""
+        tested = self.scheme.resampling.observed.tested
+        direction = self.directions(contrast[None])[0].reshape(scores.parts.shape[3], tested.shape[1])
+        return np.asarray(np.einsum("fcjku,ku->fcju", scores.parts, direction @ tested.T))
 
     def _null_fit(self, channel: Channel) -> NullFit:
         match channel:

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from lsvcmm_cli.inference.significance.channels import Channel, some_features
-from lsvcmm_cli.inference.significance.comparison import Comparison, Outcome, Test
+from lsvcmm_cli.inference.significance.comparison import Comparison, Outcome, Route, Test
 from lsvcmm_cli.inference.significance.resampling import TIE, overlaps
 from lsvcmm_cli.inference.significance.scores import Scores
 from lsvcmm_cli.model.layout import Array
@@ -51,7 +51,7 @@ class ModeratedTest:
         observed = self._statistics(self._scores(channels), self._resamples[:, :, :1])[:, 0] / self._divisors[0]
         extremes, twins = len(self._null) - np.searchsorted(self._null, observed * TIE), self._twins(self._comparison)
         pvalues = (twins + extremes) / (twins + len(self._null))
-        return Outcome(pvalues, np.full(len(features), len(self._null)), is_moderated=True)
+        return Outcome(pvalues, np.full(len(features), len(self._null)), np.full(len(features), Route.MODERATED))
 
     def _statistics(self, scores: Scores, resamples: Array) -> Array:
         """F x B. A window's likelihood ratio is (1 + explained/(residual + prior))^(all the degrees of freedom/2)."""
@@ -139,10 +139,9 @@ class BelowFloor:
 
     def __call__(self, channels: Sequence[Channel], features: Array, most: int) -> Outcome:
         outcome = self._exact(channels, features, most)
-        is_moderated = np.zeros(len(features), bool)
         if len(rows := np.flatnonzero(outcome.pvalues * TIE <= 2 * self._floor)):
             finer = self._moderated(some_features(channels, rows), features[rows], most)
-            is_moderated[rows] = is_smaller = finer.pvalues < outcome.pvalues[rows]
-            outcome.pvalues[is_moderated] = finer.pvalues[is_smaller]
-            outcome.resamples[is_moderated] = finer.resamples[is_smaller]
-        return outcome._replace(is_moderated=is_moderated)
+            is_smaller = finer.pvalues < outcome.pvalues[rows]
+            for exact, moderated in zip(outcome[:3], finer[:3], strict=True):
+                exact[rows[is_smaller]] = moderated[is_smaller]
+        return outcome

@@ -1,5 +1,7 @@
 """The correction for testing many features."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 
@@ -14,6 +16,18 @@ def benjamini_hochberg(pvalues: np.ndarray) -> np.ndarray:
     qvalues = np.full(len(pvalues), np.nan)
     qvalues[order] = np.minimum.accumulate(scaled[::-1])[::-1]
     return qvalues
+
+
+def family_qvalues(pvalues: np.ndarray, families: Sequence[str], originals: Sequence[int]) -> np.ndarray:
+    """For features x tests. The tests of a family are corrected together, and a repeat takes its original's q-value.
+
+    `originals` has, for each test, its own index or that of the test that it repeats.
+    """
+    qvalues, is_counted = np.full(pvalues.shape, np.nan), np.equal(originals, np.arange(len(originals)))
+    for family in set(families):
+        members = is_counted & [own == family for own in families]
+        qvalues[:, members] = benjamini_hochberg(pvalues[:, members].ravel()).reshape(len(pvalues), -1)
+    return qvalues[:, originals]
 
 
 def passes(pvalues: np.ndarray, fdr: float) -> np.ndarray:

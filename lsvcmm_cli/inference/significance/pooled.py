@@ -9,10 +9,10 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from lsvcmm_cli.inference.significance.channels import Channel
-from lsvcmm_cli.inference.significance.comparison import Comparison, Outcome
+from lsvcmm_cli.inference.significance.comparison import Comparison, Outcome, Route
 from lsvcmm_cli.inference.significance.pooled_kernels import add_mixtures, window_ends
 from lsvcmm_cli.inference.significance.pooling import WindowPrior, likelihood_ratio
-from lsvcmm_cli.inference.significance.resampling import TIE, Batch, Resampling
+from lsvcmm_cli.inference.significance.resampling import TIE, Batch, Resampling, SignFlips
 from lsvcmm_cli.inference.significance.scores import Scores
 from lsvcmm_cli.inference.significance.sequential import looks, sequential_pvalues
 from lsvcmm_cli.inference.significance.spread import SpreadGuard, spreads_may_matter
@@ -36,7 +36,9 @@ class PooledTest:
         weights = self._prior.weights(scores, features)
 
         def test(resampling: Resampling, scores: Scores, rows: Array | slice) -> Array:
-            return self._pvalues(resampling, scores, weights[rows], most)
+            route = Route.SIGN_FLIP if isinstance(resampling, SignFlips) else Route.PERMUTATION
+            outcome = self._pvalues(resampling, scores, weights[rows], most)
+            return np.vstack([outcome, np.full(outcome.shape[1], route)])
 
         if self._guard:
             outcome = self._guard.pvalues(scores, test)
@@ -44,7 +46,8 @@ class PooledTest:
             outcome = test(resampling, scores, slice(None))
         else:
             outcome = test(resampling, scores.with_one_spread(resampling.observed.squares.sum()), slice(None))
-        return Outcome(outcome[0], outcome[1], weights.reshape(len(features), len(channels), -1).sum(axis=1))
+        by_window = weights.reshape(len(features), len(channels), -1).sum(axis=1)
+        return Outcome(outcome[0], outcome[1], outcome[2].astype(int), by_window)
 
     def _pvalues(self, resampling: Resampling, scores: Scores, weights: Array, most: int) -> Array:
         """As `sequential_pvalues`. `weights` is F x (channels·windows)."""

@@ -46,7 +46,8 @@ class SeparateTest:
             return count_extreme(so_far)
 
         looks = (BATCH * _GROWTH**look for look in itertools.count())
-        return Outcome(*sequential_pvalues(len(features), resampling, most, tally, looks))
+        pvalues, resamples = sequential_pvalues(len(features), resampling, most, tally, looks)
+        return Outcome(pvalues, resamples, np.full(len(features), self._comparison.route))
 
     def _statistics(self, parts: Array, squares: Array, batch: Batch) -> Array:
         """F x STATISTICS x B."""

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
+from lsvcmm_cli.inference.significance.comparison import Route
 from lsvcmm_cli.inference.significance.resampling import Resampling
 from lsvcmm_cli.inference.significance.schemes import Scheme
 from lsvcmm_cli.inference.significance.scores import Scorer, Scores
@@ -23,7 +24,7 @@ _STANDARD_ERRORS = 2.0
 _LARGEST_VARIANCE_RATIO = 4.0
 _LARGEST_LEVERAGE = 0.95
 
-# Takes a resampling, some features' scores and those features' rows. Gives 2 x F: p-values, and resamples taken.
+# Takes a resampling, some features' scores and those features' rows. Gives 3 x F: p-values, resamples and routes.
 RowTest = Callable[[Resampling, Scores, Array], Array]
 
 
@@ -53,8 +54,8 @@ class SpreadGuard:
         self._nuisance, self._fitter = nuisance, weighted @ np.linalg.inv(nuisance.T @ weighted)
 
     def pvalues(self, scores: Scores, test: RowTest) -> Array:
-        """2 x F, as `test` gives them."""
-        excess, outcome = self._excess(scores), np.zeros((2, len(scores.parts)))
+        """3 x F, as `test` gives them."""
+        excess, outcome = self._excess(scores), np.zeros((3, len(scores.parts)))
         as_one = scores.with_one_spread(self._permutations.observed.squares.sum())
         alike, unlike = np.flatnonzero(np.abs(excess) < 1), np.flatnonzero(~(np.abs(excess) < 1))
         if len(alike):
@@ -70,6 +71,7 @@ class SpreadGuard:
         welch = self._welch_pvalues(scores.of(unlike))
         if len(clear := unlike[is_clear := welch < outcome[0, unlike]]):
             plain = test(self._permutations, as_one.of(clear), clear)
+            plain[2, welch[is_clear] > plain[0]] = Route.WELCH
             plain[0] = np.maximum(plain[0], welch[is_clear])
             outcome[:, clear] = np.where(plain[0] < outcome[0, clear], plain, outcome[:, clear])
         return outcome

@@ -46,16 +46,16 @@ const sizeWords = (size) => (data.isRatio ? `${brief(Math.exp(Math.abs(size)), 2
 function mapOf(term, scale) {
   if (scale === "shares" && term.sizeMap.columns) {
     const cell = ({ sizes: { estimate } }, s) => ({ value: estimate[s], words: Number.isNaN(estimate[s]) ? "NA" : sizeWords(estimate[s]) });
-    return { ...term.sizeMap, label: data.labels.size, cell, box: (window) => window.sizeColumns };
+    return { ...term.sizeMap, times: term.sizeTimes, label: data.labels.size, cell, box: (window) => window.sizeColumns };
   }
   const cell = ({ estimate, lower, upper, marked }, s) =>
     ({ value: estimate[s], isMarked: marked[s], words: `${brief(estimate[s])} (band ${brief(lower[s])} to ${brief(upper[s])})` });
   const ticks = [-term.limit, 0, term.limit].map((tick) => [tick, brief(tick, 2)]);
-  return { columns: [...data.grid.keys()], limit: term.limit, ticks, label: data.labels.effect, cell, box: (window) => window.columns };
+  return { columns: [...data.grid.keys()], times: data.gridWords, limit: term.limit, ticks, label: data.labels.effect, cell, box: (window) => window.columns };
 }
 
 function heatMap(parent, map, entries, onChoose) {
-  const [times, gridWords] = [map.columns.length, map.columns.map((s) => data.gridWords[s])];
+  const [times, gridWords] = [map.columns.length, map.columns.map((s) => map.times[s])];
   const names = entries.map((entry) => clipped(data.features[entry.feature].name, 34));
   const cell = Math.max(Math.min(30, 220 / times), Math.min(16, 600 / times));
   const widest = Math.max(...[...names, map.label].map((name) => ruler.measureText(name).width));
@@ -129,6 +129,9 @@ function chart(parent, axis, label, title, windows, withOuter) {
   const svg = add(box, "svg", { width, height, viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label });
   for (const { outerShading: [start, end] } of withOuter ? windows.filter((own) => own.outer) : []) {
     add(svg, "path", { class: "outer", d: `M${x(start)} 8H${x(end)}V${bottom}H${x(start)}Z`, fill: data.colours.outer, opacity: 0.16, stroke: "#8a7420" });
+  }
+  for (const { originShading: [start, end] } of windows.filter((own) => own.originShading)) {
+    add(svg, "path", { class: "origin", d: `M${x(start)} 8H${x(end)}V${bottom}H${x(start)}Z`, fill: data.colours.origin });
   }
   for (const { shading: [start, end] } of windows) {
     add(svg, "rect", { class: "window", x: x(start), y: 8, width: x(end) - x(start), height: bottom - 8, fill: data.colours.window });
@@ -215,10 +218,11 @@ function effectChart(parent, entry) {
 
 function sizeChart(parent, entry) {
   const [{ estimate, lower, upper, isBound }, [low, high]] = [curvesOf(entry).sizes, entry.sizeAxis.limits];
-  const plot = chart(parent, entry.sizeAxis, data.labels.size, entry.comparison, entry.windows, true);
+  const plot = chart(parent, entry.sizeAxis, data.labels.size, entry.sizeTitle, entry.windows, true);
   const y = (value) => plot.y(Math.min(Math.max(value, low), high));
   plot.curve(data.grid.map(() => 0), { stroke: "#777" });
-  for (const { shading, quoted, ends } of entry.windows) {
+  const fromBaseline = entry.windows.filter((own) => !own.originShading);
+  for (const { shading, quoted, ends } of fromBaseline) {
     const [[left, right], [bottom, top]] = [shading.map(plot.x), [y(ends[0] ?? low), y(ends[1] ?? high)]];
     add(plot.svg, "path", { d: `M${left} ${top}H${right}V${bottom}H${left}Z`, fill: data.colours.size, opacity: 0.18 });
     if (quoted !== null) add(plot.svg, "path", { class: "quoted", d: `M${left} ${y(quoted)}H${right}`, stroke: data.colours.size, "stroke-width": 2.6 });
@@ -229,12 +233,13 @@ function sizeChart(parent, entry) {
     const x = plot.x(data.grid[s]);
     if (!Number.isNaN(lower[s])) add(plot.svg, "path", { d: `M${x} ${y(lower[s])}V${y(upper[s])}`, stroke: "#555" });
     const dot = add(plot.svg, "circle", { cx: x, cy: y(value), r: 3.5, fill: isBound[s] ? "#fff" : "#000", stroke: "#000" });
-    add(dot, "title", {}, `${data.gridWords[s]}: ${sizeWords(value)}`);
+    add(dot, "title", {}, `${entry.owner.sizeTimes[s]}: ${sizeWords(value)}`);
   });
   if (shown.includes(true)) plot.explain("●", "#000", `at each time, with ${brief(data.level * 100)}% interval`);
   if (shown.some((own, s) => own && isBound[s])) plot.explain("○", "#000", "one side has none");
   if (!entry.windows.length) return;
-  plot.explain("—", data.colours.size, "over the window");
+  if (fromBaseline.length) plot.explain("—", data.colours.size, "over the window");
+  else plot.explain("■", data.colours.origin, "measured from");
   plot.explain("■", data.colours.window, "window");
   if (entry.windows.some((own) => own.outer)) plot.explain("□", "#8a7420", "outer window");
 }

@@ -102,7 +102,7 @@ def _draw_taxon(sides: list[Axes], view: View, term: TermView, row: int, scale: 
 def _draw_sizes(axes: Axes, view: View, term: TermView, row: int) -> Drawn:
     """fold_changes.tsv as points, and the finding's own size across its window."""
     estimate, lower, upper, is_bound = (part[row] for part in term.sizes)
-    windows, scale, grid = term.windows(row), view.size_axis(term, row), view.grid
+    windows, scale, grid = [own for own in term.windows(row) if not own.origin], view.size_axis(term, row), view.grid
     shown = np.isfinite(estimate) & (not (term.about["constant"] and windows))
     axes.axhline(0, color="#777777", linewidth=0.7)
     drawn: dict[str, Any] = {}
@@ -119,13 +119,16 @@ def _draw_sizes(axes: Axes, view: View, term: TermView, row: int) -> Drawn:
     for (name, is_kind), face in zip(kinds.items(), ("black", "white"), strict=True):
         if (points := shown & is_kind).any():
             drawn[name] = axes.scatter(grid[points], estimate[points], s=14, fc=face, ec="black", lw=0.8, zorder=4)
+    for column in (column for column in term.pooled if shown[column]):
+        times = view.on_axis(term.pooled[column])
+        drawn["times pooled"] = axes.plot(times, [estimate[column]] * 2, color="black", linewidth=0.8)[0]
     for window in windows:
         span, ends = view.shading(window), np.clip([window.lower, window.upper], *scale.limits)
         axes.fill_between(span, *ends, color=SIZE_COLOUR, alpha=0.18, linewidth=0)
         drawn["over the window"] = axes.plot(span, [window.quoted] * 2, color=SIZE_COLOUR, linewidth=1.8)[0]
     axes.set_yticks(list(scale.ticks), list(scale.ticks.values()))
     axes.set(ylim=scale.limits, ylabel=view.size_label)
-    axes.set_title(wrapped(view.pair(term, row), 50), fontsize=8)
+    axes.set_title(wrapped(view.size_title(term, row), 50), fontsize=8)
     by_time = pd.DataFrame({"time": view.design["grid"], "value": estimate, "lower": lower, "upper": upper})[shown]
     whole = [
         {"time": own.start, "end": own.end, "value": own.estimate, "lower": own.lower, "upper": own.upper}

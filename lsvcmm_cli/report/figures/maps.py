@@ -12,6 +12,7 @@ from lsvcmm_cli.labels import shortened
 from lsvcmm_cli.report.figures.canvas import Canvas, canvas, columns_that_fit
 from lsvcmm_cli.report.figures.time_axis import label_columns
 from lsvcmm_cli.report.scales import SizeAxis
+from lsvcmm_cli.report.summary import Window
 from lsvcmm_cli.report.view import HIGHER_COLOURS, LOWER_COLOURS, MISSING_COLOUR, TermView, View
 
 _SIZE_COLOURS = LinearSegmentedColormap.from_list("", [*LOWER_COLOURS[::-1], "#FFFFFF", *HIGHER_COLOURS])
@@ -36,6 +37,7 @@ def overview(view: View, term: TermView, most: int) -> Canvas:
     figure = canvas(min(4.6 + 0.24 * len(columns), 9), 2.1 + (0.28 if pairs else 0.16) * len(rows), view.look.width)
     axes = figure.subplots()
     mesh = _draw_map(axes, view, term, rows, columns, values, limit)
+    label_columns(axes, view, columns, view.size_times(term))
     mesh.set_cmap(_SIZE_COLOURS)
     if pairs:
         names = (label.get_text() for label in axes.get_yticklabels())
@@ -43,7 +45,7 @@ def overview(view: View, term: TermView, most: int) -> Canvas:
             [f"{name}\n{shortened(pair, 40)}" for name, pair in zip(names, pairs, strict=True)], size=7
         )
     if columns_that_fit(3, 1.7, view.look.width) == 3:
-        words = ["; ".join(view.summary.size(own).partition(" (")[0] for own in term.windows(row)) for row in rows]
+        words = ["; ".join(_size_words(view, own) for own in term.windows(row)) for row in rows]
         right = axes.secondary_yaxis("right")
         right.set_ticks(np.arange(len(rows)) + 0.5, words, fontsize=7)
         right.tick_params(length=0)
@@ -60,11 +62,17 @@ def overview(view: View, term: TermView, most: int) -> Canvas:
     return figure
 
 
+def _size_words(view: View, window: Window) -> str:
+    size = view.summary.size(window).partition(" (")[0]
+    return f"{size}, from {view.summary.time_words(*window.origin)}" if window.origin else size
+
+
 def heat_map(view: View, term: TermView, rows: list[int]) -> Canvas:
     columns, estimate = np.arange(len(view.grid)), term.estimate[rows]
     figure = canvas(min(4.2 + 0.24 * len(view.grid), 9), 1.7 + 0.16 * max(len(rows), 6), view.look.width)
     axes = figure.subplots()
     mesh = _draw_map(axes, view, term, rows, columns, np.ma.masked_equal(estimate, 0), term.colour_limit)
+    label_columns(axes, view, columns)
     down, across = np.nonzero(term.excludes_zero[rows])
     axes.scatter(across + 0.5, down + 0.5, s=11, c="black", edgecolors="white", linewidths=0.5)
     figure.entitle(term.title, _caption(term, rows), size=8.5)
@@ -87,7 +95,6 @@ def _draw_map(
     longest = 40 if columns_that_fit(3, 1.7, view.look.width) == 3 else 24
     axes.set_yticks(np.arange(len(rows)) + 0.5, [view.name(row, longest) for row in rows])
     axes.set_ylim(len(rows), 0)
-    label_columns(axes, view, columns)
     return mesh
 
 

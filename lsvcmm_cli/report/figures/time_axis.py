@@ -10,7 +10,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from lsvcmm_cli.labels import time_words
 from lsvcmm_cli.report.summary import Window
-from lsvcmm_cli.report.view import OUTER_COLOUR, WINDOW_COLOUR, View
+from lsvcmm_cli.report.view import ORIGIN_COLOUR, OUTER_COLOUR, WINDOW_COLOUR, View
 
 _EVENT_COLOUR = "#444444"
 # Of events' names, with room for the layout to narrow the axes by a third.
@@ -27,9 +27,9 @@ def label_times(axes: Axes, view: View) -> None:
     _mark_events(axes, view, float)
 
 
-def label_columns(axes: Axes, view: View, columns: np.ndarray) -> None:
-    """For a map that has a cell for each of those grid times."""
-    words = [time_words(view.design["grid"][column]) for column in columns]
+def label_columns(axes: Axes, view: View, columns: np.ndarray, labels: list[str] | None = None) -> None:
+    """For a map that has a cell for each of those grid times. `labels` may name all of the grid's times otherwise."""
+    words = [labels[column] if labels else time_words(view.design["grid"][column]) for column in columns]
     step = math.ceil(len(words) / 20)
     upright = max(map(len, words)) > 3
     axes.set_xticks(np.arange(0, len(words), step) + 0.5, words[::step], rotation=90 if upright else 0)
@@ -43,6 +43,8 @@ def shade_windows(axes: Axes, view: View, windows: list[Window], *, outer: bool 
     drawn = {}
     for window in windows:
         drawn[view.window_name] = axes.axvspan(*view.shading(window), color=WINDOW_COLOUR, linewidth=0, zorder=0)
+        if origin := view.origin_shading(window):
+            drawn["measured from"] = axes.axvspan(*origin, color=ORIGIN_COLOUR, linewidth=0, zorder=0)
         if outer and view.summary.outer(window):
             span = view.shading(window, outer=True)
             drawn["outer window"] = axes.axvspan(*span, fc="none", ec=OUTER_COLOUR, hatch="////", lw=0, zorder=-1)

@@ -17,7 +17,6 @@ from lsvcmm_cli.study.design.effects import list_effects
 from lsvcmm_cli.study.design.time_grid import Timeline, build_timeline
 from lsvcmm_cli.study.design.variables import read_variables
 from lsvcmm_cli.study.samples.spellings import look_alikes
-from lsvcmm_cli.wording import when_words
 
 
 class Specification(NamedTuple):
@@ -85,8 +84,7 @@ def _effects(
         raise aliased_with_time(name, source)
     if (baseline := baseline_time(design, timeline, layout.subject, settings, log)) is None:
         return effects, estimable
-    shown = timeline.shown(np.array([baseline]))[0]
-    when = when_words(shown, shown, str(settings.time), timeline.unit)
+    when = timeline.when(baseline, baseline, str(settings.time))
     changes = list_changes(design, effects, float(timeline.scaled(np.array(baseline))), when)
     for change in (change for change in changes if not change.is_joint):
         estimable[change.name] = change.estimable(layout, near)

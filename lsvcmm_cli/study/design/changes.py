@@ -12,6 +12,7 @@ from lsvcmm_cli.inputs import Metadata
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.study.design.design import INTERCEPT, Design
+from lsvcmm_cli.study.design.effects import with_repeats_marked
 from lsvcmm_cli.study.design.time_grid import Timeline
 from lsvcmm_cli.study.samples.times import parse_times
 
@@ -71,15 +72,25 @@ def list_changes(design: Design, effects: list[Effect], since: float, when: str)
     intercept = next(effect for effect in curves if effect.name == INTERCEPT)
     curves = [*curves, *_levels(design, intercept)]
     curves[curves.index(intercept)] = _reference_group(design, intercept)
-    return [
-        replace(
-            curve,
-            name=f"change({curve.name})",
-            words=", ".join(filter(None, [f"change since {when}", curve.words])),
-            since=since,
-        )
-        for curve in curves
-    ]
+    return with_repeats_marked(
+        [
+            replace(
+                curve,
+                name=f"change({curve.name})",
+                words=change_words(f"since {when}", curve.words),
+                curve_words=curve.words,
+                since=since,
+                # The groups have the intercept's family.
+                family=f"change({curve.family})",
+            )
+            for curve in curves
+        ]
+    )
+
+
+def change_words(origin: str, curve_words: str) -> str:
+    """'change since day 0, KO vs WT'."""
+    return ", ".join(filter(None, [f"change {origin}", curve_words]))
 
 
 def _reference_group(design: Design, intercept: Effect) -> Effect:

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from lsvcmm_cli.errors import DataError, UsageError, listing, suggestion
 from lsvcmm_cli.inference.effect import Effect, split_columns
 from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.study.design.design import INTERCEPT, Column, Design
-from lsvcmm_cli.study.formula.terms import Symbol, term_name
+from lsvcmm_cli.study.formula.terms import Symbol, Term, term_name
 from lsvcmm_cli.wording import is_bare
 
 MOST_EFFECTS = 1000
@@ -22,29 +22,48 @@ Weights = dict[str, float]
 
 def list_effects(design: Design, settings: Settings) -> list[Effect]:
     columns = design.varying + design.constant
-    rows: list[tuple[str, list[Weights]]] = []
+    # Each one's name, its family's, and its weights.
+    rows: list[tuple[str, str, list[Weights]]] = []
+    families: dict[Term, str] = {}
     for term, group in itertools.groupby(columns, key=lambda column: column.term):
         names = [column.name for column in group]
         if len(names) > 1:
-            rows.append((term_name(term), [{name: 1} for name in names]))
-        rows += [(name, [{name: 1}]) for name in names]
+            rows.append((term_name(term), term_name(term), [{name: 1} for name in names]))
+        families[term] = names[0]
+        rows += [(name, names[0], [{name: 1}]) for name in names]
     for column in dict.fromkeys(settings.pairwise):
-        rows += [(name, [weights]) for name, weights in _pairs(design, column).items()]
+        term, pairs = _pairs(design, column)
+        rows += [(name, families[term], [weights]) for name, weights in pairs.items()]
     for assignment in settings.contrast:
         name, expression = (part.strip() for part in assignment.split("=", 1))
-        rows.append((name, [parse_contrast(expression, [column.name for column in columns])]))
-    if repeated := [name for name, count in Counter(name for name, _ in rows).items() if count > 1]:
+        rows.append((name, name, [parse_contrast(expression, [column.name for column in columns])]))
+    if repeated := [name for name, count in Counter(name for name, _, _ in rows).items() if count > 1]:
         raise UsageError(f"More than one term or contrast is named {listing(repeated)}. Rename the contrast or column.")
     if len(rows) > MOST_EFFECTS:
         raise DataError(f"{len(rows):,} terms and pairs pass the limit of {MOST_EFFECTS:,}. Use --contrast for a few.")
     contrasts = {assignment.split("=", 1)[0].strip() for assignment in settings.contrast}
-    effects = [_effect(design, name, weights) for name, weights in rows]
-    return [
-        effect
-        if effect.name in contrasts
-        else replace(effect, words=_words(design, effect), gloss=_gloss(design, effect))
-        for effect in effects
-    ]
+    effects = [replace(_effect(design, name, weights), family=family) for name, family, weights in rows]
+    return with_repeats_marked(
+        [
+            effect
+            if effect.name in contrasts
+            else replace(effect, words=_words(design, effect), gloss=_gloss(design, effect))
+            for effect in effects
+        ]
+    )
+
+
+def with_repeats_marked(effects: list[Effect]) -> list[Effect]:
+    """Of two in a family that are one test, the later is told, unless it is the earlier one's mirror image."""
+    repeats: dict[str, str] = {}
+    by_columns: dict[tuple[str, bytes], list[Effect]] = defaultdict(list)
+    for effect in effects:
+        alike = by_columns[effect.family, effect.contrast.astype(bool).tobytes()]
+        for earlier in filter(effect.is_same_test, alike):
+            is_mirror = np.vdot(effect.contrast, earlier.contrast) < 0
+            repeats |= {effect.name: earlier.name} if is_mirror else {earlier.name: effect.name}
+        alike.append(effect)
+    return [replace(effect, repeats=repeats.get(effect.name)) for effect in effects]
 
 
 def parse_contrast(expression: str, names: list[str]) -> Weights:
@@ -85,14 +104,14 @@ def partners_of(design: Design, symbols: list[Symbol]) -> set[Symbol]:
     return {symbol for term in terms if symbols and set(symbols) <= set(term) for symbol in term} - set(symbols)
 
 
-def _pairs(design: Design, name: str) -> dict[str, Weights]:
-    """Each later level minus each earlier one, in sorted order whatever the reference."""
+def _pairs(design: Design, name: str) -> tuple[Term, dict[str, Weights]]:
+    """The factor's term; and each later level minus each earlier one, in sorted order whatever the reference."""
     main = [c for c in design.varying + design.constant if len(c.term) == 1 and c.term[0].column == name and c.levels]
     if not main:
         raise UsageError(f"--pairwise needs {name!r} as a term of its own. Add it to the formula.")
     variable = design.variables[main[0].term[0]]
     column_of = {column.levels[variable.symbol]: column.name for column in main}
-    return {
+    return main[0].term, {
         f"{variable.name}[{variable.levels[later]} - {variable.levels[earlier]}]": {
             column_of[level]: sign for level, sign in ((later, 1), (earlier, -1)) if level in column_of
         }
@@ -112,8 +131,13 @@ def pair_effect(design: Design, joint: Effect, weights: np.ndarray) -> Effect:
     """The effect for one row of `pairs_within`."""
     named = {column.name: weight for column, weight in zip(_columns_of(design, joint), weights, strict=True) if weight}
     effect = _effect(design, "", [named])
-    since = "" if joint.since is None else joint.words.rpartition("any difference by ")[0]
-    return replace(effect, words=since + _words(design, effect), since=joint.since)
+    words = _words(design, effect)
+    return replace(
+        effect,
+        words=joint.words.removesuffix(joint.curve_words or joint.words) + words,
+        curve_words=words,
+        since=joint.since,
+    )
 
 
 def _columns_of(design: Design, joint: Effect) -> list[Column]:

@@ -15,6 +15,7 @@ from lsvcmm_cli.options.settings import DEFAULT_GRID_SIZE, MOST_OBSERVED_GRID_TI
 from lsvcmm_cli.study.design.design import MOST_COEFFICIENTS
 from lsvcmm_cli.study.design.visit_windows import REACH, distances, distinct_visits, planned_visits
 from lsvcmm_cli.study.samples.times import Times, parse_times
+from lsvcmm_cli.wording import when_words
 
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _FINEST_STEP = 0.01
@@ -42,6 +43,11 @@ class Timeline:
 
     def words(self, times: np.ndarray) -> list[str]:
         return list(map(time_words, self.shown(times)))
+
+    def when(self, start: float, end: float, column: str) -> str:
+        """'day 3', or 'days 2 to 9'. `column` is the sheet's."""
+        first, last = self.shown(np.array([start, end]))
+        return when_words(first, last, column, self.unit)
 
 
 def build_timeline(

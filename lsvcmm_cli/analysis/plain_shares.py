@@ -42,6 +42,12 @@ class PlainShares:
             return np.ones((len(counts), bins))
         return np.asarray(np.nan_to_num(np.fmax(*self.presence(counts, np.eye(bins)[None]))))
 
+    def baseline_presence(self, counts: Array, windows: Array) -> Array:
+        """F x W: the share of a change's baseline samples that hold the taxon, in the group where most do."""
+        holding = windows @ np.tensordot(counts > 0, self._in_cell[:, :, self._is_baseline], 1)
+        samples = windows @ self._in_cell[:, :, self._is_baseline].sum(axis=0)
+        return np.asarray((holding / np.maximum(samples, 1)).max(axis=2, initial=0))
+
     def unknown_groups(self, counts: Array, windows: Array) -> Array:
         """As `empty_groups`. But where no group has a read at the baseline, they start level, as in the test."""
         is_empty = self.empty_groups(counts, windows)

@@ -28,6 +28,8 @@ from lsvcmm_cli.study.study import Study
 _ONE_UNIT = 2 / 3
 # In the best of dozens of windows, a channel says little below this t.
 _CONVINCING = 3.3
+# Where a smaller share of every group's baseline samples hold a taxon, they can miss a large standing gap.
+_WELL_SEEN = 0.5
 
 
 class Sizer:
@@ -51,6 +53,7 @@ class Sizer:
                 self._contrasts, normalization.scale, study.kept.most_reads, equalizes=equalizes
             )
         self._plain = PlainShares(study, effect, course.rows, course.bins.count)
+        self._compares_changes = effect.since is not None and not effect.is_level and study.settings.counts_reads
 
     def __call__(
         self, features: Array, priors: list[Array | None], band_sides: Array | None
@@ -142,6 +145,7 @@ class Sizer:
         sizes = self._sizes(profile, used, tried, counts, chosen=self._bins.count > 1)
         is_absent = np.asarray(self._plain.empty_groups(counts, windows)[:, 0].any(axis=1))
         plain = *self._plain.shares(counts, windows), *self._plain.presence(counts, windows)
+        may_hide_gap = self._compares_changes & (self._plain.baseline_presence(counts, windows)[:, 0] < _WELL_SEEN)
         middle = tried.t.shape[1] // 2
         for index, (row, span) in enumerate(zip(rows.tolist(), every, strict=True)):
             estimate, lower, upper = (float(part[index, 0]) for part in sizes)
@@ -161,6 +165,7 @@ class Sizer:
                 and min(present_from, present_to) < 1,
                 "unsure size": not is_sure,
                 "opposite shares": sign * (share_to - share_from) < 0,
+                "sparse baseline": may_hide_gap[index],
                 OTHER_BASELINE: self._bins.is_stretch,
             }
             yield (

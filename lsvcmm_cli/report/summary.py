@@ -24,6 +24,7 @@ CAVEATS = {
         "richest samples, and allows for no other term."
     ),
     "contaminant": "The blanks are richer in it than the samples are, so it may come from the reagents.",
+    "sparse baseline": "Few samples held it at the baseline, so a gap that was there all along could look the same.",
     OTHER_BASELINE: "No window differs clearly from the baseline. Its row names two other times, which do differ.",
     "no window": "No time has samples that tell the terms apart, so it has no direction, time or size.",
     "not seen": "The taxon is in none of the compared samples at those times: the baseline moved, not the taxon.",

@@ -143,3 +143,13 @@ def test_a_finding_with_no_size_is_listed_apart_with_the_reason(crowded):
     assert re.search(r"No size can be given for 1 finding:\nF0000 B vs A, time 3 to 4 .*a group has no reads", text)
     assert "unknown amount" not in text
     assert "No size can be given for 1 finding at the end" in render_report(View(results))
+
+
+def test_a_change_from_a_baseline_that_could_hide_a_gap_says_so():
+    metadata = sample_sheet((30, 30))
+    rises = np.outer(np.arange(20) < 2, 5.0 * (metadata["group"] == "B") * (metadata["time"] > 0))
+    table = counts(metadata, 20, rises - 5.0 * (np.arange(20) == 0)[:, None])
+    caveats = fit(table, metadata, change_from=0, **QUICK).findings.set_index(["feature", "term"])["caveat"]
+    marked = caveats.index[caveats.str.contains("sparse baseline")]
+    assert ("F0001", "change(group[T.B])") in caveats
+    assert list(marked) == [("F0000", "change(group[T.B])")]

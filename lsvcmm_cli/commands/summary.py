@@ -8,9 +8,10 @@ import pandas as pd
 from lsvcmm_cli.errors import counted
 from lsvcmm_cli.labels import time_words
 from lsvcmm_cli.report.community import verdicts
+from lsvcmm_cli.report.findings import Finding, Window
 from lsvcmm_cli.report.near_miss import near_miss_lines
 from lsvcmm_cli.report.reference import reference_lines, wide_shift_lines
-from lsvcmm_cli.report.summary import Finding, Summary, Window
+from lsvcmm_cli.report.summary import Summary
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import FITTED
 from lsvcmm_cli.wording import visible, when_words

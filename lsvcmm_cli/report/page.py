@@ -17,12 +17,12 @@ from lsvcmm_cli.report.community import verdicts
 from lsvcmm_cli.report.figures import diagnostics
 from lsvcmm_cli.report.figures.canvas import rendered, style
 from lsvcmm_cli.report.figures.community import community_figures
+from lsvcmm_cli.report.findings import Window
 from lsvcmm_cli.report.literature import references_in
 from lsvcmm_cli.report.methods import methods_paragraph
 from lsvcmm_cli.report.near_miss import near_miss_lines
 from lsvcmm_cli.report.reference import reference_lines, wide_shift_lines
 from lsvcmm_cli.report.scales import ShareAxis, SizeAxis
-from lsvcmm_cli.report.summary import Window
 from lsvcmm_cli.report.view import (
     GROUP_COLOURS,
     HIGHER_COLOURS,

@@ -1,17 +1,16 @@
 """The findings of a run in plain words, and in the order to tell them. The summary, report and figures share these."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from lsvcmm_cli.analysis.estimates import OTHER_BASELINE
 from lsvcmm_cli.labels import span_words
 from lsvcmm_cli.report.comparisons import either_way, name_comparisons
+from lsvcmm_cli.report.findings import Finding, Window, band_windows, sized_windows, why_unsized
 from lsvcmm_cli.results.results import Results
-from lsvcmm_cli.wording import percent_words, size_words, visible, when_words
+from lsvcmm_cli.wording import size_words, visible, when_words
 
 CAVEATS = {
     "baseline": "Its curve in bands.tsv points the other way. The curve has its own scale, which other taxa shift.",
@@ -33,94 +32,9 @@ CAVEATS = {
 _CLR_CAVEATS = {
     "baseline": "It moves with the typical taxon, not against it: the rise or fall of other taxa may explain it."
 }
-_DOUBTS = {"unsure size", "opposite shares", "one subject", "contaminant"}
 _KINDS = ("higher", "lower", "each in turn", "at no single time", "with no size", "with the baseline")
 # Up to this many taxa that move at least this share of the reads are always among the leading findings.
 _MAIN_EVENTS, MAIN_SHARE = 3, 0.05
-
-
-class Window(NamedTuple):
-    """A row of findings.tsv; or else of intervals.tsv, whose `estimate` is the peak effect, with no interval."""
-
-    start: Any
-    end: Any
-    side: str
-    estimate: float
-    lower: float
-    upper: float
-    caveats: tuple[str, ...]
-    # Each of these is a pair: on the reference side, and on the other. Older results have none.
-    shares: tuple[float, float] = (math.nan, math.nan)
-    presence: tuple[float, float] = (math.nan, math.nan)
-    outer: tuple[Any, Any] | None = None
-    # The times that it is measured from, where those are not the baseline.
-    origin: tuple[Any, Any] | None = None
-
-    @property
-    def has_size(self) -> bool:
-        """Whether its words give a number: an estimate with two ends, or a bound that excludes no change."""
-        is_bound = "absent" in self.caveats or math.isinf(self.lower) or math.isinf(self.upper)
-        return not math.isnan(self.estimate) and (not is_bound or self.lower > 0 or self.upper < 0)
-
-    @property
-    def quoted(self) -> float:
-        """The size that its words give: of a bound, the end of the interval nearer to no change."""
-        near, far = (self.lower, self.upper) if self.estimate >= 0 else (self.upper, self.lower)
-        return near if "absent" in self.caveats or math.isinf(far) else self.estimate
-
-    @property
-    def share_words(self) -> str:
-        return "" if math.isnan(sum(self.shares)) else " → ".join(map(percent_words, self.shares))
-
-    @property
-    def presence_words(self) -> str:
-        return "" if math.isnan(sum(self.presence)) else " → ".join(map(percent_words, self.presence))
-
-
-class Finding(NamedTuple):
-    """A feature and a term whose q-value passes. A turn has several windows. A joint test's `comparison` is a pair's.
-
-    It `is_baseline` if nothing is left of it but a shift of what the taxon is measured against. `repeats`
-    names the term whose finding says the same. `unsized` is why it has no size, if it has none.
-    """
-
-    feature: str
-    term: str
-    comparison: str
-    pvalue: float
-    qvalue: float
-    windows: list[Window]
-    is_baseline: bool
-    repeats: str | None = None
-    unsized: str = ""
-
-    @property
-    def tier(self) -> int:
-        """Those that can be quoted as they are come first, and those with no size and shifts of the baseline last."""
-        return (
-            2
-            if self.is_baseline or self.unsized
-            else int(all(_DOUBTS & set(window.caveats) for window in self.windows))
-        )
-
-    @property
-    def moved(self) -> float:
-        """The share of the community that moves; 0 where there are no shares."""
-        moved = [abs(window.shares[1] - window.shares[0]) for window in self.windows]
-        return max((share for share in moved if share > 0), default=0)
-
-    @property
-    def weight(self) -> float:
-        return -math.log(self.qvalue) * self.moved
-
-    @property
-    def has_own_words(self) -> bool:
-        """Whether its `comparison` names other times than its term's does."""
-        return any(window.origin for window in self.windows)
-
-    @property
-    def caveats(self) -> list[str]:
-        return list(dict.fromkeys(word for window in self.windows for word in window.caveats))
 
 
 class Summary:
@@ -134,7 +48,7 @@ class Summary:
         self.gives_ratios = self._settings["transform"] != "none" or self._settings.get("family") == "tweedie"
         is_of_clr = not results.has_inverted_sizes
         self.caveats = CAVEATS | (_CLR_CAVEATS if is_of_clr else {})
-        windows = _sized_windows(results) if self.has_sizes else _band_windows(results)
+        windows = sized_windows(results) if self.has_sizes else band_windows(results)
         place = {key: index for index, key in enumerate(windows)}
         pairs = results.findings.dropna(subset="direction").set_index(["feature", "term"])["comparison"].to_dict()
         found = []
@@ -144,9 +58,8 @@ class Summary:
             if (feature, term) in pairs and (self.is_joint(term) or any(window.origin for window in spans)):
                 words = visible(pairs[feature, term])
             is_shift = is_of_clr and bool(spans) and all({"baseline", "not seen"} & set(one.caveats) for one in spans)
-            found.append(
-                Finding(feature, term, words, p, q, spans, is_shift, None, "" if is_of_clr else _why_unsized(spans))
-            )
+            unsized = "" if is_of_clr else why_unsized(spans)
+            found.append(Finding(feature, term, words, p, q, spans, is_shift, unsized=unsized))
         originals = self._originals(results, found)
         self._ranked = sorted(
             (finding._replace(repeats=originals.get(finding[:2])) for finding in found),
@@ -274,44 +187,3 @@ def _kind(finding: Finding) -> str:
     if finding.unsized:
         return "with no size"
     return "each in turn" if len(sides) > 1 else sides.pop() if sides else "at no single time"
-
-
-def _why_unsized(windows: list[Window]) -> str:
-    if any(window.has_size for window in windows):
-        return ""
-    if not windows:
-        return "no time has samples that tell the terms apart"
-    if "absent" in windows[0].caveats:
-        return "a group has no reads of it, then or at the baseline"
-    return "too few subjects carry the difference to bound it"
-
-
-def _side(direction: str) -> str:
-    return "higher" if direction == "up" else "lower"
-
-
-def _sized_windows(results: Results) -> dict[tuple[str, str], list[Window]]:
-    windows = defaultdict(list)
-    for row in results.findings.dropna(subset="direction").itertuples():
-        caveats = tuple(filter(None, row.caveat.split(";")))
-        window = Window(row.start, row.end, _side(row.direction), row.log_fold_change, row.lower, row.upper, caveats)
-        if "share_from" in results.findings:
-            window = window._replace(
-                shares=(row.share_from, row.share_to),
-                presence=(row.present_from, row.present_to),
-                outer=(row.earliest_start, row.latest_end),
-                origin=(row.from_start, row.from_end) if OTHER_BASELINE in caveats else None,
-            )
-        elif row.lower < 0 < row.upper and not {"baseline", "absent"} & set(caveats):
-            window = window._replace(caveats=(*caveats, "unsure size"))
-        windows[row.feature, row.term].append(window)
-    return windows
-
-
-def _band_windows(results: Results) -> dict[tuple[str, str], list[Window]]:
-    windows = defaultdict(list)
-    columns = ["feature", "term", "direction", "start", "end", "peak_effect", "detected"]
-    for feature, term, direction, start, end, peak, detected in results.intervals[columns].to_numpy().tolist():
-        caveats = ("not seen",) * bool(detected == 0)
-        windows[feature, term].append(Window(start, end, _side(direction), peak, np.nan, np.nan, caveats))
-    return windows

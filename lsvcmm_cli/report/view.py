@@ -10,10 +10,11 @@ import pandas as pd
 
 from lsvcmm_cli.errors import DataError, counted
 from lsvcmm_cli.labels import distinct_names, span_words
+from lsvcmm_cli.report.findings import Finding, Window
 from lsvcmm_cli.report.look import Look, on_axis
 from lsvcmm_cli.report.reference import curves_against
 from lsvcmm_cli.report.scales import SizeAxis
-from lsvcmm_cli.report.summary import Finding, Summary, Window
+from lsvcmm_cli.report.summary import Summary
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.wording import visible
 

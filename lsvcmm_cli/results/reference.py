@@ -46,7 +46,7 @@ def _largest_shift(study: Study, effect: Effect, stable: np.ndarray) -> dict[str
         "span": None if effect.is_constant else study.timeline.shown(np.array([times.min(), times.max()])).tolist(),
         "sides": None if effect.is_level else [names[side] for side in pair],
         "shares": [float(f"{means[side, widest]:.4g}") for side in pair],
-        # The feature that takes most of what the stable taxa lose.
+        # The feature that gains most on the side where the stable taxa are scarcer.
         "feature": study.kept_ids[gainer],
         "feature_shares": [float(f"{share:.4g}") for share in by_feature[gainer]],
     }

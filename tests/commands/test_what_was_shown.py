@@ -117,7 +117,7 @@ def test_a_tenfold_rise_of_the_commonest_taxon_is_found_and_told_first(crowded):
     row = crowded.findings.set_index("feature").loc["F0000"]
     assert row["lower"] < np.log(10) < row["upper"]
     text = printed(crowded)
-    assert text.index("most of their place is F0000") < text.index("Features that differ")
+    assert text.index("gains most is F0000") < text.index("Features that differ")
     assert text.count("Where the stable taxa themselves moved most") == 1
     assert '<p id="shift">Some taxa take' in render_report(View(crowded))
 

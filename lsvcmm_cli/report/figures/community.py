@@ -15,7 +15,7 @@ from lsvcmm_cli.report.community import DISTANCES, DIVERSITIES
 from lsvcmm_cli.report.figures.canvas import Canvas, canvas, columns_that_fit
 from lsvcmm_cli.report.figures.groups import draw_groups, faintness, marker_of, name_groups
 from lsvcmm_cli.report.figures.time_axis import label_times, shade_windows
-from lsvcmm_cli.report.summary import Window
+from lsvcmm_cli.report.findings import Window
 from lsvcmm_cli.report.view import TermView, View
 
 # Draws one measure, and gives each group's line and the numbers.

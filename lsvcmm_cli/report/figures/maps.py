@@ -11,8 +11,8 @@ from matplotlib.patches import Rectangle
 from lsvcmm_cli.labels import shortened
 from lsvcmm_cli.report.figures.canvas import Canvas, canvas, columns_that_fit
 from lsvcmm_cli.report.figures.time_axis import label_columns
+from lsvcmm_cli.report.findings import Window
 from lsvcmm_cli.report.scales import SizeAxis
-from lsvcmm_cli.report.summary import Window
 from lsvcmm_cli.report.view import HIGHER_COLOURS, LOWER_COLOURS, MISSING_COLOUR, TermView, View
 
 _SIZE_COLOURS = LinearSegmentedColormap.from_list("", [*LOWER_COLOURS[::-1], "#FFFFFF", *HIGHER_COLOURS])

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from lsvcmm_cli.labels import time_words
-from lsvcmm_cli.report.summary import Window
+from lsvcmm_cli.report.findings import Window
 from lsvcmm_cli.report.view import ORIGIN_COLOUR, OUTER_COLOUR, WINDOW_COLOUR, View
 
 _EVENT_COLOUR = "#444444"

@@ -29,6 +29,6 @@ def near_miss_lines(results: Results, summary: Summary) -> Iterator[str]:
             f"{percent_words(mean)} in {visible(name)}" for mean, name in zip(means, names, strict=True)
         )
         yield (
-            f"The share of {visible(results.names[feature])} differs widely, at {sides}, but that is no finding "
+            f"The share of {visible(results.names[feature])} is {sides}, but that is no finding "
             f"(q = {-qvalue:.2g}): the subjects vary too much to rule out chance."
         )

@@ -61,7 +61,7 @@ def wide_shift_lines(results: Results, summary: Summary) -> Iterator[str]:
         before, after = map(percent_words, shift["feature_shares"])
         name, is_found = visible(results.names[shift["feature"]]), shift["feature"] in {*results.significant["feature"]}
         doubt = "" if is_found else " It is no finding, so a few subjects may account for that."
-        yield f"Where they are scarcer, the taxon that gains most is {name}, with {before} and {after} of the reads.{doubt}"
+        yield f"The taxon that gains most where they are scarcer is {name}, with {before} and {after}.{doubt}"
     yield "Fold changes are against the stable taxa, so a taxon can lose much of its share and not count as lower."
 
 

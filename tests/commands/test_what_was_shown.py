@@ -117,7 +117,7 @@ def test_a_tenfold_rise_of_the_commonest_taxon_is_found_and_told_first(crowded):
     row = crowded.findings.set_index("feature").loc["F0000"]
     assert row["lower"] < np.log(10) < row["upper"]
     text = printed(crowded)
-    assert text.index("gains most is F0000") < text.index("Features that differ")
+    assert text.index("scarcer is F0000") < text.index("Features that differ")
     assert text.count("Where the stable taxa themselves moved most") == 1
     assert '<p id="shift">Some taxa take' in render_report(View(crowded))
 
@@ -131,8 +131,8 @@ def test_the_main_event_is_on_screen_whatever_its_caveats(crowded):
 def test_a_main_event_that_is_no_finding_is_named_as_that(crowded):
     tests = crowded.pvalues.assign(qvalue=crowded.pvalues["qvalue"].mask(crowded.pvalues["feature"] == "F0000", 0.3))
     text = printed(replace(crowded, pvalues=tests, findings=crowded.findings.query("feature != 'F0000'")))
-    assert re.search(r"F0000 differs widely, at \d+% in A and \d+% in B, but that is no finding \(q = 0.3\)", text)
-    assert "differs widely" not in printed(crowded)
+    assert re.search(r"F0000 is \d+% in A and \d+% in B, but that is no finding \(q = 0.3\)", text)
+    assert "is no finding" not in printed(crowded)
 
 
 def test_a_finding_with_no_size_is_listed_apart_with_the_reason(crowded):

@@ -12,11 +12,13 @@ import accuracy
 import calibration
 import community
 import planted
+import random_designs
 from tables import SHARED
 
 PARTS = {
     "planted": planted.run,
     "small": planted.run_small,
+    "designs": random_designs.run,
     "community": community.run,
     "power": community.run_power,
     "calibration": calibration.run,

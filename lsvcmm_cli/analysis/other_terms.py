@@ -70,10 +70,10 @@ class _Balance:
 
     def holds(self, terms: set[Term]) -> bool:
         """Up to chance, by the F test of the contrast on the terms' cells."""
-        share, cells, left = self._imbalance(terms)
         if self._effect.is_level and not self._study.design.changing.isdisjoint(_symbols(terms)):
             # A level's times are compared too, and the term may go with those.
             return len(self._study.design.varying) == 1
+        share, cells, left = self._imbalance(terms)
         return share < 1e-9 or not left or bool(special.betaincc(cells / 2, left / 2, min(share, 1)) > _CHANCE)
 
     def _imbalance(self, terms: set[Term]) -> tuple[float, int, int]:

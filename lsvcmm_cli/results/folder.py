@@ -36,7 +36,7 @@ def write_results(results: Results, folder: str | os.PathLike[str], prefix: str 
     folder, prefix = Path(folder), converters.prefix(prefix)
     tables = results.tables | ({} if results.candidates is None else {CANDIDATES: results.candidates})
     require_free_names(folder, prefix, tables, [own["path"] for own in results.run["inputs"].values()])
-    outdated = [name for name in _earlier_outputs(folder, prefix) if name != VALUES_FILE]
+    outdated = _earlier_outputs(folder, prefix)
     if is_report(folder / (prefix + REPORT_FILE)):
         outdated.append(REPORT_FILE)
     with staging.replacing(folder, prefix, outdated=[prefix + name for name in outdated]) as stage:

@@ -114,8 +114,10 @@ class Adjustment:
     def _weights(self, values: Array) -> Array:
         """Terms x F x 1: how much of each effect to remove, by its sum of squares over the sandwich's for noise."""
         layout, weights = self._layout, np.zeros((len(self._terms), len(values), 1))
+        if not self._terms:
+            return weights
+        coefficients, residuals = self._model.least_squares(layout.weighted(values))
         for term, weight in zip(self._terms, weights, strict=True):
-            coefficients, residuals = self._model.least_squares(layout.weighted(values))
             noise = np.square(term.by_unit @ residuals.T).sum(axis=0) * layout.samples / self._model.residual_df
             ratios = np.square(coefficients @ term.axes).sum(axis=1) / (noise + 1e-12)
             weight[:, 0] = np.interp(ratios, [_NOISE, _CLEAR], [0, 1])

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 from lsvcmm_cli.errors import DataError
+from lsvcmm_cli.results.schema import REPORT_FILE, RUN_FILE
 
 # Says whether an existing file that is not empty is one of lsvcmm's.
 Recogniser = Callable[[Path], bool]
@@ -66,6 +67,6 @@ def is_run_record(path: Path) -> bool:
 
 
 def is_report(path: Path) -> bool:
-    """As with the record, a damaged one counts, and another's page does not."""
-    start = opening(path)
-    return b"<title>lsvcmm: " in start or (bool(start) and b"<" not in start)
+    """A page so damaged that it has no markup counts too, but only beside the record of its run."""
+    start, record = opening(path), path.with_name(path.name.removesuffix(REPORT_FILE) + RUN_FILE)
+    return b"<title>lsvcmm: " in start or (bool(start) and b"<" not in start and is_run_record(record))

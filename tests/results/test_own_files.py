@@ -21,6 +21,7 @@ PLAN = ("--subjects", 4, "--fold-change", 10, "--simulations", 3)
         ("run.json", '{"flow cell": 7}', []),
         ("values.npz", "mine", []),
         ("report.html", "<title>Mine</title>", ["--report"]),
+        ("report.html", "Notes for the lab meeting", ["--report"]),
     ],
 )
 @pytest.mark.parametrize("command", ["fit", "check"])
@@ -71,6 +72,12 @@ def test_a_users_page_and_figure_data_are_left_alone(lsvcmm, files, tmp_path):
     assert "report.html was not written by lsvcmm" in lsvcmm("report", ".", status=1)
     assert "visits.data.tsv was not written by lsvcmm" in lsvcmm("plot", ".", "--dpi", 50, "-o", ".", status=1)
     assert mine.items() <= contents(tmp_path, "*").items()
+
+
+def test_a_users_plain_text_page_is_not_taken_for_a_stale_report(lsvcmm, files, tmp_path):
+    (tmp_path / "report.html").write_text("Notes for the lab meeting")
+    lsvcmm("fit", *files, "--inference", "none", "-o", ".")
+    assert (tmp_path / "report.html").read_text() == "Notes for the lab meeting"
 
 
 def test_power_keeps_a_users_table_and_points_out_its_stale_figure(lsvcmm, files, tmp_path):

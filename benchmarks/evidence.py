@@ -1,6 +1,6 @@
 """Measure the answers on planted real counts, and accuracy and calibration in simulations.
 
-python benchmarks/evidence.py [PART ...] [--studies DIR] [--peers FILE] [--published FILE] [--scale X] [--update-docs]
+python benchmarks/evidence.py [PART ...] [--studies DIR] [--more-studies DIR] [--update-docs]; --help has the rest.
 """
 
 import argparse
@@ -13,9 +13,11 @@ import calibration
 import community
 import planted
 import random_designs
+import real_labels
 from tables import SHARED
 
 PARTS = {
+    "labels": real_labels.run,
     "planted": planted.run,
     "small": planted.run_small,
     "designs": random_designs.run,
@@ -31,7 +33,9 @@ PARTS = {
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"{', '.join(PARTS)}; all if omitted")
-    parser.add_argument("--studies", type=Path, default=SHARED / "studies", help="holds tomkovich, ecam and turnbaugh")
+    parser.add_argument("--studies", type=Path, default=SHARED / "studies", help="holds the four public studies")
+    parser.add_argument("--more-studies", type=Path, help="holds comparisons.tsv, and a folder for each of its studies")
+    parser.add_argument("--peer-cache", type=Path, help="keeps the R peers' slow results from one run to the next")
     parser.add_argument("--peers", type=Path, default=SHARED / "reference/peers.tsv")
     parser.add_argument("--published", type=Path, default=SHARED / "reference/published_simulations.tsv")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the number of simulated studies")

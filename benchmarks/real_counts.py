@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 TAXA, PLANTED, LOG_FOLD_CHANGE = 150, 30, 2.5
+# HMP2 has shares, which are made counts at this depth.
+HMP2_READS = 50_000
 # The share of the full effect at these shares of the time range, running straight between them.
 COURSES = {
     "steady": ([0, 1], [1, 1]),
@@ -29,28 +31,43 @@ class Bed(NamedTuple):
         return pd.Series(False, self.counts.index) if self.truth is None else (self.truth != 0).any(axis=1)
 
 
-def _tsv(path):
+def read_tsv(path):
     return pd.read_csv(path, sep="\t", index_col=0, low_memory=False)
 
 
 @cache
-def load(folder, study):
-    """A study's most prevalent taxa, in its samples of at least 500 reads."""
+def read_study(folder, study):
+    """All of a study's counts, and its sheet with the columns subject and time among others."""
     if study == "Tomkovich":
-        counts = _tsv(folder / "tomkovich/vendors.subsample.shared").set_index("Group").filter(regex="^Otu").T
-        sheet = _tsv(folder / "tomkovich/processed_metadata.tsv")
+        counts = read_tsv(folder / "tomkovich/vendors.subsample.shared").set_index("Group").filter(regex="^Otu").T
+        sheet = read_tsv(folder / "tomkovich/processed_metadata.tsv")
         columns = {"mouse_id": "subject", "day": "time", "vendor": "stratum", "unique_cage": "cage"}
     elif study == "Turnbaugh":
-        counts, sheet = _tsv(folder / "turnbaugh/counts.tsv"), _tsv(folder / "turnbaugh/metadata.tsv")
+        counts, sheet = read_tsv(folder / "turnbaugh/counts.tsv"), read_tsv(folder / "turnbaugh/metadata.tsv")
         columns = {"mouseID": "subject", "relativeTime": "time", "status": "stratum"}
+    elif study == "HMP2":
+        counts = (read_tsv(folder / "hmp2/HMP2_taxonomy.tsv").T * HMP2_READS).round()
+        sheet = read_tsv(folder / "hmp2/HMP2_metadata.tsv")
+        columns = {"participant_id": "subject", "week_num": "time", "diagnosis": "stratum"}
     else:
         counts = biom.load_table(folder / "ecam/table.biom").to_dataframe(dense=True)
-        sheet = _tsv(folder / "ecam/metadata.tsv").query("mom_child == 'C'").astype({"day_of_life": float})
-        sheet, columns = sheet.query("day_of_life <= 730"), {"host_subject_id": "subject", "day_of_life": "time"}
-    sheet = sheet[list(columns)].rename(columns=columns).dropna()
-    sheet = sheet[counts.sum().reindex(sheet.index) >= 500]
-    counts = counts[sheet.index].astype(int)
+        sheet = read_tsv(folder / "ecam/metadata.tsv").query("mom_child == 'C'").astype({"day_of_life": float})
+        sheet = sheet.query("day_of_life <= 730")
+        columns = {"host_subject_id": "subject", "day_of_life": "time", "delivery": "delivery", "diet": "diet"}
+    return Bed(counts, sheet[list(columns)].rename(columns=columns).dropna())
+
+
+def most_prevalent(bed):
+    """The most prevalent taxa, in the samples of at least 500 reads."""
+    sheet = bed.sheet[bed.counts.sum().reindex(bed.sheet.index) >= 500]
+    counts = bed.counts[sheet.index].astype(int)
     return Bed(counts.loc[(counts > 0).sum(axis=1).nlargest(TAXA).index], sheet)
+
+
+@cache
+def load(folder, study):
+    bed = most_prevalent(read_study(folder, study))
+    return bed._replace(sheet=bed.sheet.filter(["subject", "time", "stratum", "cage"]))
 
 
 def labelled(bed, rng, unit="subject", within=None):

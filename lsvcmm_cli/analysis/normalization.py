@@ -33,14 +33,15 @@ class Normalization:
     def channels(self, counts: Array) -> list[Channel]:
         """What the test scores. Under `--relative-to clr`, the curves' own response comes first."""
         study, response = self._study, self._study.response
+        # Within subjects, presence found hardly more on real labels, and it dilutes the other channels.
+        scored = 2 if self.effect.within_subjects or self.effect.is_level else 3
         if study.reference not in (CLR, None):
             scale = self._separate_scale if study.settings.test == "separate" else self.scale
-            channels = scale.channels(self.values(counts))
-            return list(channels if study.settings.has_two_channels else channels[:1])
+            return list(scale.channels(self.values(counts))[: scored if study.settings.has_more_channels else 1])
         log_ratios = AllSamples(response.transformed(counts), tolerance=_ONE_READ * response.is_equalized)
         reads = [Reads(counts / study.kept.read, response.log_exposures)] if response.fits_counts else []
-        if study.reference == CLR and study.settings.has_two_channels:
-            return [*reads, log_ratios, self.scale.channels(self.values(counts))[1]]
+        if study.reference == CLR and study.settings.has_more_channels:
+            return [*reads, log_ratios, *self.scale.channels(self.values(counts))[1:scored]]
         return [*reads] or [log_ratios]
 
     def channels_of(self, features: Array) -> Iterator[list[Channel]]:

@@ -76,14 +76,15 @@ def _least_changed(study: Study, comparison: Comparison, candidates: Array, pool
     for rounds_left, share in zip(reversed(range(len(_KEPT_SHARES))), _KEPT_SHARES, strict=True):
         scale = Normalization(study, comparison.effect, stable).scale
         scores = np.concatenate(list(pool.map(partial(_standardized, comparison, scale), chunks)))
-        evidence = log_evidence(scores - spatial_median(scores) if rounds_left else scores)
+        evidence = log_evidence(scores - spatial_median(scores) if rounds_left else scores, comparison.bins)
         stable = candidates[np.sort(np.argsort(evidence, kind="stable")[: round(share * len(candidates))])]
     return stable
 
 
 def _standardized(comparison: Comparison, scale: Scale, reads: Array) -> Array:
     """As the test scores them. A unit's own s² would cap a small group's evidence, and its blooms pass for stable."""
-    scores, scheme = comparison.scores(scale.channels(reads)), comparison.scheme
+    # Presence is left out, since a size factor is made of amounts.
+    scores, scheme = comparison.scores(scale.channels(reads)[:2]), comparison.scheme
     if not scheme.flips:
         scores = scores.with_one_spread(scheme.resampling.observed.squares.sum())
     return comparison.scorer.standardized(scores)

@@ -267,8 +267,8 @@ class Settings:
         return self.inference in ("calibrated", "permutation")
 
     @property
-    def has_two_channels(self) -> bool:
-        """Whether tests also score a taxon's abundance in the samples that hold it."""
+    def has_more_channels(self) -> bool:
+        """Whether tests also score a taxon's presence, and its abundance in the samples that hold it."""
         return self.permutes and self.test == "pooled"
 
     @property

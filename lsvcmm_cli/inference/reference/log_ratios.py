@@ -8,7 +8,7 @@ import numpy as np
 from lsvcmm_cli.inference.reference.adjustment import Adjustment
 from lsvcmm_cli.inference.reference.size_factors import mean_logs_where_present
 from lsvcmm_cli.inference.reference.thinning import Thinning
-from lsvcmm_cli.inference.significance.channels import AllSamples, WherePresent
+from lsvcmm_cli.inference.significance.channels import AllSamples, Presence, WherePresent
 from lsvcmm_cli.model.layout import Array
 
 # The floor under the logs, as a share of the median sample's detection limit. At 1, a taxon that vanishes looks too
@@ -30,11 +30,14 @@ class Scale:
     adjustment: Adjustment | None = None
     centres: Array | float = 0.0
 
-    def channels(self, counts: Array) -> tuple[AllSamples, WherePresent]:
-        """E log(1 + K/(s·floor)), and E log(K/s) given K > 0. K is the thinned count (F x n), and s its size factor."""
+    def channels(self, counts: Array) -> tuple[AllSamples, WherePresent, Presence]:
+        """E log(1 + K/(s·floor)); E log(K/s) given K > 0; and P(K > 0).
+
+        K is the thinned count (F x n), and s its size factor.
+        """
         thinned = self._thinning(counts, self.further_retentions(counts))
         where_present = WherePresent(thinned.log_if_present - self._thinned_logs - self.centres, thinned.chance)
-        return AllSamples(thinned.log, thinned.variance), where_present
+        return AllSamples(thinned.log, thinned.variance), where_present, Presence(thinned.chance)
 
     def further_retentions(self, counts: Array) -> Array | None:
         """The share of each count (F x n) to keep besides, so that the other terms' effects are gone."""

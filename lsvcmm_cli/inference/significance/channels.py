@@ -32,6 +32,17 @@ class WherePresent(NamedTuple):
     weights: Array
 
 
+class Presence(NamedTuple):
+    """F x n: each sample's chance of holding the taxon after thinning."""
+
+    values: Array
+
+    @property
+    def as_values(self) -> AllSamples:
+        """Exactly zero for a taxon that is always there. Less than half a sample is too little to count."""
+        return AllSamples(self.values - 1, self.values * (1 - self.values).clip(0), tolerance=0.5**2)
+
+
 class Reads(NamedTuple):
     """Counts (F x n) for the log-link model, and its offsets (n)."""
 
@@ -46,7 +57,7 @@ class Coordinates(NamedTuple):
     variance_ratio: float
 
 
-Channel = AllSamples | WherePresent | Reads | Coordinates
+Channel = AllSamples | WherePresent | Presence | Reads | Coordinates
 
 
 def some_features(channels: Sequence[Channel], rows: Array | slice) -> list[Channel]:

@@ -12,6 +12,7 @@ from lsvcmm_cli.inference.significance.channels import (
     AllSamples,
     Channel,
     Coordinates,
+    Presence,
     Reads,
     WherePresent,
     some_features,
@@ -23,8 +24,10 @@ from lsvcmm_cli.inference.significance.scores import Scorer, Scores
 from lsvcmm_cli.inference.significance.where_present import WherePresentNull
 from lsvcmm_cli.inference.significance.within import (
     CLUSTERS,
+    FIXED_LEVELS,
     SUBJECTS,
     differs_between,
+    follows_subjects,
     group_means,
     members_of,
     with_means,
@@ -75,10 +78,15 @@ class Comparison:
 
     def __init__(self, layout: Layout, settings: Settings, effect: Effect, fixed: Array, memory: int) -> None:
         self.layout, self.effect, self.bins = layout, effect, effect_bins(layout, effect)
-        self._covariance_model, self._power = CovarianceModel.of(settings), settings.power
         self._coarse_null, tested = null_layout(layout, effect)
         # The separate test stays as it was released.
         mixes = settings.test == "separate" or settings.within == "off"
+        # Otherwise, that the subjects who came late were unlike the rest would pass for a change.
+        is_paired = effect.is_level and not mixes and follows_subjects(layout, self.bins.of_sample)
+        self._ratio, self._power = FIXED_LEVELS if is_paired else None, settings.power
+        self._covariance_model = CovarianceModel(
+            settings.covariance, self._ratio or settings.variance_ratio, settings.rho
+        )
         self.within = None if mixes else within_level(layout, effect)
         permutations = permuting(layout, effect, fixed, settings.seed, memory, self.within == CLUSTERS)
         if self.within and not permutations:
@@ -141,10 +149,12 @@ class Comparison:
                 return self._gaussian(channel)
             case WherePresent():
                 return self._where_present(channel)
+            case Presence():
+                return self._gaussian(channel.as_values)
             case Reads():
                 return self._counts(channel)
             case Coordinates():
-                model = CovarianceModel(ratio=channel.variance_ratio)
+                model = CovarianceModel(ratio=self._ratio or channel.variance_ratio)
                 null = GaussianNull(self._null, model, inside_clusters=self.scheme.inside_clusters)
                 return null(AllSamples(channel.values))
 
@@ -159,7 +169,7 @@ class Comparison:
 
     @cached_property
     def _where_present(self) -> WherePresentNull:
-        return WherePresentNull(self._coarse_null)
+        return WherePresentNull(self._coarse_null, self._ratio)
 
     @cached_property
     def _counts(self) -> CountNull:

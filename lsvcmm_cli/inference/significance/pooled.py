@@ -11,7 +11,7 @@ import numpy as np
 from lsvcmm_cli.inference.significance.channels import Channel
 from lsvcmm_cli.inference.significance.comparison import Comparison, Outcome, Route
 from lsvcmm_cli.inference.significance.pooled_kernels import add_mixtures, window_ends
-from lsvcmm_cli.inference.significance.pooling import WindowPrior, likelihood_ratio
+from lsvcmm_cli.inference.significance.pooling import WindowWeights, likelihood_ratio
 from lsvcmm_cli.inference.significance.resampling import TIE, Batch, Resampling, SignFlips
 from lsvcmm_cli.inference.significance.scores import Scores
 from lsvcmm_cli.inference.significance.sequential import looks, sequential_pvalues
@@ -28,12 +28,12 @@ class PooledTest:
 
     def __init__(self, comparison: Comparison, panel: Array, of_panel: Iterable[Sequence[Channel]]) -> None:
         self._comparison, self._scheme = comparison, comparison.scheme
-        self._prior = WindowPrior(comparison, panel, of_panel)
+        self._weights = WindowWeights(comparison, panel, of_panel)
         self._guard = SpreadGuard(comparison.scorer, comparison.flips) if spreads_may_matter(self._scheme) else None
 
     def __call__(self, channels: Sequence[Channel], features: Array, most: int) -> Outcome:
         scores, resampling = self._comparison.scores(channels), self._scheme.resampling
-        weights = self._prior.weights(scores, features)
+        weights = self._weights(scores, features)
 
         def test(resampling: Resampling, scores: Scores, rows: Array | slice) -> Array:
             route = Route.SIGN_FLIP if isinstance(resampling, SignFlips) else Route.PERMUTATION
@@ -46,11 +46,12 @@ class PooledTest:
             outcome = test(resampling, scores, slice(None))
         else:
             outcome = test(resampling, scores.with_one_spread(resampling.observed.squares.sum()), slice(None))
-        by_window = weights.reshape(len(features), len(channels), -1).sum(axis=1)
+        windows = len(self._comparison.bins.windows)
+        by_window = weights @ (np.arange(weights.shape[1])[:, None] % windows == np.arange(windows))
         return Outcome(outcome[0], outcome[1], outcome[2].astype(int), by_window)
 
     def _pvalues(self, resampling: Resampling, scores: Scores, weights: Array, most: int) -> Array:
-        """As `sequential_pvalues`. `weights` is F x (channels·windows)."""
+        """As `sequential_pvalues`. `weights` is F x the channels' windows, up to the last in use."""
         observed = self._statistics(scores.parts, scores.observed_squares, weights, resampling.batch(0).between(0, 1))
         # The observed data count as extreme, in place of the first resample.
         extremes, skipped = np.ones(len(weights)), 1
@@ -82,7 +83,7 @@ class PooledTest:
         for first in range(0, len(parts), step):
             rows = slice(first, first + step)
             sums = parts[rows].reshape(-1, units) @ batch.tested.reshape(units, -1)
-            variances = squares[rows]
+            variances = squares[rows, : weights.shape[1]]
             if squares.shape[2] > 1:
                 variances = (variances.reshape(-1, units) @ batch.squares).reshape(len(variances), -1, count)
             sums = sums.reshape(-1, channels * bins, inside * outside, count)

@@ -12,8 +12,8 @@ _STEPS_PER_UNIT, _LARGEST_EXPONENT = np.float32(2**23 / np.log(2)), np.float32(7
 _BITS_OF_ONE = np.int32((127 - 0.058) * 2**23)
 # The bend at most quadruples T.
 _LEAST_LEFT = np.float32(0.25)
-# EM starts with a fifth of the features changed. Stopping early leaves the weights smooth.
-_FIRST_SHARE, _EM_STEPS = 0.2, 16
+# Beforehand, a fifth of the features are changed.
+_FIRST_SHARE, _EM_STEPS = np.float32(0.2), 16
 
 
 def window_ends(bins: Bins, channels: int) -> Array:
@@ -94,17 +94,21 @@ def set_likelihood_ratios(sums: Array, variances: Array, ends: Array, curve: Arr
 
 
 @kernel
-def set_shares(ratios: Array, left_out: int, room: Array, shares: Array) -> None:
+def set_shares(ratios: Array, left_out: int, prior: Array, room: Array, shares: Array) -> None:
     """The shares of the panel with an effect in each window, by EM (Dempster, Laird and Rubin 1977).
 
     A feature's likelihood is null + Σ_w share_w·ratio_w, and a step multiplies each share by its mean ratio over that.
-    ratios is windows x P, and room P. `left_out` is the tested feature's place in the panel, or -1.
+    ratios is windows x P, and room P. `left_out` is the tested feature's place in the panel, or -1. `prior` counts the
+    notional features that each window starts with.
     """
     windows, panel = ratios.shape
-    null, others = np.float32(1 - _FIRST_SHARE), np.float32(panel - (left_out >= 0))
+    notional = _ZERO
     for window in range(windows):
-        shares[window] = _FIRST_SHARE / windows
-    for _ in range(_EM_STEPS if others else 0):
+        notional += prior[window] / _FIRST_SHARE
+    null, features = _ONE - _FIRST_SHARE, np.float32(panel - (left_out >= 0)) + notional
+    for window in range(windows):
+        shares[window] = prior[window] / notional
+    for _ in range(_EM_STEPS):
         for other in range(panel):
             room[other] = null
         for window in range(windows):
@@ -113,11 +117,10 @@ def set_shares(ratios: Array, left_out: int, room: Array, shares: Array) -> None
                 room[other] += share * row[other]
         for other in range(panel):
             room[other] = np.float32(other != left_out) / room[other]
-        # The traces keep the shares clear of denormal numbers, which processors handle slowly.
-        null = np.float32(1.001)
+        null = _ONE
         for window in range(windows):
             total, row = _ZERO, ratios[window]
             for other in range(panel):
                 total += room[other] * row[other]
-            shares[window] = shares[window] * total / others + _TINY
+            shares[window] = (shares[window] * total + prior[window]) / features
             null -= shares[window]

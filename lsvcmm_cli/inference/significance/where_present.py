@@ -16,8 +16,8 @@ _ROUGHNESS = 0.5
 class WherePresentNull:
     """Generalised least squares, in which each feature has its own weights W, and so its own Z'PZ."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout, design = layout, sparse.csr_array(layout.design)
+    def __init__(self, layout: Layout, fixed_ratio: float | None) -> None:
+        self._layout, self._fixed_ratio, design = layout, fixed_ratio, sparse.csr_array(layout.design)
         samples = layout.samples
         members = sparse.csr_array((np.ones(samples), (np.arange(samples), layout.subject)))
         # Times a feature's weights, these give Z'WZ, and each subject's sum of WZ.
@@ -31,7 +31,10 @@ class WherePresentNull:
         values = layout.weighted(channel.values - np.vecdot(weights, channel.values)[:, None] / totals)
         held = layout.subject_sums(weights)
         gram = (self._outer @ weights.T).T.reshape(-1, *self._ridge.shape) + self._ridge
-        ratio = self._ratio(self._residuals(values, gram, weights * values), weights, held)
+        if self._fixed_ratio:
+            ratio = np.full(len(weights), self._fixed_ratio)
+        else:
+            ratio = self._ratio(self._residuals(values, gram, weights * values), weights, held)
         # Within a subject, P = W - shrinkage·W11'W.
         shrinkage = ratio[:, None] / (1 + ratio[:, None] * held)
 

@@ -17,6 +17,10 @@ SUBJECTS, CLUSTERS = "subjects", "clusters"
 _FEWEST_CHANGING, _LEAST_SHARE = 8, 0.1
 # ...or else so much that little is lost.
 _AMPLE_SHARE = 0.75
+# With fewer, a whole visit may be of other subjects than the rest, as when animals are killed for it.
+_FOLLOWED_SHARE = 0.9
+# At this variance ratio, a subject's level is as good as a fixed effect.
+FIXED_LEVELS = 100.0
 
 
 def within_level(layout: Layout, effect: Effect) -> str | None:
@@ -38,6 +42,12 @@ def within_level(layout: Layout, effect: Effect) -> str | None:
         if inside.sum() >= (_LEAST_SHARE if np.count_nonzero(inside > 1e-12) >= _FEWEST_CHANGING else _AMPLE_SHARE):
             return level
     return None
+
+
+def follows_subjects(layout: Layout, bin_of_sample: Array) -> bool:
+    """Whether nearly all samples are of subjects seen at several times, so that a change shows within them."""
+    first, last = (ufunc.reduceat(bin_of_sample, layout.starts[:-1]) for ufunc in (np.minimum, np.maximum))
+    return bool((first < last)[layout.subject].mean() >= _FOLLOWED_SHARE)
 
 
 def differs_between(layout: Layout, effect: Effect, level: str) -> bool:

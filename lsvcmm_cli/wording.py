@@ -65,6 +65,16 @@ def difference_words(estimate: float, lower: float, upper: float, unit: str) -> 
     return f"{side} by {size}{unit}" + f" ({interval})" * math.isfinite(most - least)
 
 
+def presence_words(difference: float, lower: float, upper: float, sides: tuple[float, float]) -> str:
+    """'found in 71% of samples against 12% (38 to 74 points more)'. A slope or a change of gap has no `sides`."""
+    more, ends = "more" if difference > 0 else "fewer", sorted([lower, upper], key=abs)
+    size, near, far = (_brief(100 * abs(share), 2 + (abs(share) >= 1)) for share in (difference, *ends))
+    if math.isnan(sum(sides)):
+        return f"found in {more} samples, by {size} points ({near} to {far})"
+    before, after = map(percent_words, sides)
+    return f"found in {after} of samples against {before} ({near} to {far} points {more})"
+
+
 def percent_words(share: float) -> str:
     """'21%', '3.2%', '0.004%'. Only all of something reads as 100%."""
     return "over 99%" if 0.995 <= share < 1 else f"{np.format_float_positional(100 * share, 2, False, False, '-')}%"

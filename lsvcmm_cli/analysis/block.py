@@ -9,7 +9,6 @@ from lsvcmm_cli.analysis.estimates import Estimates
 from lsvcmm_cli.analysis.screening import screen
 from lsvcmm_cli.analysis.testing import EffectTest
 from lsvcmm_cli.inference.significance.comparison import Outcome, Route
-from lsvcmm_cli.inference.significance.multiplicity import passes
 from lsvcmm_cli.model.layout import Array
 from lsvcmm_cli.study.study import Study
 
@@ -43,7 +42,7 @@ def _analyse_fittable(
     elif inference != "none":
         bands, has_bands = model.simultaneous_bands(fitted)
         estimates, converged = replace(estimates, bands=bands), converged & has_bands
-        _put_outcomes(estimates, [test(features, counts) for test in tests], study.settings.fdr)
+        _put_outcomes(estimates, [test(features, counts) for test in tests])
 
     _blank_undetected(estimates, study, counts != 0)
     estimates.fail(~converged, "not_converged", _NOT_CONVERGED[study.settings.family])
@@ -70,14 +69,11 @@ def _put_bootstraps(estimates: Estimates, model: CurveModel, sparse: SparseCurve
             estimates.fail(row, "not_converged", "over a tenth of the bootstrap's refits did not converge")
 
 
-def _put_outcomes(estimates: Estimates, outcomes: list[Outcome], fdr: float) -> None:
+def _put_outcomes(estimates: Estimates, outcomes: list[Outcome]) -> None:
     for test, outcome in enumerate(outcomes):
         estimates.pvalues[:, test] = outcome.pvalues
         estimates.resamples[:, test] = outcome.resamples
         estimates.routes[:, test] = outcome.routes
-        if outcome.window_weights is not None:
-            for row in np.flatnonzero(passes(outcome.pvalues, fdr)):
-                estimates.window_weights[row, test] = outcome.window_weights[row].copy()
 
 
 def _blank_undetected(estimates: Estimates, study: Study, detected: Array) -> None:

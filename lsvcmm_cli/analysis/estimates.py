@@ -11,6 +11,7 @@ from lsvcmm_cli.model.tuning import SUMMARIES
 from lsvcmm_cli.study.study import Study
 
 OTHER_BASELINE = "other baseline"
+ABUNDANCE, PRESENCE = "abundance", "presence"
 
 
 class Finding(NamedTuple):
@@ -33,6 +34,15 @@ class Finding(NamedTuple):
     latest_end: float = np.nan
     from_start: float = np.nan
     from_end: float = np.nan
+    kind: str = ABUNDANCE
+    present_lower: float = np.nan
+    present_upper: float = np.nan
+    log_fold_change_where_present: float = np.nan
+    lower_where_present: float = np.nan
+    upper_where_present: float = np.nan
+    present_difference: float = np.nan
+    equalized_present_from: float = np.nan
+    equalized_present_to: float = np.nan
 
     @property
     def is_sure(self) -> bool:
@@ -77,8 +87,6 @@ class Estimates:
     resamples: Array
     undetected: Array
     routes: Array
-    # The pooled test's weights for the windows, where the p-value would pass as a q-value. Else None.
-    window_weights: Array
 
     @classmethod
     def blank(cls, study: Study, count: int) -> Self:
@@ -94,7 +102,6 @@ class Estimates:
             resamples=np.full((count, tests), np.nan),
             undetected=np.zeros((count, tests), bool),
             routes=np.zeros((count, tests), np.int8),
-            window_weights=np.full((count, tests), None, object),
         )
 
     def put(self, rows: Array | slice, other: Self, its_rows: slice = slice(None)) -> None:

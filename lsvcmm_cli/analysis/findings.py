@@ -10,7 +10,7 @@ from lsvcmm_cli.analysis.estimates import Description, Estimates, Finding
 from lsvcmm_cli.analysis.normalization import Normalization
 from lsvcmm_cli.analysis.sizes import Sizer
 from lsvcmm_cli.inference.bands import Band
-from lsvcmm_cli.inference.magnitude.clearest import clearest_stretches, clearest_window
+from lsvcmm_cli.inference.magnitude.clearest import clearest_stretches
 from lsvcmm_cli.inference.magnitude.location import Span
 from lsvcmm_cli.inference.significance.comparison import Comparison
 from lsvcmm_cli.inference.significance.multiplicity import family_qvalues, passes
@@ -65,54 +65,35 @@ class Describer:
                 yield from (Job(test, chunk, pair) for chunk in _chunks(rows[chosen == index], effect.compared))
 
     def __call__(self, job: Job) -> list[Description]:
-        priors = [self._prior(row, job.test) if self._passes[row, job.test] else None for row in job.rows]
+        features = self._features[job.rows]
         with np.errstate(all="ignore"):
-            findings, curves = self._sizer(job)(self._features[job.rows], priors, self._band_sides(job))
-            sure = [[finding for finding in found if finding.is_sure] for found in findings]
-            if unsure := [index for index, found in enumerate(findings) if found and not sure[index]]:
-                clearer = self._clearer(job._replace(rows=job.rows[unsure]), [findings[index][0] for index in unsure])
-                for index, finding in zip(unsure, clearer, strict=True):
-                    sure[index] = [finding]
+            findings, curves = self._sizer(job)(features, self._passes[job.rows, job.test], self._band_sides(job))
+            for index, found in enumerate(findings):
+                if not (sure := [finding for finding in found if finding.is_sure]) and found:
+                    sure = [self._from_other_baseline(job, features[index]) or found[0]]
+                findings[index] = sure
         return [
             Description(row, job.test, own, curve)
-            for row, own, curve in zip(job.rows.tolist(), sure, curves, strict=True)
+            for row, own, curve in zip(job.rows.tolist(), findings, curves, strict=True)
         ]
 
-    def _clearer(self, job: Job, unsure: list[Finding]) -> Iterator[Finding]:
-        """What the test saw, for findings whose likeliest window has an interval that includes no change.
-
-        That is its own clearest window. But "no change at any time" is also rejected by two later times that differ.
-        """
-        comparison, features, sizer = self._comparisons[job.test], self._features[job.rows], self._sizer(job)
-        channels = self._normalizations[job.test].channels_of(features)
-        contrast = np.array(job.pair or [1.0])
-        parts = np.concatenate([comparison.unit_parts(comparison.scores(some), contrast) for some in channels])
-        windows = (clearest_window(own, comparison.bins) for own in parts)
-        found = sizer.findings_in(features, [Span(*ends, *ends) for ends in windows], self._band_sides(job))
-        for feature, own_parts, first, second in zip(features, parts, unsure, found, strict=True):
-            if second and second.is_sure:
-                start, end = min(second.start, first.earliest_start), max(second.end, first.latest_end)
-                yield second._replace(earliest_start=start, latest_end=end)
-            else:
-                third = self._from_other_baseline(job, feature, own_parts)
-                yield third if third and third.is_sure else first
-
-    def _from_other_baseline(self, job: Job, feature: int, parts: Array) -> Finding | None:
+    def _from_other_baseline(self, job: Job, feature: int) -> Finding | None:
+        """A change between two later times, if its size is sure. That too rejects "no change at any time"."""
         comparison, sizer = self._comparisons[job.test], self._sizer(job)
         samples = comparison.bins.members @ sizer.effect.compared
         if sizer.effect.since is None or np.count_nonzero(samples) < 3:
             return None
-        origin, (first, last) = clearest_stretches(parts, samples)
+        scores = comparison.scores(next(self._normalizations[job.test].channels_of(np.array([feature]))))
+        origin, (first, last) = clearest_stretches(
+            comparison.unit_parts(scores, np.array(job.pair or [1.0]))[0], samples
+        )
         # The origin's bins become one. Nothing says when the change began or ended, so the outer window is open.
         merged = origin[1] - origin[0]
         span = Span(first - merged, last - merged, origin[0] + 1, len(samples) - 1 - merged)
-        sizer = Sizer(self._study, sizer.effect, sizer.normalization, comparison.within, origin)
-        return sizer.findings_in(np.array([feature]), [span], None)[0]
-
-    def _prior(self, row: int, test: int) -> Array:
-        """The pooled test's weights for the windows, where there are any."""
-        learnt = self._estimates.window_weights[row, test]
-        return np.ones(len(self._comparisons[test].bins.windows)) if learnt is None else np.asarray(learnt)
+        finding = Sizer(self._study, sizer.effect, sizer.normalization, comparison.within, origin).finding_in(
+            feature, span
+        )
+        return finding if finding and finding.is_sure else None
 
     def _widest_pairs(self, test: int, rows: Array, pairs: Array) -> Array:
         """For each row, the pair that differs most clearly in the joint statistic's best window."""

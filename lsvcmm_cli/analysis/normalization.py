@@ -33,8 +33,7 @@ class Normalization:
     def channels(self, counts: Array) -> list[Channel]:
         """What the test scores. Under `--relative-to clr`, the curves' own response comes first."""
         study, response = self._study, self._study.response
-        # Within subjects, presence found hardly more on real labels, and it dilutes the other channels.
-        scored = 2 if self.effect.within_subjects or self.effect.is_level else 3
+        scored = 3 if self.scores_presence else 2
         if study.reference not in (CLR, None):
             scale = self._separate_scale if study.settings.test == "separate" else self.scale
             return list(scale.channels(self.values(counts))[: scored if study.settings.has_more_channels else 1])
@@ -54,6 +53,12 @@ class Normalization:
         """What effect sizes are made from: whole reads, or else the response."""
         study = self._study
         return np.rint(counts / study.kept.read) if study.settings.counts_reads else study.response.of(counts)
+
+    @property
+    def scores_presence(self) -> bool:
+        """Not within subjects, as in a change: there it found hardly more, and dilutes the other channels."""
+        is_between = self.effect.since is None and not self.effect.within_subjects
+        return is_between and self._study.reference is not None and self._study.settings.has_more_channels
 
     @property
     def thins_other_terms(self) -> bool:

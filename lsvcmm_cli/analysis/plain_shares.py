@@ -19,6 +19,8 @@ class PlainShares:
         sides = np.where(rows.is_baseline, -1 if effect.is_level else 0, effect_sides(study, effect)[rows.sample])
         in_bin = rows.bin == np.arange(bins)[:, None]
         self._by_side = [np.asarray(in_bin & (sides == side), float) for side in (-1, 1)]
+        # Whether the effect is one side less the other, and not a slope or a difference of differences.
+        self.compares_sides = bool(sides.all() and np.ptp(rows.x - sides / 2) < 1e-9)
         # m x groups.
         self.in_group = np.asarray(rows.group[:, None] == np.unique(rows.group), float)
         self._is_baseline = rows.is_baseline @ self.in_group > 0
@@ -26,11 +28,11 @@ class PlainShares:
 
     def shares(self, counts: Array, windows: Array) -> list[Array]:
         """The mean share of the reads (F x W) on the reference side, and on the other."""
-        return self._side_means(counts / self._depths, windows)
+        return self.side_means(counts / self._depths, windows)
 
     def presence(self, counts: Array, windows: Array) -> list[Array]:
         """Likewise, the share of the samples that hold the taxon."""
-        return self._side_means(np.where(self._has_reads, counts > 0, np.nan), windows)
+        return self.side_means(np.where(self._has_reads, counts > 0, np.nan), windows)
 
     def visibility(self, counts: Array) -> Array:
         """F x B: the share of the samples that hold the taxon, on the side where more do. Only they can show a change.
@@ -58,7 +60,7 @@ class PlainShares:
         is_empty = (windows @ np.tensordot(counts, self._in_cell, 1) == 0) & (windows @ self._in_cell.sum(axis=0) > 0)
         return np.asarray(is_empty & self._has_reads)
 
-    def _side_means(self, values: Array, windows: Array) -> list[Array]:
+    def side_means(self, values: Array, windows: Array) -> list[Array]:
         return [
             (windows @ (side @ values[:, :, None]))[:, :, 0] / (windows @ side.sum(axis=1)) for side in self._by_side
         ]

@@ -6,11 +6,12 @@ import numpy as np
 from scipy import special
 
 from lsvcmm_cli.analysis.course import Course
-from lsvcmm_cli.analysis.estimates import OTHER_BASELINE, Finding, FoldChange
+from lsvcmm_cli.analysis.estimates import OTHER_BASELINE, PRESENCE, Finding, FoldChange
 from lsvcmm_cli.analysis.normalization import Normalization
 from lsvcmm_cli.analysis.plain_shares import PlainShares
 from lsvcmm_cli.inference.effect import Effect
 from lsvcmm_cli.inference.magnitude.inversion import (
+    Choice,
     Differences,
     FoldChanges,
     Profile,
@@ -21,6 +22,7 @@ from lsvcmm_cli.inference.magnitude.inversion import (
     statistic,
 )
 from lsvcmm_cli.inference.magnitude.location import Evidence, Span, locate
+from lsvcmm_cli.inference.magnitude.presence import two_parts
 from lsvcmm_cli.model.layout import Array
 from lsvcmm_cli.study.study import Study
 
@@ -28,6 +30,10 @@ from lsvcmm_cli.study.study import Study
 _ONE_UNIT = 2 / 3
 # In the best of dozens of windows, a channel says little below this t.
 _CONVINCING = 3.3
+# Past this t, a channel gains no more say in a size. To favour the one that chance raised would inflate it.
+_FULL_SAY = 1.0
+# A finding may be of presence if, on one side, a smaller share of the samples hold the taxon.
+_OFTEN_ABSENT = 0.75
 # Where a smaller share of every group's baseline samples hold a taxon, they can miss a large standing gap.
 _WELL_SEEN = 0.5
 
@@ -56,67 +62,53 @@ class Sizer:
         self._compares_changes = effect.since is not None and not effect.is_level and study.settings.counts_reads
 
     def __call__(
-        self, features: Array, priors: list[Array | None], band_sides: Array | None
+        self, features: Array, are_findings: Array, band_sides: Array | None
     ) -> tuple[list[list[Finding]], list[list[FoldChange]]]:
-        """Each feature's findings and curve. One with no prior over the windows is no finding, and gets only a curve.
+        """Each feature's findings, if it is marked as one, and its curve.
 
         `band_sides` (F x grid times) is 1 or -1 where the effect's band excludes zero.
         """
         counts = self._study.kept.counts[features]
-        profile = self._profiler(self.normalization.values(counts))
-        counts = counts[:, self._rows.sample]
+        profile, by_row = self._profiler(self.normalization.values(counts)), counts[:, self._rows.sample]
         spans = [
-            [] if prior is None else locate(Evidence(*evidence, prior), self._bins, self._study.settings.level)
-            for prior, evidence in zip(priors, self._evidence(profile.at_zero, counts), strict=True)
+            locate(evidence, self._bins, self._study.settings.level) if is_finding else []
+            for is_finding, evidence in zip(are_findings, self._evidence(profile.at_zero, by_row), strict=True)
         ]
         profile = profile._replace(weights=self._agreeing_channels(profile.at_zero, spans))
-        curves = self._curves(profile, counts)
         findings: list[list[Finding]] = [[] for _ in features]
-        if any(spans):
-            for row, finding in self._findings(profile, counts, spans, band_sides):
-                findings[row].append(finding)
-        return findings, curves
+        for row, finding in self._findings(profile, counts, spans, band_sides) if any(spans) else ():
+            findings[row].append(finding)
+        return findings, self._curves(profile, by_row)
 
-    def findings_in(self, features: Array, spans: list[Span], band_sides: Array | None) -> list[Finding | None]:
-        """For a span of each that was chosen already. None where none of its bins has samples to compare."""
-        insides = (np.flatnonzero(self._course.window(span) * self._contrasts.estimable) for span in spans)
-        narrowed = [
-            [span._replace(first=bins[0], last=bins[-1])] if len(bins) else []
-            for span, bins in zip(spans, insides, strict=True)
-        ]
-        if not any(narrowed):
-            return [None] * len(spans)
-        counts = self._study.kept.counts[features]
+    def finding_in(self, feature: int, span: Span) -> Finding | None:
+        """For a span that was chosen already. None if none of its bins has samples to compare."""
+        if not len(bins := np.flatnonzero(self._course.window(span) * self._contrasts.estimable)):
+            return None
+        counts, spans = self._study.kept.counts[np.array([feature])], [[span._replace(first=bins[0], last=bins[-1])]]
         profile = self._profiler(self.normalization.values(counts))
-        profile = profile._replace(weights=self._agreeing_channels(profile.at_zero, narrowed))
-        found = dict(self._findings(profile, counts[:, self._rows.sample], narrowed, band_sides))
-        return [found.get(row) for row in range(len(spans))]
+        profile = profile._replace(weights=self._agreeing_channels(profile.at_zero, spans))
+        return next(self._findings(profile, counts, spans, None))[1]
 
-    def _evidence(self, untried: Profile, counts: Array) -> Iterator[tuple[Array, Array, float]]:
-        """For each feature, its bins' z-scores, their information, and the mean correlation between them.
-
-        Each channel has z-scores of its own too, since one that shows nothing dilutes the other.
-        """
+    def _evidence(self, untried: Profile, counts: Array) -> Iterator[Evidence]:
         each = np.eye(self._bins.count)
-        together, _, parts, by_channel = statistic(untried, each[None])
-        t = np.hstack([together, *by_channel])
-        tails = special.stdtr(self._contrasts.degrees_of_freedom(each), -np.abs(t))
-        z = -np.sign(t) * special.ndtri(np.maximum(tails, 1e-300))
+        t, _, parts, _ = statistic(untried, each[None])
+        tails = special.stdtr(self._contrasts.degrees_of_freedom(each), -np.abs(t[:, 0]))
+        z = -np.sign(t[:, 0]) * special.ndtri(np.maximum(tails, 1e-300))
         precisions = self._contrasts.information * self._plain.visibility(counts)
         for by_bin, precision, units in zip(z, precisions, parts[:, 0], strict=True):
             seen = units[precision > 0]
             products = np.sum(seen.sum(axis=0) ** 2) - np.sum(seen**2)
-            yield by_bin, precision, float(products / max(len(seen) * (len(seen) - 1), 1))
+            yield Evidence(by_bin, precision, float(products / max(len(seen) * (len(seen) - 1), 1)))
 
     def _agreeing_channels(self, untried: Profile, spans: list[list[Span]]) -> Array:
-        """As in the test, each channel counts by its evidence. One that points the other way has no say.
+        """Each channel counts by its t, up to a limit. One that points the other way has no say.
 
-        With equal weights, a fifth of the public studies' findings had an interval that includes no change, not 5%.
+        With equal weights, a tenth of the findings on real labels had an interval that includes no change, not 1%.
         """
         nothing = np.zeros(self._bins.count)
         windows = np.array([[self._course.window(found[0]) if found else nothing] for found in spans])
         t = np.hstack([each[:, 0] for each in statistic(untried, windows * self._contrasts.estimable).by_channel])
-        agreeing = np.maximum(t * np.sign(t.sum(axis=1, keepdims=True)), 0)
+        agreeing = np.clip(t * np.sign(t.sum(axis=1, keepdims=True)), 0, _FULL_SAY)
         return np.where(agreeing.any(axis=1, keepdims=True), agreeing, 1.0)
 
     def _curves(self, profile: Profile, counts: Array) -> list[list[FoldChange]]:
@@ -141,6 +133,7 @@ class Sizer:
         every = [span for found in spans for span in found]
         windows = np.array([self._course.window(span) for span in every])[:, None]
         profile, counts, used = profile.of(rows), counts[rows], windows * self._contrasts.estimable
+        of_presence, counts = self._presence(counts, used), counts[:, self._rows.sample]
         tried = statistic(profile, used)
         sizes = self._sizes(profile, used, tried, counts, chosen=self._bins.count > 1)
         is_absent = np.asarray(self._plain.empty_groups(counts, windows)[:, 0].any(axis=1))
@@ -168,30 +161,47 @@ class Sizer:
                 "sparse baseline": may_hide_gap[index],
                 OTHER_BASELINE: self._bins.is_stretch,
             }
-            yield (
-                row,
-                Finding(
-                    self._course.words,
-                    "up" if sign > 0 else "down",
-                    *self._course.ends(span.first, span.last),
-                    estimate,
-                    lower,
-                    upper,
-                    None if band_sides is None else bool((band == sign).any()),
-                    ";".join(word for word, holds in caveats.items() if holds),
-                    share_from,
-                    share_to,
-                    present_from,
-                    present_to,
-                    *self._course.outer_ends(span, spans[row]),
-                    *self._course.origin,
-                ),
+            finding = Finding(
+                self._course.words,
+                "up" if sign > 0 else "down",
+                *self._course.ends(span.first, span.last),
+                estimate,
+                lower,
+                upper,
+                None if band_sides is None else bool((band == sign).any()),
+                ";".join(word for word, holds in caveats.items() if holds),
+                share_from,
+                share_to,
+                present_from,
+                present_to,
+                *self._course.outer_ends(span, spans[row]),
+                *self._course.origin,
             )
+            finding = finding._replace(**{name: column[index].item() for name, column in of_presence.items()})
+            is_found_more = finding.present_lower > 0 if sign > 0 else finding.present_upper < 0
+            is_of_presence = is_found_more and min(present_from, present_to) < _OFTEN_ABSENT
+            yield row, finding._replace(kind=PRESENCE) if is_of_presence else finding
+
+    def _presence(self, counts: Array, windows: Array) -> dict[str, Array]:
+        """The findings' columns about presence. Values that are not reads have none."""
+        if not isinstance(self._profiler, FoldChanges):
+            return {}
+        held = self._profiler.where_present(self.normalization.values(counts))
+        presence, where_present = two_parts(self._contrasts, held, windows[:, 0], self._study.settings.level)
+        columns = dict(zip(("present_difference", "present_lower", "present_upper"), presence, strict=True))
+        if self._plain.compares_sides:
+            columns = {name: column.clip(-1, 1) for name, column in columns.items()}
+            sides = self._plain.side_means(held.weights, windows)
+            columns |= {"equalized_present_from": sides[0], "equalized_present_to": sides[1]}
+        names = (f"{name}_where_present" for name in ("log_fold_change", "lower", "upper"))
+        return columns | dict(zip(names, where_present, strict=True))
 
     def _sizes(self, profile: Profile, windows: Array, tried: Statistic, counts: Array, *, chosen: bool) -> Sizes:
         """With empty groups on both sides of the contrast, as where one arm never has the taxon, it is 0/0."""
         df = self._contrasts.degrees_of_freedom(windows)
-        sizes = invert(profile, windows, tried, df, self._study.settings.level, chosen=chosen)
+        sizes = invert(
+            profile, windows, tried, df, self._study.settings.level, self._profiler.choice if chosen else Choice()
+        )
         empty = self._plain.unknown_groups(counts, windows) * (
             windows @ self._contrasts.group_weights(self._plain.in_group)
         )

@@ -11,7 +11,7 @@ from lsvcmm_cli.report.community import verdicts
 from lsvcmm_cli.report.findings import Finding, Window
 from lsvcmm_cli.report.near_miss import near_miss_lines
 from lsvcmm_cli.report.reference import reference_lines, wide_shift_lines
-from lsvcmm_cli.report.summary import Summary
+from lsvcmm_cli.report.summary import PRESENCE_NOTE, Summary
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import FITTED
 from lsvcmm_cli.wording import visible, when_words
@@ -132,6 +132,7 @@ def _finding_lines(results: Results, summary: Summary) -> Iterator[str]:
         yield from ["", *against]
     if notes := [
         *[_JOINT] * any(own.windows for term in order if summary.is_joint(term) for own in summary.of_term(term)),
+        *[PRESENCE_NOTE] * any(window.of_presence for finding in shown for window in finding.windows),
         *(f"[{word}] {text}" for word, text in summary.explanations(shown).items()),
         *summary.baseline_advice(),
     ]:
@@ -168,9 +169,13 @@ def _rows(summary: Summary, finding: Finding, name: str) -> Iterator[list[str]]:
     if not finding.windows:
         yield [name, f"{finding.comparison}: {summary.sentence(finding)}", "", "", qvalue, ""]
     for index, window in enumerate(finding.windows):
-        words = summary.window_words(finding.term, window) + (f" ({outer})" if (outer := summary.outer(window)) else "")
+        words = summary.window_words(finding.term, window) + (
+            f" ({outer})" if (outer := summary.outer(finding.term, window)) else ""
+        )
         shares = _share_words(summary, finding, window)
         presence = window.presence_words and f"in {window.presence_words} of samples"
+        if window.of_presence:
+            presence = summary.where_present(window)
         caveats = [f"[{word}]" for word in window.caveats]
         if index:
             yield ["", f"  then {words}", shares, presence, "", " ".join(caveats)]

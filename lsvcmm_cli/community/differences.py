@@ -116,7 +116,7 @@ def _distance_difference(study: Study, comparison: Comparison, channel: Coordina
         return difference
     window = np.ones(course.bins.count)
     if differs:
-        evidence = distance_evidence(course.contrasts, channel.values, len(course.bins.windows))
+        evidence = distance_evidence(course.contrasts, channel.values)
         for span in locate(evidence, course.bins, study.settings.level, may_fall=False):
             (start, end), window = course.ends(span.first, span.last), course.window(span)
             difference = difference._replace(start=start, end=end)

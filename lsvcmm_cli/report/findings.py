@@ -6,11 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsvcmm_cli.analysis.estimates import OTHER_BASELINE
+from lsvcmm_cli.analysis.estimates import OTHER_BASELINE, PRESENCE
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.wording import percent_words
 
 _DOUBTS = {"unsure size", "opposite shares", "one subject", "contaminant"}
+
+
+class Presence(NamedTuple):
+    """What a finding of presence says, at equal sensitivity. Each triple is an estimate and its interval."""
+
+    difference: tuple[float, float, float]
+    sides: tuple[float, float]
+    where_present: tuple[float, float, float]
 
 
 class Window(NamedTuple):
@@ -29,6 +37,7 @@ class Window(NamedTuple):
     outer: tuple[Any, Any] | None = None
     # The times that it is measured from, where those are not the baseline.
     origin: tuple[Any, Any] | None = None
+    of_presence: Presence | None = None
 
     @property
     def has_size(self) -> bool:
@@ -41,6 +50,11 @@ class Window(NamedTuple):
         """The size that its words give: of a bound, the end of the interval nearer to no change."""
         near, far = (self.lower, self.upper) if self.estimate >= 0 else (self.upper, self.lower)
         return near if "absent" in self.caveats or math.isinf(far) else self.estimate
+
+    @property
+    def has_outer(self) -> bool:
+        """Whether the outer window is wider."""
+        return self.outer not in (None, (self.start, self.end))
 
     @property
     def share_words(self) -> str:
@@ -96,7 +110,7 @@ class Finding(NamedTuple):
 
 
 def why_unsized(windows: list[Window]) -> str:
-    if any(window.has_size for window in windows):
+    if any(window.has_size or window.of_presence for window in windows):
         return ""
     if not windows:
         return "no time has samples that tell the terms apart"
@@ -123,8 +137,20 @@ def sized_windows(results: Results) -> dict[tuple[str, str], list[Window]]:
             )
         elif row.lower < 0 < row.upper and not {"baseline", "absent"} & set(caveats):
             window = window._replace(caveats=(*caveats, "unsure size"))
-        windows[row.feature, row.term].append(window)
+        windows[row.feature, row.term].append(
+            _of_presence(window, row) if getattr(row, "kind", "") == PRESENCE else window
+        )
     return windows
+
+
+def _of_presence(window: Window, row: Any) -> Window:
+    """Its sentence does not quote the fold change, so it is no less sure if that is unsure."""
+    presence = Presence(
+        (row.present_difference, row.present_lower, row.present_upper),
+        (row.equalized_present_from, row.equalized_present_to),
+        (row.log_fold_change_where_present, row.lower_where_present, row.upper_where_present),
+    )
+    return window._replace(of_presence=presence, caveats=tuple(own for own in window.caveats if own != "unsure size"))
 
 
 def band_windows(results: Results) -> dict[tuple[str, str], list[Window]]:

@@ -262,16 +262,23 @@ def _statistic(view: View) -> list[str]:
         * bool(view.design["equalized"] and is_clr)
         + "."
     )
-    return [
-        f"{start} a pooled score test, which combines windows of time with {_window_weights(view)}.",
-        present * (view.settings["transform"] == "clr"),
-    ]
+    sentences = [f"{start} a pooled score test, which combines windows of time with {_window_weights(view)}."]
+    if view.settings["transform"] == "clr":
+        sentences.append(present)
+    if terms := view.results.run.get("presence"):
+        sentences.append(f"For {', '.join(terms)}, the feature's presence over all of time was scored as well.")
+    return sentences
 
 
 def _window_weights(view: View) -> str:
     learnt, even = "weights learnt from the other features", view.results.run.get("even_weights", [])
     if not view.results.has_inverted_sizes:
         return learnt
+    if view.results.has_families:
+        fixed = "fixed weights that favour a lasting difference"
+        if len(even) == sum(effect["tested"] for effect in view.design["effects"]):
+            return fixed
+        return f"{learnt}, starting from {fixed}" + (f" (those alone for {', '.join(even)})" if even else "")
     if len(even) == sum(effect["tested"] for effect in view.design["effects"]):
         return "even weights"
     return f"{learnt} and mixed equally with even ones" + f" (even ones alone for {', '.join(even)})" * bool(even)
@@ -303,6 +310,8 @@ def _findings(view: View) -> list[str]:
             f"Its {size} and {settings['level'] * 100:g}% interval came from inverting the window's score statistic "
             "(Hodges and Lehmann 1963), "
             f"with a sandwich variance over {_sized_units(view)} and an allowance for the choice of window.",
+            "Where a feature was absent from many samples, the difference in the share of samples that held it is "
+            "given instead, at equal sensitivity, with its fold change in those samples." * view.summary.tells_presence,
         ]
     if view.summary.gives_ratios:
         offset = ", with each sample's size, as measured by the typical taxon, as offset" * (

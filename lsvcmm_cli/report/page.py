@@ -23,6 +23,7 @@ from lsvcmm_cli.report.methods import methods_paragraph
 from lsvcmm_cli.report.near_miss import near_miss_lines
 from lsvcmm_cli.report.reference import reference_lines, wide_shift_lines
 from lsvcmm_cli.report.scales import ShareAxis, SizeAxis
+from lsvcmm_cli.report.summary import PRESENCE_NOTE
 from lsvcmm_cli.report.view import (
     GROUP_COLOURS,
     HIGHER_COLOURS,
@@ -84,6 +85,7 @@ def render_report(view: View, downloads: Sequence[str] = ()) -> str:
         wide_shift=list(wide_shift_lines(results, view.summary)),
         unsized=Counter(finding.unsized for finding in view.summary.findings if finding.unsized),
         against=[*near_miss_lines(results, view.summary), *reference_lines(results, view.summary)],
+        presence_note=PRESENCE_NOTE,
         has_shares=any(window.share_words for finding in view.summary.findings for window in finding.windows),
         methods=(paragraph := methods_paragraph(view)),
         references=references_in(paragraph),
@@ -225,7 +227,9 @@ def _window_data(view: View, term: TermView, window: Window) -> dict[str, Any]:
     return {
         "size": view.summary.size(window),
         "when": view.summary.when(term.name, window),
-        "outer": view.summary.outer(window),
+        "outer": view.summary.outer(term.name, window),
+        "hasOuter": window.has_outer,
+        "wherePresent": view.summary.where_present(window),
         "shares": window.share_words and window.share_words + view.summary.halves(term.name),
         "presence": window.presence_words,
         "moved": _number(abs(window.shares[1] - window.shares[0])),

@@ -10,7 +10,7 @@ from lsvcmm_cli.labels import span_words
 from lsvcmm_cli.report.comparisons import either_way, name_comparisons
 from lsvcmm_cli.report.findings import Finding, Window, band_windows, sized_windows, why_unsized
 from lsvcmm_cli.results.results import Results
-from lsvcmm_cli.wording import size_words, visible, when_words
+from lsvcmm_cli.wording import presence_words, size_words, visible, when_words
 
 CAVEATS = {
     "baseline": "Its curve in bands.tsv points the other way. The curve has its own scale, which other taxa shift.",
@@ -32,6 +32,10 @@ CAVEATS = {
 _CLR_CAVEATS = {
     "baseline": "It moves with the typical taxon, not against it: the rise or fall of other taxa may explain it."
 }
+PRESENCE_NOTE = (
+    "How often a taxon is found is counted at equal sensitivity, as if both sides had been sequenced equally well. "
+    "Points are percentage points."
+)
 _KINDS = ("higher", "lower", "each in turn", "at no single time", "with no size", "with the baseline")
 # Up to this many taxa that move at least this share of the reads are always among the leading findings.
 _MAIN_EVENTS, MAIN_SHARE = 3, 0.05
@@ -49,6 +53,9 @@ class Summary:
         is_of_clr = not results.has_inverted_sizes
         self.caveats = CAVEATS | (_CLR_CAVEATS if is_of_clr else {})
         windows = sized_windows(results) if self.has_sizes else band_windows(results)
+        # The times that each term can be judged at. A change's leave out its baseline.
+        sized = results.fold_changes.reindex(columns=["term", "start", "end"]).dropna().groupby("term")
+        self._spans = {term: (rows["start"].min(), rows["end"].max()) for term, rows in sized}
         place = {key: index for index, key in enumerate(windows)}
         pairs = results.findings.dropna(subset="direction").set_index(["feature", "term"])["comparison"].to_dict()
         found = []
@@ -77,6 +84,10 @@ class Summary:
         told = {(own.feature, either_way(own.comparison)): own.term for own in plain}
         joint = {own[:2]: (own.feature, either_way(own.comparison)) for own in found if self.is_joint(own.term)}
         return {key: told[fact] for key, fact in joint.items() if fact in told}
+
+    @property
+    def tells_presence(self) -> bool:
+        return any(window.of_presence for finding in self._ranked for window in finding.windows)
 
     def of_term(self, term: str) -> list[Finding]:
         return [finding for finding in self._ranked if finding.term == term]
@@ -109,15 +120,26 @@ class Summary:
         """'12 times higher (5 to 30), days 2 to 9'."""
         return f"{self.size(window)}, {self.when(term, window)}"
 
+    def where_present(self, window: Window) -> str:
+        """What follows a finding of presence: 'where present, 3.1 times higher (1.2 to 8)'."""
+        if not window.of_presence or math.isnan(window.of_presence.where_present[0]):
+            return ""
+        return f"where present, {size_words(*window.of_presence.where_present, is_ratio=True)}"
+
     def sentence(self, finding: Finding) -> str:
         if not finding.windows:
             return "a joint test, with no window or size" if self.is_joint(finding.term) else "no single time located"
         pair = f"{finding.comparison}, " if self.is_joint(finding.term) or finding.has_own_words else ""
-        return pair + "; then ".join(self.window_words(finding.term, window) for window in finding.windows)
+        told = (
+            filter(None, [self.window_words(finding.term, own), self.where_present(own)]) for own in finding.windows
+        )
+        return pair + "; then ".join(map("; ".join, told))
 
     def size(self, window: Window) -> str:
         if not self.has_sizes:
             return f"{window.side} (peak effect {window.estimate:+.3g})"
+        if window.of_presence:
+            return presence_words(*window.of_presence.difference, window.of_presence.sides)
         if math.isnan(window.estimate):
             return f"{window.side} by an unknown amount"
         return size_words(
@@ -144,10 +166,12 @@ class Summary:
     def time_words(self, start: Any, end: Any) -> str:
         return when_words(start, end, visible(self._settings["time"]), self._design["unit"])
 
-    def outer(self, window: Window) -> str:
-        """'at most 0 to 9', where the outer window is wider."""
-        is_wider = window.outer and window.outer != (window.start, window.end)
-        return f"at most {span_words(*window.outer)}" if window.outer and is_wider else ""
+    def outer(self, term: str, window: Window) -> str:
+        """'at most 0 to 9', where the outer window is wider. One that is the whole study says nothing."""
+        first, last = self._spans.get(term, self._design["range"])
+        if not (window.outer and window.has_outer) or (window.outer[0] <= first and last <= window.outer[1]):
+            return ""
+        return f"at most {span_words(*window.outer)}"
 
     def tallies(self) -> dict[str, str]:
         """For each tested term, its findings counted by kind: '5 (3 higher, 2 lower)'."""

@@ -61,6 +61,7 @@ def assemble(inputs: Inputs, analysis: Analysis, log: Log) -> Results:
             "within": _within(analysis),
             "resampling": _resampling(analysis),
             "adjusted": [each.effect.name for each in analysis.normalizations if each.thins_other_terms],
+            "presence": [each.effect.name for each in analysis.normalizations if each.scores_presence],
             "even_weights": [each.effect.name for each in analysis.comparisons if not learns_weights(each.scheme)],
             "unequal_groups": [each.effect.name for each in analysis.comparisons if spreads_may_matter(each.scheme)],
         },

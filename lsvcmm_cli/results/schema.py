@@ -25,7 +25,9 @@ TABLES = {
         *("feature", "name", "term", "comparison", "direction", "start", "end", "log_fold_change", "lower", "upper"),
         *("fold_change", "confirmed", "pvalue", "qvalue", "taxonomy", "caveat"),
         *("share_from", "share_to", "present_from", "present_to", "earliest_start", "latest_end"),
-        *("from_start", "from_end", "repeats"),
+        *("from_start", "from_end", "repeats", "kind", "present_lower", "present_upper"),
+        *("log_fold_change_where_present", "lower_where_present", "upper_where_present"),
+        *("present_difference", "equalized_present_from", "equalized_present_to"),
     ),
     "fold_changes": (
         *("feature", "term", "time", "log_fold_change", "lower", "upper", "share_from", "share_to"),
@@ -65,6 +67,7 @@ TEXT_COLUMNS = NAME_COLUMNS | {
     "absent_from",
     "method",
     "repeats",
+    "kind",
 }
 TIME_COLUMNS = frozenset(
     {"time", "start", "end", "peak_time", "earliest_start", "latest_end", "from_start", "from_end"}

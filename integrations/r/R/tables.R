@@ -3,7 +3,7 @@
 TABLES <- c("findings", "fold_changes", "pvalues", "coefficients", "bands", "intervals", "features", "samples", "community", "diversity")
 # NA is a name like any other in these.
 NAME_COLUMNS <- c("feature", "term", "sample", "name", "comparison", "caveat", "measure")
-TEXT_COLUMNS <- c("status", "reason", "taxonomy", "subject", "direction", "absent_from", "method", "repeats")
+TEXT_COLUMNS <- c("status", "reason", "taxonomy", "subject", "direction", "absent_from", "method", "repeats", "kind")
 FLAG_COLUMNS <- c("excludes_zero", "confirmed", "stable", "contaminant")
 
 read_tables <- function(folder, prefix) {

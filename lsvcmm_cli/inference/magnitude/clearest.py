@@ -1,4 +1,4 @@
-"""Where the test itself sees a feature differ most: for a finding whose likeliest window shows no sure size.
+"""Between which times the test sees a feature change most: for a finding with no sure change since the baseline.
 
 `parts` is channels x bins x units: each unit's part of each bin's observed score.
 """
@@ -9,12 +9,6 @@ from lsvcmm_cli.inference.windows import Bins
 from lsvcmm_cli.model.layout import Array
 
 Stretch = tuple[int, int]
-
-
-def clearest_window(parts: Array, bins: Bins) -> Stretch:
-    """Its first and last bin."""
-    best = _evidence(bins.windows, parts).argmax()
-    return int(bins.ends[0][best]), int(bins.ends[1][best])
 
 
 def clearest_stretches(parts: Array, samples: Array) -> tuple[Stretch, Stretch]:

@@ -26,11 +26,13 @@ _NO_FREEDOM = 1e-6
 class BinScores(NamedTuple):
     """Each bin's score (B x K), and the units' residual parts of it (B x U x K), whose squares sum to its variance.
 
-    `modelled` (B x K) is that variance if the samples that hold the taxon were independent; 0 if all are scored.
+    `slope` is the score of an effect of 1. `modelled` (B x K) is the variance if the samples that hold the taxon were
+    independent; 0 if all are scored.
     """
 
     total: Array
     parts: Array
+    slope: Array
     modelled: Array
 
 
@@ -93,10 +95,10 @@ class Contrasts:
         residuals -= self._null @ (self._null.T @ residuals)
         parts = (self._by_unit @ residuals).reshape(len(total), -1, values.shape[1])
         if presence is None:
-            return BinScores(total, parts, np.zeros(total.shape))
+            return BinScores(total, parts, slope, np.zeros(total.shape))
         lengths = self._squared_lengths(weights)
         parts *= np.sqrt(lengths / np.maximum(self.squares @ presence, 1e-300))[:, None]
-        return BinScores(total, parts, lengths * self._variances(residuals, presence, np.maximum(slope, 0)))
+        return BinScores(total, parts, slope, lengths * self._variances(residuals, presence, np.maximum(slope, 0)))
 
     def _squared_lengths(self, weights: Array) -> Array:
         """B x K: each score's variance for independent samples of variance 1, once centring has reshaped its contrast.

@@ -16,13 +16,12 @@ _CLEAR = 3.3
 _ROWS_AT_ONCE = 500
 
 
-def distance_evidence(contrasts: Contrasts, coordinates: Array, windows: int) -> Evidence:
+def distance_evidence(contrasts: Contrasts, coordinates: Array) -> Evidence:
     """A bin's pseudo-F is about F(ν, ν·df), where ν = trace(Σ)²/trace(Σ²) counts the axes that matter.
 
-    `coordinates` is A x n, and all the `windows` are as likely beforehand.
-    Box (1954), Annals of Mathematical Statistics 25, 290-302.
+    `coordinates` is A x n. Box (1954), Annals of Mathematical Statistics 25, 290-302.
     """
-    total, parts, _ = contrasts.scores(coordinates.T[contrasts.rows.sample])
+    total, parts, *_ = contrasts.scores(coordinates.T[contrasts.rows.sample])
     each, lengths = np.eye(len(total)), np.square(parts).sum(axis=2)
     # B x B: products of the two bins' Gram matrices of units, without their diagonals.
     products = np.array([np.square(one.T @ parts).sum(axis=(1, 2)) for one in parts]) - lengths @ lengths.T
@@ -35,7 +34,7 @@ def distance_evidence(contrasts: Contrasts, coordinates: Array, windows: int) ->
     precision = contrasts.information * (within > 0) * (df > 1)
     pairs = np.outer(precision, precision) * (1 - each) > 0
     correlation = (products / np.outer(squares**0.5, squares**0.5))[pairs].sum() / max(pairs.sum(), 1)
-    return Evidence(z.clip(-_CLEAR, _CLEAR)[None], precision, correlation, np.ones(windows))
+    return Evidence(z.clip(-_CLEAR, _CLEAR), precision, correlation)
 
 
 def explained_share(contrasts: Contrasts, distance: Array, window: Array) -> float:

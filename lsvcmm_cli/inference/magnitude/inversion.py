@@ -1,8 +1,8 @@
-"""A size is the test, inverted: the log fold changes δ that the test does not reject.
+"""A size and its interval: the log fold changes δ that a test of one window does not reject.
 
 For each trial δ, the size factors are multiplied by exp(δ·x) and equalised again, which thins the higher side, and the
-test's channels are scored in the window. The estimate is the δ at which the score is zero: Hodges and Lehmann (1963),
-Annals of Mathematical Statistics 34, 598-611. Student's t stands in for the permutations.
+two channels of log-ratios are scored. The estimate is the δ at which the score is zero: Hodges and Lehmann (1963),
+Annals of Mathematical Statistics 34, 598-611. docs/specification.md says how this test differs from the p-value's.
 
 Shapes: F features, G trials, B bins, U units, W windows for each feature, m rows.
 """
@@ -16,15 +16,15 @@ from lsvcmm_cli.inference.magnitude.contrasts import BinScores, Contrasts
 from lsvcmm_cli.inference.reference.log_ratios import Scale
 from lsvcmm_cli.inference.reference.size_factors import equalizing_retentions
 from lsvcmm_cli.inference.reference.thinning import Thinning
+from lsvcmm_cli.inference.significance.channels import WherePresent
 from lsvcmm_cli.model.layout import Array
 
 # The statistic is nearly straight between these, and between the whole numbers that follow them.
 _FIRST_TRIALS = (0.0, 0.5, 1.2)
 # A ratio of 7·10¹⁰, beyond any sequencing depth.
 _LARGEST_TRIAL = 25
-# Chance helps to choose a window, so its size runs high: by 0.4 to 0.7 standard errors on planted real counts. The
-# interval's near end gives way by this many, but at most half-way to no change, which the test has already rejected.
-_CHOICE_BIAS = 0.75
+# Findings begin at about this t, as the best of many windows and features. One near it owes much to chance.
+_FINDING_T = 3.5
 _HALF_READ = 0.5
 # Of plain values, as a share of their range. Without it, groups with no spread at all would have an infinite t.
 _PRECISION = 1e-7
@@ -82,13 +82,28 @@ class Sizes(NamedTuple):
     upper: Array
 
 
+class Choice(NamedTuple):
+    """How to allow for the part that chance played in making a finding, and in choosing its window.
+
+    The interval's near end gives way by `allowance` standard errors. If it `shrinks`, the estimate moves too.
+    """
+
+    allowance: float = 0.0
+    shrinks: bool = False
+
+
 class Profiler(Protocol):
+    choice: Choice
+
     def __call__(self, values: Array) -> Profile:
         """`values` is F x all the samples."""
 
 
 class FoldChanges:
     """Profiles counts. Unless it `equalizes`, the two sides differ in sensitivity as much as they do at δ = 0."""
+
+    # Chosen on planted real counts.
+    choice = Choice(0.6, shrinks=True)
 
     def __init__(self, contrasts: Contrasts, scale: Scale, most_reads: float, *, equalizes: bool) -> None:
         self._contrasts, self._scale, rows = contrasts, scale, contrasts.rows
@@ -112,12 +127,21 @@ class FoldChanges:
         self._retentions = np.exp(matched).T
         self._thinning = Thinning(self._retentions, np.exp((logs + scale.log_floor(untried)).clip(-100, 100)).T)
         self._centres = (logs + np.broadcast_to(scale.centres, scale.log_size_factors.shape)[rows.sample]).T
+        self._untried = Thinning(self._retentions[:, len(shifts) // 2], 1.0)
         self._in_bin = np.asarray(rows.bin == np.arange(len(contrasts.estimable))[:, None], float)
 
+    def where_present(self, values: Array) -> WherePresent:
+        """F x m, at δ = 0."""
+        thinned = self._untried(*self._by_row(values))
+        return WherePresent(thinned.log_if_present - self._centres[:, len(self._trials) // 2], thinned.chance)
+
+    def _by_row(self, values: Array) -> tuple[Array, Array | None]:
+        """The rows' counts, and the share of each to keep so that the other terms' effects are gone."""
+        samples, further = self._contrasts.rows.sample, self._scale.further_retentions(values)
+        return values[:, samples], None if further is None else further[:, samples]
+
     def __call__(self, values: Array) -> Profile:
-        contrasts, counts = self._contrasts, values[:, self._contrasts.rows.sample]
-        if (further := self._scale.further_retentions(values)) is not None:
-            further = further[:, contrasts.rows.sample]
+        contrasts, (counts, further) = self._contrasts, self._by_row(values)
         shape, thinned = (len(values), len(self._trials)), self._thinning.by_trial(counts, further)
         kept = counts if further is None else counts * further
         reads = ((self._in_bin[:, None] * kept) @ self._retentions).reshape(len(self._in_bin), -1)
@@ -126,16 +150,16 @@ class FoldChanges:
         resolution = _HALF_READ * contrasts.sample_information[:, None] / (1 + reads / rows) ** 2
         every = contrasts.scores(thinned.log)
         present = contrasts.scores(thinned.log_if_present - np.tile(self._centres, len(values)), thinned.chance)
-        channels = [
-            _channel(every, contrasts.squares @ thinned.variance, resolution, shape),
-            _channel(present, present.modelled, resolution, shape),
-        ]
+        channels = [_channel(scores, resolution, shape) for scores in (every, present)]
         weights = np.ones((len(values), len(channels)))
         return Profile(np.broadcast_to(self._trials, shape), channels, reads.T.reshape(*shape, -1), weights)
 
 
 class Differences:
     """Profiles values that are taken as they are. The statistic is straight in δ, so two far trials suffice."""
+
+    # The estimate stays the plain difference of means, so the interval has more to allow for.
+    choice = Choice(0.75)
 
     def __init__(self, contrasts: Contrasts) -> None:
         self._contrasts = contrasts
@@ -147,14 +171,13 @@ class Differences:
         scores = self._contrasts.scores(
             (values.T[:, :, None] - rows.x[:, None, None] * trials).reshape(len(rows.x), -1)
         )
-        nothing = np.zeros(scores.total.shape)
-        resolution = nothing + np.repeat(_PRECISION * np.ptp(values, axis=1), trials.shape[1]) ** 2
-        channel = _channel(scores, nothing, resolution, trials.shape)
+        resolution = scores.modelled + np.repeat(_PRECISION * np.ptp(values, axis=1), trials.shape[1]) ** 2
+        channel = _channel(scores, resolution, trials.shape)
         return Profile(trials, [channel], np.ones(channel.total.shape), np.ones((len(values), 1)))
 
 
-def _channel(scores: BinScores, least: Array, resolution: Array, shape: tuple[int, ...]) -> ChannelScores:
-    by_bin = (scores.total, scores.parts, least, resolution)
+def _channel(scores: BinScores, resolution: Array, shape: tuple[int, ...]) -> ChannelScores:
+    by_bin = (scores.total, scores.parts, scores.modelled, resolution)
     return ChannelScores(
         *(np.ascontiguousarray(np.moveaxis(part, -1, 0)).reshape(*shape, *part.shape[:-1]) for part in by_bin)
     )
@@ -186,8 +209,8 @@ def statistic(profile: Profile, windows: Array) -> Statistic:
     return Statistic(total / error, error / scale, parts / error[..., None], by_channel)
 
 
-def invert(profile: Profile, windows: Array, tried: Statistic, df: Array, level: float, *, chosen: bool) -> Sizes:
-    """`tried` is the windows' statistic, on `df` (F x W) degrees of freedom. They were `chosen` from the data, or not.
+def invert(profile: Profile, windows: Array, tried: Statistic, df: Array, level: float, choice: Choice) -> Sizes:
+    """`tried` is the windows' statistic, on `df` (F x W) degrees of freedom.
 
     The score may near zero and never reach it: where one side has no reads, or a change's baseline has hardly any.
     The estimate is then the δ that leaves the thinned side half a read.
@@ -200,7 +223,7 @@ def invert(profile: Profile, windows: Array, tried: Statistic, df: Array, level:
     scores *= sign[..., None]
     trials, start = np.broadcast_to(profile.trials[:, None], scores.shape), np.zeros(sign.shape)
     margins = errors * -special.stdtrit(df, (1 - level) / 2)[..., None]
-    zero = _crossing(trials, scores, start)
+    zero = _crossing(trials, scores - choice.shrinks * errors * _excess((scores / errors)[..., middle, None]), start)
     # The last trial leaves only the reads that no δ thins.
     last_read, last_thinned = (
         _crossing(trials, np.log(np.maximum(left, 1e-300) / _HALF_READ), start)
@@ -210,14 +233,22 @@ def invert(profile: Profile, windows: Array, tried: Statistic, df: Array, level:
     only_nears_zero = np.isinf(estimate) & (_crossing(trials, scores - margins, start) < last_thinned)
     estimate = np.where(only_nears_zero, last_thinned, estimate)
     far = _crossing(trials, scores + margins, estimate)
+    # At most half-way to no change, which the test has already rejected.
     near, allowing = (
-        -_crossing(trials, (margins + bias * errors - scores)[..., ::-1], -estimate)
-        for bias in (0, _CHOICE_BIAS * chosen)
+        -_crossing(trials, (margins + own * errors - scores)[..., ::-1], -estimate) for own in (0, choice.allowance)
     )
     near = np.clip(near / 2, allowing, near)
     sizes = sign * estimate, np.where(sign > 0, near, -far), np.where(sign > 0, far, -near)
     is_known = (reads[:, :, middle] > 0) & np.isfinite(estimate)
     return Sizes(*(np.where(is_known, part, np.nan) for part in sizes))
+
+
+def _excess(t: Array) -> Array:
+    """What a normal t with that mean gains, on average, by having to pass _FINDING_T; but at most half of it.
+
+    Ghosh, Zou and Wright (2008), American Journal of Human Genetics 82, 1064-1074, treat this winner's curse.
+    """
+    return np.asarray(np.minimum(np.sqrt(2 / np.pi) / special.erfcx((_FINDING_T - t) / np.sqrt(2)), t / 2))
 
 
 def _crossing(trials: Array, values: Array, start: Array) -> Array:

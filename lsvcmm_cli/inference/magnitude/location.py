@@ -28,6 +28,8 @@ _INCLUSION = 0.7
 _OPPOSITE = 2.0
 # The z-score that a stretch of the opposite direction needs, being the best of dozens.
 _TURN = 3.3
+# Real differences mostly last, so a window is this much likelier beforehand for each end of the study that it reaches.
+_LASTING_ODDS = 3.0
 # Each bin keeps a tenth of its variance to itself, so that two alike do not count as certain.
 _LARGEST_CORRELATION = 0.9
 
@@ -35,14 +37,12 @@ _LARGEST_CORRELATION = 0.9
 class Evidence(NamedTuple):
     """One feature's bins. `precision` is each one's share of information, and 0 if it has no estimate or no reads.
 
-    `z` is readings x bins: the whole statistic, and then any parts of it in which an effect may show alone.
-    `correlation` is that between bins, and `prior` weighs the windows.
+    `correlation` is that between the bins' `z`.
     """
 
     z: Array
     precision: Array
     correlation: float
-    prior: Array
 
 
 class Span(NamedTuple):
@@ -71,9 +71,7 @@ def locate(evidence: Evidence, bins: Bins, level: float, *, may_fall: bool = Tru
     sign = max(logs, key=lambda side: np.logaddexp.reduce(logs[side][usable]))
     spans = [main := _span(logs[sign], usable, precision, bins, level)]
     held = np.maximum(bins.windows @ is_seen, 1)
-    against = (
-        -sign * (bins.windows @ (evidence.z[0] * is_seen)) / np.sqrt(held * (1 + (held - 1) * evidence.correlation))
-    )
+    against = -sign * (bins.windows @ (evidence.z * is_seen)) / np.sqrt(held * (1 + (held - 1) * evidence.correlation))
     for side in (last < main.first, first > main.last):
         if (against[side & usable] > _TURN).any():
             spans.append(_span(np.where(side, logs[-sign], -np.inf), side & usable, precision, bins, level))
@@ -88,15 +86,15 @@ def locate(evidence: Evidence, bins: Bins, level: float, *, may_fall: bool = Tru
 
 
 def _log_posteriors(evidence: Evidence, bins: Bins) -> Array:
-    """2 x windows: of a rise and of a fall in each window, against no effect, over all readings and strengths."""
+    """2 x windows: of a rise and of a fall in each window, against no effect, over all strengths."""
     is_seen, shared = evidence.precision > 0, evidence.correlation
-    # Directions x readings x strengths x bins.
-    z = np.maximum(np.array([evidence.z, -evidence.z]), -_OPPOSITE)[:, :, None]
+    # Directions x strengths x bins.
+    z = np.maximum(np.array([evidence.z, -evidence.z]), -_OPPOSITE)[:, None]
     means = _STRENGTHS * np.sqrt(evidence.precision)
 
     def terms(residuals: Array, variances: Array) -> Array:
         """What each bin adds to the arguments of `log_likelihood`."""
-        each = np.empty((4, *z.shape[:2], *variances.shape))
+        each = np.empty((4, len(z), *variances.shape))
         each[0], each[1], each[3] = 1 / variances, residuals / variances, np.log(variances)
         each[2] = each[1] * residuals
         return np.asarray(each * is_seen)
@@ -110,9 +108,9 @@ def _log_posteriors(evidence: Evidence, bins: Bins) -> Array:
     outside = terms(z, 1 - shared + (_REMAINDER * means) ** 2)
     null = terms(z, np.full((1, bins.count), 1 - shared)).sum(axis=-1, keepdims=True)
     by_window = outside.sum(axis=-1, keepdims=True) + (inside - outside) @ bins.windows.T
-    ratios = (log_likelihood(*by_window) - log_likelihood(*null)).reshape(2, -1, len(bins.windows))
-    peaks = ratios.max(axis=1)
-    return np.asarray(peaks + np.log(np.exp(ratios - peaks[:, None]).sum(axis=1) * evidence.prior))
+    first, last = bins.ends
+    prior = np.log(_LASTING_ODDS) * np.add(first == first.min(), last == last.max(), dtype=float)
+    return np.asarray(special.logsumexp(log_likelihood(*by_window) - log_likelihood(*null), axis=1) + prior)
 
 
 def _span(log_posterior: Array, usable: Array, precision: Array, bins: Bins, level: float) -> Span:
@@ -126,8 +124,8 @@ def _span(log_posterior: Array, usable: Array, precision: Array, bins: Bins, lev
     latest = np.searchsorted(np.bincount(last, posterior).cumsum(), 1 - tail)
     posterior = special.softmax(np.where(usable, log_posterior, -np.inf))
     doubts = 1 - posterior @ bins.windows
-    # A bin with less than the mean precision owes its inclusion to its neighbours, and so needs more to be the start.
-    starts, ends = (np.flatnonzero(doubts <= (1 - _INCLUSION) * share) for share in (np.minimum(precision, 1), 1))
-    matches = usable & (first == starts.min(initial=bins.count)) & (last == ends.max(initial=-1))
+    # A bin with less than the mean precision owes its inclusion to its neighbours, and so needs more to be an end.
+    inside = np.flatnonzero(doubts <= (1 - _INCLUSION) * np.minimum(precision, 1))
+    matches = usable & (first == inside.min(initial=bins.count)) & (last == inside.max(initial=-1))
     best = matches.argmax() if matches.any() else posterior.argmax()
     return Span(int(first[best]), int(last[best]), int(min(earliest, first[best])), int(max(latest, last[best])))

@@ -54,15 +54,11 @@ class Route(IntEnum):
 
 
 class Outcome(NamedTuple):
-    """Each feature's p-value, how many resamples it took, and its `Route`.
-
-    A test that learns which windows are likely gives their weights, F x windows.
-    """
+    """Each feature's p-value, how many resamples it took, and its `Route`."""
 
     pvalues: Array
     resamples: Array
     routes: Array
-    window_weights: Array | None = None
 
 
 class Test(Protocol):

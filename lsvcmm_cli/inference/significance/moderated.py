@@ -142,6 +142,6 @@ class BelowFloor:
         if len(rows := np.flatnonzero(outcome.pvalues * TIE <= 2 * self._floor)):
             finer = self._moderated(some_features(channels, rows), features[rows], most)
             is_smaller = finer.pvalues < outcome.pvalues[rows]
-            for exact, moderated in zip(outcome[:3], finer[:3], strict=True):
+            for exact, moderated in zip(outcome, finer, strict=True):
                 exact[rows[is_smaller]] = moderated[is_smaller]
         return outcome

@@ -46,9 +46,7 @@ class PooledTest:
             outcome = test(resampling, scores, slice(None))
         else:
             outcome = test(resampling, scores.with_one_spread(resampling.observed.squares.sum()), slice(None))
-        windows = len(self._comparison.bins.windows)
-        by_window = weights @ (np.arange(weights.shape[1])[:, None] % windows == np.arange(windows))
-        return Outcome(outcome[0], outcome[1], outcome[2].astype(int), by_window)
+        return Outcome(outcome[0], outcome[1], outcome[2].astype(int))
 
     def _pvalues(self, resampling: Resampling, scores: Scores, weights: Array, most: int) -> Array:
         """As `sequential_pvalues`. `weights` is F x the channels' windows, up to the last in use."""

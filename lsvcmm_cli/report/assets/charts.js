@@ -127,7 +127,7 @@ function chart(parent, axis, label, title, windows, withOuter) {
   const box = add(parent, "div");
   add(box, "p", { class: "legend help" }, title);
   const svg = add(box, "svg", { width, height, viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label });
-  for (const { outerShading: [start, end] } of withOuter ? windows.filter((own) => own.outer) : []) {
+  for (const { outerShading: [start, end] } of withOuter ? windows.filter((own) => own.hasOuter) : []) {
     add(svg, "path", { class: "outer", d: `M${x(start)} 8H${x(end)}V${bottom}H${x(start)}Z`, fill: data.colours.outer, opacity: 0.16, stroke: "#8a7420" });
   }
   for (const { originShading: [start, end] } of windows.filter((own) => own.originShading)) {
@@ -241,5 +241,5 @@ function sizeChart(parent, entry) {
   if (fromBaseline.length) plot.explain("—", data.colours.size, "over the window");
   else plot.explain("■", data.colours.origin, "measured from");
   plot.explain("■", data.colours.window, "window");
-  if (entry.windows.some((own) => own.outer)) plot.explain("□", "#8a7420", "outer window");
+  if (entry.windows.some((own) => own.hasOuter)) plot.explain("□", "#8a7420", "outer window");
 }

@@ -41,7 +41,7 @@ function openEntry(entry) {
 // A turn takes a line for each window.
 function cellsOf(entry) {
   const lines = (words) => entry.windows.map(words).join("\n");
-  const size = lines((own, index) => (index ? "then " : "") + own.size) || entry.verdict;
+  const size = lines((own, index) => (index ? "then " : "") + own.size + (own.wherePresent ? `; ${own.wherePresent}` : "")) || entry.verdict;
   const cells = {
     name: entry.name,
     comparison: entry.comparison + (entry.owner.joint && entry.windows.length ? " (joint test)" : ""),

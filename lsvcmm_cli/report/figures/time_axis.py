@@ -45,7 +45,7 @@ def shade_windows(axes: Axes, view: View, windows: list[Window], *, outer: bool 
         drawn[view.window_name] = axes.axvspan(*view.shading(window), color=WINDOW_COLOUR, linewidth=0, zorder=0)
         if origin := view.origin_shading(window):
             drawn["measured from"] = axes.axvspan(*origin, color=ORIGIN_COLOUR, linewidth=0, zorder=0)
-        if outer and view.summary.outer(window):
+        if outer and window.has_outer:
             span = view.shading(window, outer=True)
             drawn["outer window"] = axes.axvspan(*span, fc="none", ec=OUTER_COLOUR, hatch="////", lw=0, zorder=-1)
     return drawn

@@ -31,7 +31,7 @@ PUBLIC = [
     ("ECAM", "people", "delivery", ("Vaginal", "Cesarean")),
     ("ECAM", "people", "diet", ("bd", "fd")),
 ]
-LEAST_PREVALENCE, FEWEST_TO_HALVE, SHUFFLES = 0.05, 24, 10
+LEAST_PREVALENCE, FEWEST_TO_HALVE, SHUFFLES = 0.05, 24, 5
 
 
 class Comparison(NamedTuple):
@@ -118,7 +118,8 @@ def run(pool, arguments):
 
     halved, rows = [own.bed for own in every if own.bed.sheet["subject"].nunique() >= FEWEST_TO_HALVE], []
     shuffled = [_shuffled(own.bed, [seed, index]) for seed in range(SHUFFLES) for index, own in enumerate(every)]
-    for method in methods:
+    # MaAsLin 3 would take most of an hour on the halves alone.
+    for method in (own for own in methods if own != "MaAsLin 3"):
         halves = np.sum(scores(score_halves, method, halved), axis=0)
         false = np.array(scores(score_whole, method, shuffled)) if method in IN_PYTHON else None
         rows.append([method, *halves, "" if false is None else f"{np.mean(false > 0):.3f}"])

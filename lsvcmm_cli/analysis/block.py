@@ -8,7 +8,7 @@ from lsvcmm_cli.analysis.curves import CurveModel, SparseCurves
 from lsvcmm_cli.analysis.estimates import Estimates
 from lsvcmm_cli.analysis.screening import screen
 from lsvcmm_cli.analysis.testing import EffectTest
-from lsvcmm_cli.inference.significance.comparison import Outcome, Route
+from lsvcmm_cli.inference.significance.comparison import Route
 from lsvcmm_cli.model.layout import Array
 from lsvcmm_cli.study.study import Study
 
@@ -42,7 +42,8 @@ def _analyse_fittable(
     elif inference != "none":
         bands, has_bands = model.simultaneous_bands(fitted)
         estimates, converged = replace(estimates, bands=bands), converged & has_bands
-        _put_outcomes(estimates, [test(features, counts) for test in tests])
+        for at, test in enumerate(tests):
+            estimates.pvalues[:, at], estimates.resamples[:, at], estimates.routes[:, at] = test(features, counts)
 
     _blank_undetected(estimates, study, counts != 0)
     estimates.fail(~converged, "not_converged", _NOT_CONVERGED[study.settings.family])
@@ -67,13 +68,6 @@ def _put_bootstraps(estimates: Estimates, model: CurveModel, sparse: SparseCurve
             estimates.routes[row] = Route.BOOTSTRAP
         else:
             estimates.fail(row, "not_converged", "over a tenth of the bootstrap's refits did not converge")
-
-
-def _put_outcomes(estimates: Estimates, outcomes: list[Outcome]) -> None:
-    for test, outcome in enumerate(outcomes):
-        estimates.pvalues[:, test] = outcome.pvalues
-        estimates.resamples[:, test] = outcome.resamples
-        estimates.routes[:, test] = outcome.routes
 
 
 def _blank_undetected(estimates: Estimates, study: Study, detected: Array) -> None:

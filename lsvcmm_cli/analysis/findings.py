@@ -48,8 +48,7 @@ class Describer:
         self._lock = threading.Lock()
 
     def jobs(self) -> Iterator[Job]:
-        for test in range(len(self._comparisons)):
-            yield from self._jobs_of(test)
+        return (job for test in range(len(self._comparisons)) for job in self._jobs_of(test))
 
     def _jobs_of(self, test: int) -> Iterator[Job]:
         effect, rows = self._comparisons[test].effect, np.flatnonzero(self._passes[:, test])
@@ -70,30 +69,27 @@ class Describer:
             findings, curves = self._sizer(job)(features, self._passes[job.rows, job.test], self._band_sides(job))
             for index, found in enumerate(findings):
                 if not (sure := [finding for finding in found if finding.is_sure]) and found:
-                    sure = [self._from_other_baseline(job, features[index]) or found[0]]
+                    sure = [self._from_other_baseline(job, features[[index]]) or found[0]]
                 findings[index] = sure
         return [
             Description(row, job.test, own, curve)
             for row, own, curve in zip(job.rows.tolist(), findings, curves, strict=True)
         ]
 
-    def _from_other_baseline(self, job: Job, feature: int) -> Finding | None:
+    def _from_other_baseline(self, job: Job, features: Array) -> Finding | None:
         """A change between two later times, if its size is sure. That too rejects "no change at any time"."""
         comparison, sizer = self._comparisons[job.test], self._sizer(job)
         samples = comparison.bins.members @ sizer.effect.compared
         if sizer.effect.since is None or np.count_nonzero(samples) < 3:
             return None
-        scores = comparison.scores(next(self._normalizations[job.test].channels_of(np.array([feature]))))
-        origin, (first, last) = clearest_stretches(
-            comparison.unit_parts(scores, np.array(job.pair or [1.0]))[0], samples
-        )
+        (channels,) = self._normalizations[job.test].channels_of(features)
+        (parts,) = comparison.unit_parts(comparison.scores(channels), np.array(job.pair or [1.0]))
+        origin, (first, last) = clearest_stretches(parts, samples)
         # The origin's bins become one. Nothing says when the change began or ended, so the outer window is open.
         merged = origin[1] - origin[0]
         span = Span(first - merged, last - merged, origin[0] + 1, len(samples) - 1 - merged)
-        finding = Sizer(self._study, sizer.effect, sizer.normalization, comparison.within, origin).finding_in(
-            feature, span
-        )
-        return finding if finding and finding.is_sure else None
+        sizer = Sizer(self._study, sizer.effect, sizer.normalization, comparison.within, origin)
+        return next((found for found in sizer.findings_in(features, span) if found.is_sure), None)
 
     def _widest_pairs(self, test: int, rows: Array, pairs: Array) -> Array:
         """For each row, the pair that differs most clearly in the joint statistic's best window."""

@@ -30,8 +30,6 @@ def other_columns(study: Study, effect: Effect) -> OtherColumns:
     if not marginal or balance.is_exact(marginal):
         marginal = set()
     thinned = marginal | {term for term in others - marginal if not balance.holds({term})}
-    if len(others - thinned) > 1 and not balance.holds(others - thinned):
-        thinned = others
     # An interaction without its main effects would depend on the reference levels.
     thinned |= {term for term in others if any(set(term) < set(higher) for higher in thinned)}
     terms = [column.term for column in columns]

@@ -15,7 +15,6 @@ from lsvcmm_cli.inference.magnitude.inversion import (
     Differences,
     FoldChanges,
     Profile,
-    Profiler,
     Sizes,
     Statistic,
     invert,
@@ -30,8 +29,6 @@ from lsvcmm_cli.study.study import Study
 _ONE_UNIT = 2 / 3
 # In the best of dozens of windows, a channel says little below this t.
 _CONVINCING = 3.3
-# Past this t, a channel gains no more say in a size. To favour the one that chance raised would inflate it.
-_FULL_SAY = 1.0
 # A finding may be of presence if, on one side, a smaller share of the samples hold the taxon.
 _OFTEN_ABSENT = 0.75
 # Where a smaller share of every group's baseline samples hold a taxon, they can miss a large standing gap.
@@ -52,7 +49,7 @@ class Sizer:
         self._study, self.effect, self.normalization = study, effect, normalization
         self._course = course = Course(study, effect, within, stretch)
         self._bins, self._rows, self._contrasts = course.bins, course.rows, course.contrasts
-        self._profiler: Profiler = Differences(self._contrasts)
+        self._profiler: Differences | FoldChanges = Differences(self._contrasts)
         if study.settings.counts_reads:
             equalizes = study.settings.equalize_depth != "off"
             self._profiler = FoldChanges(
@@ -74,20 +71,18 @@ class Sizer:
             locate(evidence, self._bins, self._study.settings.level) if is_finding else []
             for is_finding, evidence in zip(are_findings, self._evidence(profile.at_zero, by_row), strict=True)
         ]
-        profile = profile._replace(weights=self._agreeing_channels(profile.at_zero, spans))
+        profile = self._weighed(profile, spans)
         findings: list[list[Finding]] = [[] for _ in features]
         for row, finding in self._findings(profile, counts, spans, band_sides) if any(spans) else ():
             findings[row].append(finding)
         return findings, self._curves(profile, by_row)
 
-    def finding_in(self, feature: int, span: Span) -> Finding | None:
-        """For a span that was chosen already. None if none of its bins has samples to compare."""
-        if not len(bins := np.flatnonzero(self._course.window(span) * self._contrasts.estimable)):
-            return None
-        counts, spans = self._study.kept.counts[np.array([feature])], [[span._replace(first=bins[0], last=bins[-1])]]
-        profile = self._profiler(self.normalization.values(counts))
-        profile = profile._replace(weights=self._agreeing_channels(profile.at_zero, spans))
-        return next(self._findings(profile, counts, spans, None))[1]
+    def findings_in(self, feature: Array, span: Span) -> Iterator[Finding]:
+        """For one feature, in a span that was chosen already, if any of its bins has samples to compare."""
+        if len(bins := np.flatnonzero(self._course.window(span) * self._contrasts.estimable)):
+            counts, spans = self._study.kept.counts[feature], [[span._replace(first=bins[0], last=bins[-1])]]
+            profile = self._weighed(self._profiler(self.normalization.values(counts)), spans)
+            yield from (finding for _, finding in self._findings(profile, counts, spans, None))
 
     def _evidence(self, untried: Profile, counts: Array) -> Iterator[Evidence]:
         each = np.eye(self._bins.count)
@@ -100,16 +95,16 @@ class Sizer:
             products = np.sum(seen.sum(axis=0) ** 2) - np.sum(seen**2)
             yield Evidence(by_bin, precision, float(products / max(len(seen) * (len(seen) - 1), 1)))
 
-    def _agreeing_channels(self, untried: Profile, spans: list[list[Span]]) -> Array:
-        """Each channel counts by its t, up to a limit. One that points the other way has no say.
+    def _weighed(self, profile: Profile, spans: list[list[Span]]) -> Profile:
+        """Each channel counts by the root of its t, lest chance inflate the size.
 
-        With equal weights, a tenth of the findings on real labels had an interval that includes no change, not 1%.
+        One that points the other way has no say, or a tenth of real findings' intervals would include no change.
         """
-        nothing = np.zeros(self._bins.count)
-        windows = np.array([[self._course.window(found[0]) if found else nothing] for found in spans])
-        t = np.hstack([each[:, 0] for each in statistic(untried, windows * self._contrasts.estimable).by_channel])
-        agreeing = np.clip(t * np.sign(t.sum(axis=1, keepdims=True)), 0, _FULL_SAY)
-        return np.where(agreeing.any(axis=1, keepdims=True), agreeing, 1.0)
+        usable = self._contrasts.estimable
+        windows = np.array([[usable * (self._course.window(found[0]) if found else 0.0)] for found in spans])
+        t = np.hstack([each[:, 0] for each in statistic(profile.at_zero, windows).by_channel])
+        agreeing = np.sqrt(np.maximum(t * np.sign(t.sum(axis=1, keepdims=True)), 0))
+        return profile._replace(weights=np.where(agreeing.any(axis=1, keepdims=True), agreeing, 1.0))
 
     def _curves(self, profile: Profile, counts: Array) -> list[list[FoldChange]]:
         """Each bin alone, and then all of time. A constant term has only the latter."""
@@ -198,10 +193,8 @@ class Sizer:
 
     def _sizes(self, profile: Profile, windows: Array, tried: Statistic, counts: Array, *, chosen: bool) -> Sizes:
         """With empty groups on both sides of the contrast, as where one arm never has the taxon, it is 0/0."""
-        df = self._contrasts.degrees_of_freedom(windows)
-        sizes = invert(
-            profile, windows, tried, df, self._study.settings.level, self._profiler.choice if chosen else Choice()
-        )
+        df, choice = self._contrasts.degrees_of_freedom(windows), self._profiler.choice if chosen else Choice()
+        sizes = invert(profile, windows, tried, df, self._study.settings.level, choice)
         empty = self._plain.unknown_groups(counts, windows) * (
             windows @ self._contrasts.group_weights(self._plain.in_group)
         )

@@ -44,11 +44,6 @@ class Bins:
         first, last = self.ends
         return np.asarray((first[:, None] <= np.arange(self.count)) & (np.arange(self.count) <= last[:, None]), float)
 
-    @property
-    def is_lasting(self) -> Array:
-        """Marks the windows that lie inside no other: all of time, or all of it on one side of a baseline."""
-        return np.asarray(np.sum(self.windows @ (1 - self.windows).T == 0, axis=1) == 1)
-
     def from_stretch(self, first: int, last: int) -> "Bins":
         """With those bins as one, which is the baseline."""
         labels = np.arange(self.count) - np.clip(np.arange(self.count) - first, 0, last - first)

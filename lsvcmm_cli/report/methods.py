@@ -275,7 +275,7 @@ def _window_weights(view: View) -> str:
     if not view.results.has_inverted_sizes:
         return learnt
     if view.results.has_families:
-        fixed = "fixed weights that favour a lasting difference"
+        fixed = "fixed weights that favour a lasting difference, or even ones for a change"
         if len(even) == sum(effect["tested"] for effect in view.design["effects"]):
             return fixed
         return f"{learnt}, starting from {fixed}" + (f" (those alone for {', '.join(even)})" if even else "")

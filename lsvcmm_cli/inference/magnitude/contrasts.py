@@ -96,9 +96,8 @@ class Contrasts:
         parts = (self._by_unit @ residuals).reshape(len(total), -1, values.shape[1])
         if presence is None:
             return BinScores(total, parts, slope, np.zeros(total.shape))
-        lengths = self._squared_lengths(weights)
-        parts *= np.sqrt(lengths / np.maximum(self.squares @ presence, 1e-300))[:, None]
-        return BinScores(total, parts, slope, lengths * self._variances(residuals, presence, np.maximum(slope, 0)))
+        variances = self._variances(residuals, presence, np.maximum(slope, 0))
+        return BinScores(total, parts, slope, self._squared_lengths(weights) * variances)
 
     def _squared_lengths(self, weights: Array) -> Array:
         """B x K: each score's variance for independent samples of variance 1, once centring has reshaped its contrast.

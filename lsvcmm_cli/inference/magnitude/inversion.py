@@ -7,7 +7,7 @@ Annals of Mathematical Statistics 34, 598-611. docs/specification.md says how th
 Shapes: F features, G trials, B bins, U units, W windows for each feature, m rows.
 """
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -51,15 +51,13 @@ class Profile(NamedTuple):
     # F x channels: how much each counts.
     weights: Array
 
-    def of(self, features: Array) -> "Profile":
-        channels = [ChannelScores(*(part[features] for part in channel)) for channel in self.channels]
-        return Profile(self.trials[features], channels, self.reads[features], self.weights[features])
+    def of(self, features: Array | slice, trials: slice = slice(None)) -> "Profile":
+        channels = [ChannelScores(*(part[features, trials] for part in channel)) for channel in self.channels]
+        return Profile(self.trials[features, trials], channels, self.reads[features, trials], self.weights[features])
 
     @property
     def at_zero(self) -> "Profile":
-        middle = slice(self.trials.shape[1] // 2, self.trials.shape[1] // 2 + 1)
-        channels = [ChannelScores(*(part[:, middle] for part in channel)) for channel in self.channels]
-        return Profile(self.trials[:, middle], channels, self.reads[:, middle], self.weights)
+        return self.of(slice(None), slice(middle := self.trials.shape[1] // 2, middle + 1))
 
 
 class Statistic(NamedTuple):
@@ -90,13 +88,6 @@ class Choice(NamedTuple):
 
     allowance: float = 0.0
     shrinks: bool = False
-
-
-class Profiler(Protocol):
-    choice: Choice
-
-    def __call__(self, values: Array) -> Profile:
-        """`values` is F x all the samples."""
 
 
 class FoldChanges:
@@ -141,6 +132,7 @@ class FoldChanges:
         return values[:, samples], None if further is None else further[:, samples]
 
     def __call__(self, values: Array) -> Profile:
+        """`values` is F x all the samples."""
         contrasts, (counts, further) = self._contrasts, self._by_row(values)
         shape, thinned = (len(values), len(self._trials)), self._thinning.by_trial(counts, further)
         kept = counts if further is None else counts * further
@@ -148,7 +140,7 @@ class FoldChanges:
         # Half the square of what one more read would add to one sample's score.
         rows = np.maximum(self._in_bin.sum(axis=1, keepdims=True), 1)
         resolution = _HALF_READ * contrasts.sample_information[:, None] / (1 + reads / rows) ** 2
-        every = contrasts.scores(thinned.log)
+        every = contrasts.scores(thinned.log)._replace(modelled=contrasts.squares @ thinned.variance)
         present = contrasts.scores(thinned.log_if_present - np.tile(self._centres, len(values)), thinned.chance)
         channels = [_channel(scores, resolution, shape) for scores in (every, present)]
         weights = np.ones((len(values), len(channels)))

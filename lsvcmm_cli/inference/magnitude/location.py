@@ -23,9 +23,6 @@ _REMAINDER = 0.1
 # A window's end must be this likely to be inside. At 0.4, a sixth of a diet's effects began before the diet did; at
 # 0.7 a twentieth, for 4% less of the true spans.
 _INCLUSION = 0.7
-# A z-score beyond this on the other side is an effect of its own, and no sign of the units' usual levels. Without
-# that, a rise shortens the window of the fall that follows it.
-_OPPOSITE = 2.0
 # The z-score that a stretch of the opposite direction needs, being the best of dozens.
 _TURN = 3.3
 # Real differences mostly last, so a window is this much likelier beforehand for each end of the study that it reaches.
@@ -89,7 +86,7 @@ def _log_posteriors(evidence: Evidence, bins: Bins) -> Array:
     """2 x windows: of a rise and of a fall in each window, against no effect, over all strengths."""
     is_seen, shared = evidence.precision > 0, evidence.correlation
     # Directions x strengths x bins.
-    z = np.maximum(np.array([evidence.z, -evidence.z]), -_OPPOSITE)[:, None]
+    z = np.array([evidence.z, -evidence.z])[:, None]
     means = _STRENGTHS * np.sqrt(evidence.precision)
 
     def terms(residuals: Array, variances: Array) -> Array:

@@ -1,10 +1,8 @@
 """How much more often a taxon is found, and how much more of it there is where it is found, at equal sensitivity.
 
-Both are plain contrasts with no trial δ, since nothing is thinned further. Shapes: F windows, one for each feature;
-B bins; m rows.
+Both are plain contrasts with no trial δ, since nothing is thinned further. Shapes: F features, each with a window
+of the B bins; m rows.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -15,15 +13,8 @@ from lsvcmm_cli.inference.significance.channels import WherePresent
 from lsvcmm_cli.model.layout import Array
 
 
-class TwoParts(NamedTuple):
-    """The difference in the share of samples that hold the taxon, and the log fold change among those that do."""
-
-    presence: Sizes
-    where_present: Sizes
-
-
-def two_parts(contrasts: Contrasts, held: WherePresent, windows: Array, level: float) -> TwoParts:
-    """`held` is F x m, and `windows` F x B."""
+def two_parts(contrasts: Contrasts, held: WherePresent, windows: Array, level: float) -> tuple[Sizes, Sizes]:
+    """The difference in the share of samples that hold it, and the log fold change there. `held` is F x m."""
     chances, df = held.weights.T, contrasts.degrees_of_freedom(windows)
     quantile = -special.stdtrit(df, (1 - level) / 2)
     thinning = contrasts.squares @ (chances * (1 - chances))
@@ -32,7 +23,7 @@ def two_parts(contrasts: Contrasts, held: WherePresent, windows: Array, level: f
     margin = quantile * np.sqrt(variance + 2 * (2 * share / (df + 2)) ** 2)
     log, variance = _contrast(contrasts.scores(held.values.T, chances), contrasts, windows)
     spread = quantile * np.sqrt(variance)
-    return TwoParts(Sizes(share, share - margin, share + margin), Sizes(log, log - spread, log + spread))
+    return Sizes(share, share - margin, share + margin), Sizes(log, log - spread, log + spread)
 
 
 def _contrast(scores: BinScores, contrasts: Contrasts, windows: Array) -> tuple[Array, Array]:

@@ -10,7 +10,6 @@ Shapes: F features, n samples, p varying and q constant columns, d coefficients,
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from lsvcmm_cli.inference.effect import Effect
 from lsvcmm_cli.inference.reference.thinning import COMMON_QUANTILE, Thinned, Thinning
@@ -25,9 +24,6 @@ _STEPS = 5
 _SLOPE = 1.5
 # Where a smaller share of the samples hold the taxon, they say too little of an effect to take a whole step.
 _LEAST_PRESENCE = 0.02
-# A term is left alone below the first of these F ratios, and wholly removed past the second. An effect cannot leak
-# more evidence than it has, and thinning by mere noise would make the very distortion that this is to prevent.
-_NOISE, _CLEAR = 1.0, 3.0
 
 
 class OtherColumns(NamedTuple):
@@ -39,18 +35,6 @@ class OtherColumns(NamedTuple):
     every: Array
     thinned: list[Array]
     marginal: Array
-
-
-class _Term(NamedTuple):
-    """Its fitted values are those of `columns`, n x (p + q). Each of the `periods` takes its own steps.
-
-    `axes` (d x r) reads its sum of squares from the coefficients, and `by_unit` each unit's part from the residuals.
-    """
-
-    columns: Array
-    periods: Array
-    axes: Array
-    by_unit: sparse.csr_array
 
 
 class Adjustment:
@@ -74,11 +58,13 @@ class Adjustment:
         self.tested, recoding = tested - columns @ slopes, np.eye(len(slopes)) + slopes @ contrast
         self._every = columns * others.every @ recoding
         bins = time_bins(layout, effect.since).of_sample
-        self._terms = [self._term(columns * marks, recoding, bins) for marks in others.thinned]
+        # Each term's columns, and the periods that take their own steps: the bins, or all of time for a constant term.
+        varying = layout.varying.shape[1]
+        self._terms = [(columns * marks @ recoding, bins * marks[:varying].any()) for marks in others.thinned]
         self._has_gap = effect.since is not None and not effect.is_level
         # A level's own course must stay as it is, so all of its times come down alike.
         strata = bins * (bool(self._terms) and not effect.is_level)
-        self._strata = [_Stratum.of(strata == index, groups) for index in np.unique(strata[groups >= 0])]
+        self._strata = [_stratum(strata == index, groups) for index in np.unique(strata[groups >= 0])]
 
     @property
     def thins(self) -> bool:
@@ -89,39 +75,23 @@ class Adjustment:
         if not self._every.any():
             return np.zeros(len(logs)), np.zeros(len(logs))
         coefficients = self._fit(logs[None])
-        thinned = sum((term.columns for term in self._terms), 0 * self._every)
+        thinned = sum((columns for columns, _ in self._terms), 0 * self._every)
         return self._part(coefficients, self._every)[0], -self._excess(self._part(coefficients, thinned))[0]
 
     def retentions(self, counts: Array, thinning: Thinning) -> Array | None:
         """F x n: the share of each taxon's reads to keep, on top of that `thinning`. None if all are kept."""
         if not self.thins:
             return None
-        thinned = thinning(counts)
-        weights = self._weights(thinned.log)
-        effects, gaps = np.zeros((len(self._terms), *counts.shape)), np.zeros(counts.shape)
+        effects, gaps = np.zeros((2, *counts.shape))
         for step in range(_STEPS):
-            if step:
-                thinned = thinning(counts, np.exp(-self._excess(effects.sum(axis=0) + gaps)))
+            thinned = thinning(counts, np.exp(-self._excess(effects + gaps)) if step else None)
             coefficients = self._fit(thinned.log)
-            for term, removed, weight in zip(self._terms, effects, weights, strict=True):
-                left = self._part(coefficients, term.columns) * (weight > 0)
-                members = term.periods[:, None] == np.arange(term.periods.max() + 1)
-                removed += left / self._slopes(left, thinned, members * 1.0)[:, term.periods]
+            for columns, periods in self._terms:
+                left = self._part(coefficients, columns)
+                effects += left / self._slopes(left, thinned, np.eye(periods.max() + 1)[periods])[:, periods]
             if self._has_gap:
                 gaps = _nearest_to_none(*self._gaps(coefficients, thinned, gaps))
-        return np.asarray(np.exp(-self._excess(np.sum(weights * effects, axis=0) + gaps)))
-
-    def _weights(self, values: Array) -> Array:
-        """Terms x F x 1: how much of each effect to remove, by its sum of squares over the sandwich's for noise."""
-        layout, weights = self._layout, np.zeros((len(self._terms), len(values), 1))
-        if not self._terms:
-            return weights
-        coefficients, residuals = self._model.least_squares(layout.weighted(values))
-        for term, weight in zip(self._terms, weights, strict=True):
-            noise = np.square(term.by_unit @ residuals.T).sum(axis=0) * layout.samples / self._model.residual_df
-            ratios = np.square(coefficients @ term.axes).sum(axis=1) / (noise + 1e-12)
-            weight[:, 0] = np.interp(ratios, [_NOISE, _CLEAR], [0, 1])
-        return weights
+        return np.asarray(np.exp(-self._excess(effects + gaps)))
 
     def _gaps(self, coefficients: Array, thinned: Thinned, removed: Array) -> list[Array]:
         """The standing gap (F x n) as the baseline shows it, and as all of time does."""
@@ -150,17 +120,6 @@ class Adjustment:
         # Rounding must not count as an effect.
         return np.asarray(np.maximum(effects - (levels + 1e-9)[:, stratum], 0))
 
-    def _term(self, columns: Array, recoding: Array, bins: Array) -> _Term:
-        layout, model = self._layout, self._model
-        fitted = self._part(np.eye(model.layout.coefficients), (columns - columns.mean(axis=0)) @ recoding)
-        squares, axes = np.linalg.eigh(fitted @ fitted.T)
-        axes = (axes * np.sqrt(np.abs(squares)))[:, squares > 1e-9 * squares.max()]
-        members = sparse.csr_array((np.ones(layout.samples), (layout.units[layout.subject], np.arange(layout.samples))))
-        readers = model.layout.design @ (model.independent_inverse @ axes)
-        by_unit = sparse.vstack([members * reader for reader in readers.T], format="csr")
-        is_varying = columns[:, : layout.varying.shape[1]].any()
-        return _Term(columns @ recoding, bins * is_varying, axes, by_unit)
-
     def _fit(self, values: Array) -> Array:
         return np.asarray(self._layout.weighted(values) @ self._model.layout.design @ self._model.independent_inverse)
 
@@ -178,19 +137,14 @@ class Adjustment:
         return np.asarray(part)
 
 
-class _Stratum(NamedTuple):
-    """Its samples come down to the compared one of that `rank`."""
+def _stratum(members: Array, groups: Array) -> tuple[Array, Array, int]:
+    """Its samples, the compared ones, and the rank among those of the one that all come down to.
 
-    samples: Array
-    compared: Array
-    rank: int
-
-    @classmethod
-    def of(cls, members: Array, groups: Array) -> "_Stratum":
-        """A few samples may stay below the level, so that they do not cost the rest their reads; but no whole group."""
-        compared = np.flatnonzero(members & (groups >= 0))
-        smallest = np.unique(groups[compared], return_counts=True)[1].min()
-        return cls(np.flatnonzero(members), compared, int(min(COMMON_QUANTILE * len(compared), smallest // 2)))
+    A few samples may stay below the level, so that they do not cost the rest their reads; but no whole group.
+    """
+    compared = np.flatnonzero(members & (groups >= 0))
+    smallest = np.unique(groups[compared], return_counts=True)[1].min()
+    return np.flatnonzero(members), compared, int(min(COMMON_QUANTILE * len(compared), smallest // 2))
 
 
 def _nearest_to_none(one: Array, other: Array) -> Array:

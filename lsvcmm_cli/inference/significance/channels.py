@@ -39,8 +39,8 @@ class Presence(NamedTuple):
 
     @property
     def as_values(self) -> AllSamples:
-        """Exactly zero for a taxon that is always there. Less than half a sample is too little to count."""
-        return AllSamples(self.values - 1, self.values * (1 - self.values).clip(0), tolerance=0.5**2)
+        """Exactly zero for a taxon that is always there. To differ in a sample or two is too little to count."""
+        return AllSamples(self.values - 1, self.values * (1 - self.values).clip(0), tolerance=2.0**2)
 
 
 class Reads(NamedTuple):

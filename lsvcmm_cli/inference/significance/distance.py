@@ -8,14 +8,12 @@ test's statistic.
 Shapes: A axes, J bins, W windows, k columns inside a score, U units, B resamples.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from lsvcmm_cli.inference.significance.channels import Coordinates
 from lsvcmm_cli.inference.significance.comparison import Comparison
 from lsvcmm_cli.inference.significance.resampling import BATCH, Batch
-from lsvcmm_cli.inference.significance.sequential import looks, sequential_pvalues
+from lsvcmm_cli.inference.significance.sequential import counted_pvalues
 from lsvcmm_cli.model.layout import Array
 
 # Standardised statistics this close are a tie, in single precision.
@@ -44,18 +42,11 @@ class DistanceTest:
 
     def pvalue(self, most: int) -> float:
         """With at most `most` resamples."""
-        # The observed data count as extreme, in place of the first resample.
-        extremes, skipped = 1, 1
 
-        def tally(pending: Array, batches: Iterator[Batch]) -> Array:
-            nonlocal extremes, skipped
-            for batch in batches:
-                largest = self._standardized(batch, self._squares).max(axis=1)[skipped:]
-                extremes, skipped = extremes + int(np.sum(largest >= self._observed.max() - _TIE)), 0
-            return np.array([extremes])
+        def are_extreme(pending: Array, batch: Batch) -> Array:
+            return np.asarray(self._standardized(batch, self._squares).max(axis=1)[None] >= self._observed.max() - _TIE)
 
-        pvalue = sequential_pvalues(1, self._resampling, most, tally, looks())[0, 0]
-        return float(max(pvalue, self._resampling.smallest_pvalue))
+        return float(counted_pvalues(1, self._resampling, most, are_extreme)[0, 0])
 
     def widest(self, contrasts: Array) -> int:
         """Which of a joint test's contrasts (a row each) differs most clearly, in the best window."""

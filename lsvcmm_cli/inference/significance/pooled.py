@@ -4,7 +4,7 @@ That is the Bayes factor for an effect in some window, used as a permutation sta
 The weights decide its power, and the resampling its error rate.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from lsvcmm_cli.inference.significance.pooled_kernels import add_mixtures, windo
 from lsvcmm_cli.inference.significance.pooling import WindowWeights, likelihood_ratio
 from lsvcmm_cli.inference.significance.resampling import TIE, Batch, Resampling, SignFlips
 from lsvcmm_cli.inference.significance.scores import Scores
-from lsvcmm_cli.inference.significance.sequential import looks, sequential_pvalues
+from lsvcmm_cli.inference.significance.sequential import counted_pvalues
 from lsvcmm_cli.inference.significance.spread import SpreadGuard, spreads_may_matter
 from lsvcmm_cli.model.layout import Array
 
@@ -51,22 +51,13 @@ class PooledTest:
     def _pvalues(self, resampling: Resampling, scores: Scores, weights: Array, most: int) -> Array:
         """As `sequential_pvalues`. `weights` is F x the channels' windows, up to the last in use."""
         observed = self._statistics(scores.parts, scores.observed_squares, weights, resampling.batch(0).between(0, 1))
-        # The observed data count as extreme, in place of the first resample.
-        extremes, skipped = np.ones(len(weights)), 1
 
-        def tally(pending: Array, batches: Iterator[Batch]) -> Array:
-            nonlocal skipped
-            for batch in batches:
-                statistics = self._statistics(scores.parts[pending], scores.squares[pending], weights[pending], batch)
-                # The exponential magnifies the rounding in T.
-                extremes[pending] += np.count_nonzero(statistics[:, skipped:] >= observed[pending] * TIE**4, axis=1)
-                skipped = 0
-            return np.asarray(extremes[pending])
+        def are_extreme(pending: Array, batch: Batch) -> Array:
+            statistics = self._statistics(scores.parts[pending], scores.squares[pending], weights[pending], batch)
+            # The exponential magnifies the rounding in T.
+            return np.asarray(statistics >= observed[pending] * TIE**4)
 
-        outcome = sequential_pvalues(len(weights), resampling, most, tally, looks())
-        # Rounding can break the tie between the observed data and their mirror image.
-        outcome[0] = np.maximum(outcome[0], resampling.smallest_pvalue)
-        return outcome
+        return counted_pvalues(len(weights), resampling, most, are_extreme)
 
     def _statistics(self, parts: Array, squares: Array, weights: Array, batch: Batch) -> Array:
         """F x B. `squares` has one column where all resamples share their variances."""

@@ -43,12 +43,13 @@ def likelihood_ratio(columns: int) -> tuple[np.float32, np.float32]:
 def _shares_beforehand(bins: Bins, channels: Sequence[type]) -> tuple[Array, Array]:
     """Each is C x W, and sums to 1: where effects are expected before the panel is seen, and an even spread.
 
-    Presence is scored over all of time alone: in shorter windows it found no more on real labels.
+    Presence is scored over all of time alone: in shorter windows it found no more on real labels. A change has no
+    such window, and one that lasts from the baseline on is just what a standing gap can pass for.
     """
-    lasting = np.outer([_LASTING_ODDS[channel] for channel in channels], bins.is_lasting)
+    lasting = np.outer([_LASTING_ODDS[channel] for channel in channels], bins.windows.all(axis=1))
     even = np.outer([channel is not Presence for channel in channels], np.ones(len(bins.windows)))
     even = np.asarray(even / even.sum(), np.float32)
-    return _mixed(lasting.astype(np.float32) / int(lasting.sum()), even), even
+    return _mixed((lasting / lasting.sum()).astype(np.float32), even) if lasting.any() else even, even
 
 
 def _mixed(weights: Array, even: Array) -> Array:
@@ -125,11 +126,8 @@ class WindowWeights:
         rows = (np.linalg.cholesky(mixing).mT @ scores.parts.reshape(count, -1, inside * units)).reshape(
             count, -1, units
         )
-        if units <= rows.shape[1]:
-            variances, directions = np.linalg.eigh(rows.mT @ rows)
-        else:
-            variances, vectors = np.linalg.eigh(rows @ rows.mT)
-            directions = rows.mT @ vectors / np.sqrt(np.maximum(variances, 1e-9))[:, None]
+        variances, vectors = np.linalg.eigh(rows @ rows.mT)
+        directions = rows.mT @ vectors / np.sqrt(np.maximum(variances, 1e-9))[:, None]
         variances, directions = variances[:, ::-1], directions[:, :, ::-1]
         leading = variances.cumsum(axis=1) - variances < _EXPLAINED * variances.sum(axis=1, keepdims=True) - 1e-6
         leading[:, max(units // _UNITS_PER_DIRECTION, 1) :] = False

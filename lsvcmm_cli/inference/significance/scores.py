@@ -44,8 +44,6 @@ class Scores(NamedTuple):
 
     @classmethod
     def joined(cls, chunks: list["Scores"]) -> "Scores":
-        if len(chunks) == 1:
-            return chunks[0]
         return cls._make(None if field[0] is None else np.concatenate(field) for field in zip(*chunks, strict=True))
 
     def of(self, features: Array | slice) -> "Scores":

@@ -5,19 +5,20 @@ from scipy import sparse
 
 from lsvcmm_cli.inference.significance.channels import WherePresent
 from lsvcmm_cli.inference.significance.null_fits import NullFit
-from lsvcmm_cli.model.covariance import LARGEST_RATIO
 from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.model.lu import solve_vectors
 
 # Half a sample's information ties neighbouring times. A taxon seen in few samples cannot afford a free mean at each.
 _ROUGHNESS = 0.5
+# The variance between subjects over that within them. To estimate it from so few samples found no more.
+_USUAL_RATIO = 0.7
 
 
 class WherePresentNull:
     """Generalised least squares, in which each feature has its own weights W, and so its own Z'PZ."""
 
-    def __init__(self, layout: Layout, fixed_ratio: float | None) -> None:
-        self._layout, self._fixed_ratio, design = layout, fixed_ratio, sparse.csr_array(layout.design)
+    def __init__(self, layout: Layout, ratio: float | None) -> None:
+        self._layout, self._ratio, design = layout, ratio or _USUAL_RATIO, sparse.csr_array(layout.design)
         samples = layout.samples
         members = sparse.csr_array((np.ones(samples), (np.arange(samples), layout.subject)))
         # Times a feature's weights, these give Z'WZ, and each subject's sum of WZ.
@@ -29,20 +30,16 @@ class WherePresentNull:
         layout, weights = self._layout, channel.weights
         totals = np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
         values = layout.weighted(channel.values - np.vecdot(weights, channel.values)[:, None] / totals)
-        held = layout.subject_sums(weights)
         gram = (self._outer @ weights.T).T.reshape(-1, *self._ridge.shape) + self._ridge
-        if self._fixed_ratio:
-            ratio = np.full(len(weights), self._fixed_ratio)
-        else:
-            ratio = self._ratio(self._residuals(values, gram, weights * values), weights, held)
         # Within a subject, P = W - shrinkage·W11'W.
-        shrinkage = ratio[:, None] / (1 + ratio[:, None] * held)
+        shrinkage = self._ratio / (1 + self._ratio * layout.subject_sums(weights))
 
         def times_precision(rows: Array) -> Array:
             return np.asarray(weights * (rows - (shrinkage * layout.subject_sums(weights * rows))[:, layout.subject]))
 
         sums = np.ascontiguousarray((self._by_subject @ weights.T).T).reshape(len(weights), layout.subjects, -1)
-        residuals = self._residuals(values, gram - (sums.mT * shrinkage[:, None]) @ sums, times_precision(values))
+        information = gram - (sums.mT * shrinkage[:, None]) @ sums
+        residuals = values - solve_vectors(information, times_precision(values) @ layout.design) @ layout.design.T
         # Rounding noise, as where every count is 1, must not pass for a pattern.
         residuals[np.vecdot(weights, residuals**2) < 1e-9] = 0
         scores = times_precision(residuals)
@@ -53,22 +50,7 @@ class WherePresentNull:
             shared = layout.subject_sums(held_columns)
             return np.asarray(sigma2[:, None] * (held_columns @ columns.T - (shared * shrinkage[:, None]) @ shared.mT))
 
-        return NullFit(scores, score_covariance, ratio, weights * (1 - weights) * sigma2)
-
-    def _residuals(self, values: Array, information: Array, weighted_values: Array) -> Array:
-        design = self._layout.design
-        return np.asarray(values - solve_vectors(information, weighted_values @ design) @ design.T)
-
-    def _ratio(self, residuals: Array, weights: Array, held: Array) -> Array:
-        """The analysis-of-variance estimate of the variance ratio (Henderson 1953, Biometrics 9, 226-252)."""
-        layout, divisors = self._layout, np.maximum(held, 1e-300)
-        means = layout.subject_sums(weights * residuals) / divisors
-        between, totals = np.vecdot(held, means**2), held.sum(axis=1)
-        subjects = (layout.subject_sums(weights**2) / divisors).sum(axis=1)
-        # Two notional samples keep the ratio moderate where hardly any subject holds the taxon twice.
-        squares = np.vecdot(weights, residuals**2)
-        noise = (squares - between + squares / np.maximum(totals, 1)) / (totals - subjects + 2) + 1e-300
-        return np.asarray((between / noise - subjects) / np.maximum(totals, 1)).clip(0, LARGEST_RATIO)
+        return NullFit(scores, score_covariance, np.full(len(weights), self._ratio), weights * (1 - weights) * sigma2)
 
 
 def _row_products(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:

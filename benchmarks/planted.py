@@ -26,6 +26,7 @@ ANALYSES = [
 RATES = ["Power", "FDR", "Type I error"]
 ANSWERS = ["True span found", "Window with no effect", "Size over truth", "Interval holds it", "Interval's width"]
 ANSWERS += ["It excludes no change", "Outer window holds the span"]
+PRESENCES = ["Told as presence", "Difference over truth", "Its interval holds it"]
 # The share of the taxa that move, and their log fold change.
 UPSETS = {
     "A quarter fall 12-fold": (0.25, -2.5),
@@ -61,6 +62,19 @@ def answers(results, bed):
     return {**found.mean(), **found[["Size over truth", "Interval's width"]].median()}
 
 
+def presences(results, bed, before):
+    """Of the planted taxa that were found. The true difference is what the planting takes from all subjects `before` it."""
+    rows = []
+    for row in results.findings[bed.is_planted[results.findings["feature"]].to_numpy()].itertuples():
+        inside, truth = bed.sheet["time"].between(row.start, row.end), bed.truth.loc[row.feature]
+        lost = ((before.counts.loc[row.feature] > 0) * np.sign(truth) * -np.expm1(-truth.abs()))[inside].mean()
+        rows.append(
+            [row.kind == "presence", row.present_difference / lost, row.present_lower <= lost <= row.present_upper]
+        )
+    found = pd.DataFrame(rows, columns=PRESENCES, dtype=float)
+    return {**found.mean(), PRESENCES[1]: found[PRESENCES[1]].median()}
+
+
 def curves(results, bed):
     rows = results.bands.assign(estimate=results.coefficients["estimate"]).query("term == 'x'")
     estimate, center, lower, upper = (
@@ -89,6 +103,8 @@ def score(job):
     bed = shallower(bed, rng, how.get("factor", 1))
     results = fit(bed, **options)
     scores = rates(results, bed) | answers(results, bed) | ({} if "lambda_" in options else curves(results, bed))
+    if "on_presence" in how:
+        scores |= presences(results, bed, load(folder, study))
     return {"Study": study, "Effects on": planting, "Analysis": name, **scores}
 
 
@@ -130,6 +146,15 @@ def three_against_three(folder, rng, **options):
     return rates(fit(bed, **FIXED_TUNING, **options), bed)
 
 
+def some_respond(folder, rng, share):
+    """A tenth of the taxa are 150 times higher throughout, in that share of one group's subjects."""
+    bed = labelled(load(folder, "Tomkovich"), rng)
+    treated = np.unique(bed.sheet["subject"][bed.sheet["x"] == 1])
+    responds = bed.sheet["subject"].isin(rng.choice(treated, round(share * len(treated)), replace=False))
+    changed = upset(bed._replace(sheet=bed.sheet.assign(x=responds * 1)), rng, None, 0.1, 5)
+    return rates(fit(bed := changed._replace(sheet=bed.sheet), **FIXED_TUNING), bed)
+
+
 DESIGNS = {
     "Tomkovich, a label per cage, ignored": (cages, {}),
     "The same, `--cluster cage`": (cages, {"cluster": "cage"}),
@@ -138,6 +163,8 @@ DESIGNS = {
     "Tomkovich, `~ 1`, times shuffled within mice": (shuffled_times, {"study": "Tomkovich"}),
     "ECAM, the same": (shuffled_times, {"study": "ECAM"}),
     "Tomkovich, `~ 1`, shuffled, and then a quarter fall": (before_and_after, {}),
+    "Tomkovich, 150-fold blooms in a third of one group": (some_respond, {"share": 1 / 3}),
+    "The same, in half of it": (some_respond, {"share": 1 / 2}),
     "Turnbaugh, 3 against 3": (three_against_three, {}),
     "The same, `--inference moderated`": (three_against_three, {"inference": "moderated"}),
 }
@@ -205,6 +232,7 @@ def run(pool, arguments):
         "discoveries": with_peers(means.loc[usual, keys + RATES], arguments.peers),
         "harder": means.loc[~usual, ["Study", "Effects on", "Analysis", *RATES]],
         "answers": means.loc[usual & (means["Analysis"] == "default"), ["Study", *ANSWERS]],
+        "presences": means.loc[(means[PRESENCES[0]] != "") & (means["Analysis"] == "default"), ["Study", *PRESENCES]],
         "families": means.loc[means[CURVES[0]] != "", keys + CURVES],
         "real designs": averaged(designs, ["Design"]),
     }

@@ -22,9 +22,9 @@ _SIGNAL = 9.0
 # Real differences mostly last, and these are the odds that one shows best in each channel. Chosen on real labels.
 _LASTING_ODDS = {AllSamples: 3, Reads: 3, Presence: 2, WherePresent: 1}
 # That expectation counts as this many changed features, so that a panel with few effects leaves it as it is.
-_PRIOR_FEATURES = 4
+_PRIOR_FEATURES = 3
 # The share of the weights that stays even over the windows, so that a taxon with a time of its own is not hidden.
-_EVEN_SHARE = 0.25
+_EVEN_SHARE = 0.3
 # Among fewer, too little of the units' space is left to keep correlated features from vouching for one another.
 _FEWEST_UNITS = 16
 # A feature's leading directions hold this share of its scores' variance, and number at most a quarter of the units.

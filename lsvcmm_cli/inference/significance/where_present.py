@@ -11,7 +11,7 @@ from lsvcmm_cli.model.lu import solve_vectors
 # Half a sample's information ties neighbouring times. A taxon seen in few samples cannot afford a free mean at each.
 _ROUGHNESS = 0.5
 # The variance between subjects over that within them. To estimate it from so few samples found no more.
-_USUAL_RATIO = 0.7
+_USUAL_RATIO = 0.25
 
 
 class WherePresentNull:

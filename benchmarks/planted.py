@@ -63,7 +63,7 @@ def answers(results, bed):
 
 
 def presences(results, bed, before):
-    """Of the planted taxa that were found. The true difference is what the planting takes from all subjects `before` it."""
+    """Of the planted taxa that were found. The truth is what the planting would take from the counts `before` it."""
     rows = []
     for row in results.findings[bed.is_planted[results.findings["feature"]].to_numpy()].itertuples():
         inside, truth = bed.sheet["time"].between(row.start, row.end), bed.truth.loc[row.feature]

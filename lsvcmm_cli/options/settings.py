@@ -111,10 +111,13 @@ class Settings:
         None,
         to.number(0),
         "READS",
-        f"Reads that a sample must have. [with the CLR of counts: {DEFAULT_DEPTH:g}]",
+        f"Reads that a sample must have. [for counts: {DEFAULT_DEPTH:g}]",
     )
     transform: str = _choice(
-        "table", "clr|none|log", "'none' takes the values as they are. 'log' is for intensities, such as metabolites'."
+        "table",
+        "clr|none|log",
+        "'clr' is the centred log-ratio (CLR). 'none' takes the values as they are. 'log' is for intensities, such as "
+        "metabolites'.",
     )
     pseudocount: float | None = _option(
         "table",

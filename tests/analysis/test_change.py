@@ -121,6 +121,19 @@ def test_those_who_leave_the_study_are_no_change():
     assert found.loc["F00", "fold_change"] == pytest.approx(2.5, rel=0.1)
 
 
+def test_nor_is_it_a_change_that_the_late_visits_were_of_richer_subjects():
+    metadata = sample_sheet((160,), visits=4)
+    rng, subject = np.random.default_rng(0), pd.factorize(metadata["subject"])[0]
+    is_rich = subject % 2 == 1
+    metadata = metadata[seen := np.where(is_rich, metadata["time"] >= 1, metadata["time"] <= 2)]
+    table = gaussian(metadata, 200, np.outer(rng.choice([-1.5, 1.5], 200), is_rich[seen]))
+    within, mixed = (
+        (pvalues(fit(table, metadata, "~ 1", within=name, resamples=499, **QUICK), "change(Intercept)") <= 0.05).mean()
+        for name in ("auto", "off")
+    )
+    assert 0.01 < within < 0.08 < mixed / 2
+
+
 def test_the_baseline_is_its_own_day_and_not_its_neighbours():
     metadata = sample_sheet((30,), visits=10)
     metadata["time"] = np.where(metadata["time"] > 0, np.random.default_rng(0).integers(1, 200, len(metadata)), 0)

@@ -88,7 +88,7 @@ def test_a_sign_flip_pvalue_is_named_in_the_table_and_the_paragraph():
 
 def test_so_is_welchs_which_no_count_of_resamples_gives():
     metadata = sample_sheet((15, 15))
-    results = fit(counts(metadata, 12, np.outer(np.arange(12) == 0, 2 * metadata["age"])), metadata, "~ age", **QUICK)
+    results = fit(gaussian(metadata, 12, np.outer(np.arange(12) < 4, 3 * metadata["age"])), metadata, "~ age", **QUICK)
     extremes = results.pvalues["pvalue"] * (results.pvalues["resamples"] + 1)
     is_counted = (extremes - extremes.round()).abs() < 1e-3
     assert (results.pvalues["method"] == "welch").tolist() == (~is_counted).tolist()

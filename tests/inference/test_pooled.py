@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from support import DATA, EXAMPLE, QUICK, counts, fit, gaussian, late_in, pvalues, sample_sheet
 
 import lsvcmm_cli
@@ -96,6 +97,15 @@ def test_effects_at_a_shared_time_are_found_more_often_than_separately():
         np.mean(pvalues_of(table, metadata, test=name)[:150] <= 0.01) for name in ("pooled", "separate")
     )
     assert pooled > 1.5 * separate > 0
+
+
+def test_a_lasting_difference_is_found_over_half_as_often_as_by_a_test_of_that_alone():
+    metadata = sample_sheet((7, 7), visits=12)
+    in_b = (metadata["group"] == "B").to_numpy()
+    table = gaussian(metadata, 300, 1.6 * in_b)
+    means = [table.loc[:, side].T.groupby(metadata["subject"]).mean() for side in (in_b, ~in_b)]
+    elementary = np.sum(stats.ttest_ind(*means).pvalue <= 0.01)
+    assert np.sum(pvalues_of(table, metadata) <= 0.01) >= 0.55 * elementary > 60
 
 
 def test_an_effect_in_the_samples_that_hold_a_taxon_is_found_and_said_to_be():

@@ -62,6 +62,7 @@ def answers(results, bed):
     return {**found.mean(), **found[["Size over truth", "Interval's width"]].median()}
 
 
+@np.errstate(divide="ignore", invalid="ignore")
 def presences(results, bed, before):
     """Of the planted taxa that were found. The truth is what the planting would take from the counts `before` it."""
     rows = []

@@ -1,6 +1,7 @@
-"""Each family's three fits of a block, behind one face: the sparse one, the unsmoothed one, and the bootstrap's."""
+"""Each family's three fits of a block, behind one face: the sparse one, the unsmoothed one, and the bootstrap's.
 
-from typing import Protocol
+`values` are a block's: F x n, and not weighted. Replicates are one feature's coefficients, a row each, if converged.
+"""
 
 import numpy as np
 
@@ -9,23 +10,9 @@ from lsvcmm_cli.inference.unsmoothed import Linearised, Unsmoothed
 from lsvcmm_cli.inference.unsmoothed_counts import UnsmoothedCounts
 from lsvcmm_cli.model.counts.tuning import CountModel
 from lsvcmm_cli.model.layout import Array
-from lsvcmm_cli.model.search import Fits, Search
+from lsvcmm_cli.model.search import Fits
 from lsvcmm_cli.model.tuning import Model
 from lsvcmm_cli.study.study import Study
-
-
-class Fitter(Protocol):
-    """`values` are a block's: F x n, and not weighted."""
-
-    @property
-    def model(self) -> Search: ...
-
-    def sparse(self, values: Array) -> Fits: ...
-
-    def unsmoothed(self, values: Array) -> Linearised: ...
-
-    def replicates(self, fits: Fits, values: Array, row: int) -> Array:
-        """One feature's bootstrap coefficients, a row for each replicate that converged."""
 
 
 class GaussianFitter:
@@ -71,6 +58,6 @@ class CountFitter:
         return self._bootstrap.replicates(fits, values, self._offsets, row)
 
 
-def fitter_of(study: Study, unsmoothed: Unsmoothed) -> Fitter:
+def fitter_of(study: Study, unsmoothed: Unsmoothed) -> GaussianFitter | CountFitter:
     """`unsmoothed` is the Gaussian fit on the layout that bands are read from."""
     return (CountFitter if study.settings.family == "tweedie" else GaussianFitter)(study, unsmoothed)

@@ -29,7 +29,7 @@ from lsvcmm_cli.study.study import Study
 _ONE_UNIT = 2 / 3
 # In the best of dozens of windows, a channel says little below this t.
 _CONVINCING = 3.3
-# A finding may be of presence if, on one side, a smaller share of the samples hold the taxon.
+# A finding may be of presence if, before any thinning, its lower side holds the taxon less than this as often.
 _OFTEN_ABSENT = 0.75
 # Where a smaller share of every group's baseline samples hold a taxon, they can miss a large standing gap.
 _WELL_SEEN = 0.5
@@ -174,7 +174,7 @@ class Sizer:
             )
             finding = finding._replace(**{name: column[index].item() for name, column in of_presence.items()})
             is_found_more = finding.present_lower > 0 if sign > 0 else finding.present_upper < 0
-            is_of_presence = is_found_more and min(present_from, present_to) < _OFTEN_ABSENT
+            is_of_presence = is_found_more and np.divide(present_from, present_to) ** sign < _OFTEN_ABSENT
             yield row, finding._replace(kind=PRESENCE) if is_of_presence else finding
 
     def _presence(self, counts: Array, windows: Array) -> dict[str, Array]:

@@ -34,14 +34,7 @@ def degrees_of_freedom(layout: Layout, effect: Effect, fixed: Array, *, allow_fo
 def _bell_mccaffrey(tested: Array, nuisance: Array) -> float:
     """(trace G)²/trace G² for G = M diag(σ²x̃²/(1 - leverage)) M, where M makes the units' residuals.
 
-    Parameters
-    ----------
-    tested : (units, k) orthonormal columns under test
-    nuisance : (units, p) orthonormal columns of the null model
-
-    References
-    ----------
-    Bell and McCaffrey (2002), Survey Methodology 28, 169-181.
+    The columns are orthonormal. Bell and McCaffrey (2002), Survey Methodology 28, 169-181.
     """
     basis = np.hstack([tested, nuisance])
     leverages = np.sum(basis**2, axis=1)

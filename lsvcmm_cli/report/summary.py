@@ -37,6 +37,8 @@ PRESENCE_NOTE = (
     "Points are percentage points."
 )
 _KINDS = ("higher", "lower", "each in turn", "at no single time", "with no size", "with the baseline")
+# An interval that includes no change, and spans more than this, rests on a sample or two and is not worth telling.
+_WIDEST_TOLD = math.log(1000)
 # Up to this many taxa that move at least this share of the reads are always among the leading findings.
 _MAIN_EVENTS, MAIN_SHARE = 3, 0.05
 
@@ -122,9 +124,11 @@ class Summary:
 
     def where_present(self, window: Window) -> str:
         """What follows a finding of presence: 'where present, 3.1 times higher (1.2 to 8)'."""
-        if not window.of_presence or math.isnan(window.of_presence.where_present[0]):
+        if not window.of_presence:
             return ""
-        return f"where present, {size_words(*window.of_presence.where_present, is_ratio=True)}"
+        estimate, lower, upper = window.of_presence.where_present
+        says_much = lower * upper > 0 or upper - lower < _WIDEST_TOLD
+        return f"where present, {size_words(estimate, lower, upper, is_ratio=True)}" if says_much else ""
 
     def sentence(self, finding: Finding) -> str:
         if not finding.windows:

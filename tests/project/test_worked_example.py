@@ -33,7 +33,7 @@ def test_the_worked_example():
     np.testing.assert_allclose(row("Size factor, day 7"), size_factors, atol=0.51)
     np.testing.assert_allclose(row("Log-ratio, day 7"), logs, atol=0.051)
 
-    by_day = comparison.scores(normalization.channels(counts)).parts[0, :, :, 0]
+    by_day = comparison.scores(normalization.channels(counts)).parts[0, :2, :, 0]
     shown = np.array([row("Score, day 0"), row("Score, day 7")])
     np.testing.assert_allclose(shown, by_day[0] * np.linalg.norm(shown) / np.linalg.norm(by_day[0]), atol=0.07)
     by_window = np.array([[1, 0], [0, 1], [1, 1]]) @ by_day

@@ -20,7 +20,7 @@ def two_parts(contrasts: Contrasts, held: WherePresent, windows: Array, level: f
     thinning = contrasts.squares @ (chances * (1 - chances))
     share, variance = _contrast(contrasts.scores(chances)._replace(modelled=thinning), contrasts, windows)
     # Groups that part cleanly show no spread. So allow for one unit on each side that is like the other side.
-    margin = quantile * np.sqrt(variance + 2 * (2 * share / (df + 2)) ** 2)
+    margin = np.sqrt(quantile**2 * variance + 8 * (special.ndtri((1 - level) / 2) * share / (df + 2)) ** 2)
     log, variance = _contrast(contrasts.scores(held.values.T, chances), contrasts, windows)
     spread = quantile * np.sqrt(variance)
     return Sizes(share, share - margin, share + margin), Sizes(log, log - spread, log + spread)

@@ -10,6 +10,7 @@ Shapes: F features, n samples, p varying and q constant columns, d coefficients,
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from lsvcmm_cli.inference.effect import Effect
 from lsvcmm_cli.inference.reference.thinning import COMMON_QUANTILE, Thinned, Thinning
@@ -24,6 +25,9 @@ _STEPS = 5
 _SLOPE = 1.5
 # Where a smaller share of the samples hold the taxon, they say too little of an effect to take a whole step.
 _LEAST_PRESENCE = 0.02
+# A term is left alone below the first of these F ratios, and wholly removed past the second. An effect cannot leak
+# more evidence than it has, and thinning by mere noise would make the very distortion that this is to prevent.
+_NOISE, _CLEAR = 1.0, 3.0
 
 
 class OtherColumns(NamedTuple):
@@ -82,16 +86,31 @@ class Adjustment:
         """F x n: the share of each taxon's reads to keep, on top of that `thinning`. None if all are kept."""
         if not self.thins:
             return None
-        effects, gaps = np.zeros((2, *counts.shape))
+        thinned, gaps = thinning(counts), np.zeros(counts.shape)
+        weights = np.reshape([self._weight(columns, thinned.log) for columns, _ in self._terms], (-1, len(counts), 1))
+        effects = np.zeros((len(self._terms), *counts.shape))
         for step in range(_STEPS):
-            thinned = thinning(counts, np.exp(-self._excess(effects + gaps)) if step else None)
+            thinned = thinning(counts, np.exp(-self._excess(effects.sum(axis=0) + gaps))) if step else thinned
             coefficients = self._fit(thinned.log)
-            for columns, periods in self._terms:
-                left = self._part(coefficients, columns)
-                effects += left / self._slopes(left, thinned, np.eye(periods.max() + 1)[periods])[:, periods]
+            for (columns, periods), removed, weight in zip(self._terms, effects, weights, strict=True):
+                left = self._part(coefficients, columns) * (weight > 0)
+                removed += left / self._slopes(left, thinned, np.eye(periods.max() + 1)[periods])[:, periods]
             if self._has_gap:
                 gaps = _nearest_to_none(*self._gaps(coefficients, thinned, gaps))
-        return np.asarray(np.exp(-self._excess(effects + gaps)))
+        return np.asarray(np.exp(-self._excess(np.sum(weights * effects, axis=0) + gaps)))
+
+    def _weight(self, columns: Array, values: Array) -> Array:
+        """F: how much of a term's effect to remove, by its sum of squares over the sandwich's for noise."""
+        layout, model = self._layout, self._model
+        fitted = self._part(np.eye(model.layout.coefficients), columns - columns.mean(axis=0))
+        squares, axes = np.linalg.eigh(fitted @ fitted.T)
+        axes = (axes * np.sqrt(np.abs(squares)))[:, squares > 1e-9 * squares.max()]
+        coefficients, residuals = model.least_squares(layout.weighted(values))
+        members = sparse.csr_array((np.ones(layout.samples), (layout.units[layout.subject], np.arange(layout.samples))))
+        readers = model.layout.design @ (model.independent_inverse @ axes)
+        noise = sum(np.square(members @ (residuals * reader).T).sum(axis=0) for reader in readers.T) / model.residual_df
+        ratios = np.square(coefficients @ axes).sum(axis=1) / (noise * layout.samples + 1e-12)
+        return np.asarray(np.interp(ratios, [_NOISE, _CLEAR], [0, 1]))
 
     def _gaps(self, coefficients: Array, thinned: Thinned, removed: Array) -> list[Array]:
         """The standing gap (F x n) as the baseline shows it, and as all of time does."""

@@ -11,7 +11,7 @@ from lsvcmm_cli.report.community import verdicts
 from lsvcmm_cli.report.findings import Finding, Window
 from lsvcmm_cli.report.near_miss import near_miss_lines
 from lsvcmm_cli.report.reference import reference_lines, wide_shift_lines
-from lsvcmm_cli.report.summary import PRESENCE_NOTE, Summary
+from lsvcmm_cli.report.summary import Summary
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import FITTED
 from lsvcmm_cli.wording import visible, when_words
@@ -132,7 +132,7 @@ def _finding_lines(results: Results, summary: Summary) -> Iterator[str]:
         yield from ["", *against]
     if notes := [
         *[_JOINT] * any(own.windows for term in order if summary.is_joint(term) for own in summary.of_term(term)),
-        *[PRESENCE_NOTE] * any(window.of_presence for finding in shown for window in finding.windows),
+        *[summary.presence_note] * any(window.of_presence for finding in shown for window in finding.windows),
         *(f"[{word}] {text}" for word, text in summary.explanations(shown).items()),
         *summary.baseline_advice(),
     ]:

@@ -214,6 +214,8 @@ def _routes(view: View, most: int) -> list[str]:
     counts = tests["method"][~tests["term"].isin([*flipped, *view.summary.repeats])].value_counts()
     if view.results.run["unequal_groups"] and _is_pooled(view):
         counts["sign-flip"] = counts.get("sign-flip", 0)
+    if view.results.run["below_floor"]:
+        counts["moderated"] = counts.get("moderated", 0)
     exceptions = {
         "sign-flip": "Where a small group varied more than the rest, a sign-flip p-value was taken if it was the "
         "larger ({})",
@@ -275,10 +277,12 @@ def _window_weights(view: View) -> str:
     if not view.results.has_inverted_sizes:
         return learnt
     if view.results.has_families:
-        fixed = "fixed weights that favour a lasting difference, or even ones for a change"
+        fixed = "a further weight on all of time for any difference that is not a change"
         if len(even) == sum(effect["tested"] for effect in view.design["effects"]):
-            return fixed
-        return f"{learnt}, starting from {fixed}" + (f" (those alone for {', '.join(even)})" if even else "")
+            return f"even weights, and {fixed}"
+        return f"{learnt}, starting from even ones and {fixed}" + (
+            f" (none were learnt for {', '.join(even)})" if even else ""
+        )
     if len(even) == sum(effect["tested"] for effect in view.design["effects"]):
         return "even weights"
     return f"{learnt} and mixed equally with even ones" + f" (even ones alone for {', '.join(even)})" * bool(even)
@@ -311,7 +315,7 @@ def _findings(view: View) -> list[str]:
             "(Hodges and Lehmann 1963), "
             f"with a sandwich variance over {_sized_units(view)} and an allowance for the choice of window.",
             "Where a feature was absent from many samples, the difference in the share of samples that held it is "
-            "given instead, at equal sensitivity, with its fold change in those samples." * view.summary.tells_presence,
+            "given instead, with its fold change in those samples." * view.summary.tells_presence,
         ]
     if view.summary.gives_ratios:
         offset = ", with each sample's size, as measured by the typical taxon, as offset" * (

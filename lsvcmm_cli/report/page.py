@@ -23,7 +23,6 @@ from lsvcmm_cli.report.methods import methods_paragraph
 from lsvcmm_cli.report.near_miss import near_miss_lines
 from lsvcmm_cli.report.reference import reference_lines, wide_shift_lines
 from lsvcmm_cli.report.scales import ShareAxis, SizeAxis
-from lsvcmm_cli.report.summary import PRESENCE_NOTE
 from lsvcmm_cli.report.view import (
     GROUP_COLOURS,
     HIGHER_COLOURS,
@@ -85,7 +84,6 @@ def render_report(view: View, downloads: Sequence[str] = ()) -> str:
         wide_shift=list(wide_shift_lines(results, view.summary)),
         unsized=Counter(finding.unsized for finding in view.summary.findings if finding.unsized),
         against=[*near_miss_lines(results, view.summary), *reference_lines(results, view.summary)],
-        presence_note=PRESENCE_NOTE,
         has_shares=any(window.share_words for finding in view.summary.findings for window in finding.windows),
         methods=(paragraph := methods_paragraph(view)),
         references=references_in(paragraph),

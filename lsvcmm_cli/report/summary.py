@@ -32,10 +32,6 @@ CAVEATS = {
 _CLR_CAVEATS = {
     "baseline": "It moves with the typical taxon, not against it: the rise or fall of other taxa may explain it."
 }
-PRESENCE_NOTE = (
-    "How often a taxon is found is counted at equal sensitivity, as if both sides had been sequenced equally well. "
-    "Points are percentage points."
-)
 _KINDS = ("higher", "lower", "each in turn", "at no single time", "with no size", "with the baseline")
 # An interval that includes no change, and spans more than this, rests on a sample or two and is not worth telling.
 _WIDEST_TOLD = math.log(1000)
@@ -90,6 +86,15 @@ class Summary:
     @property
     def tells_presence(self) -> bool:
         return any(window.of_presence for finding in self._ranked for window in finding.windows)
+
+    @property
+    def presence_note(self) -> str:
+        if self._settings.get("equalize-depth") == "off":
+            return "How often a taxon is found is not adjusted for depth. Points are percentage points."
+        return (
+            "How often a taxon is found is counted at equal sensitivity, as if both sides had been sequenced equally "
+            "well. Points are percentage points."
+        )
 
     def of_term(self, term: str) -> list[Finding]:
         return [finding for finding in self._ranked if finding.term == term]

@@ -11,7 +11,7 @@ import pandas as pd
 
 from lsvcmm_cli.analysis.estimates import Estimates, Finding, FoldChange
 from lsvcmm_cli.analysis.runner import Analysis
-from lsvcmm_cli.analysis.testing import judged_within
+from lsvcmm_cli.analysis.testing import goes_below_floor, judged_within
 from lsvcmm_cli.inference.bands import Band
 from lsvcmm_cli.inference.effect import nearest_grid_time
 from lsvcmm_cli.inference.significance.comparison import Route
@@ -62,6 +62,7 @@ def assemble(inputs: Inputs, analysis: Analysis, log: Log) -> Results:
             "resampling": _resampling(analysis),
             "adjusted": [each.effect.name for each in analysis.normalizations if each.thins_other_terms],
             "presence": [each.effect.name for each in analysis.normalizations if each.scores_presence],
+            "below_floor": [each.effect.name for each in analysis.comparisons if goes_below_floor(study, each)],
             "even_weights": [each.effect.name for each in analysis.comparisons if not learns_weights(each.scheme)],
             "unequal_groups": [each.effect.name for each in analysis.comparisons if spreads_may_matter(each.scheme)],
         },

@@ -1,5 +1,7 @@
 """Findings of how often a taxon is found, against independent calculations and planted truths."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import QUICK, counts, fit, sample_sheet
@@ -102,6 +104,13 @@ def test_the_sentence_leads_with_presence_and_quotes_no_fold_change_that_counts_
 )
 def test_presence_in_words(numbers, sides, words):
     assert presence_words(*numbers, sides) == words
+
+
+def test_an_outer_window_that_is_the_whole_study_is_left_out_of_the_sentence():
+    results = fit(carried(1.0, 3.0 * IN_B * METADATA["time"].between(1, 2).to_numpy(), taxa=3), METADATA, **QUICK)
+    for outer, is_told in (((0, 3), True), ((0, 4), False)):
+        findings = results.findings.assign(earliest_start=outer[0], latest_end=outer[1])
+        assert ("(at most" in "\n".join(result_lines(replace(results, findings=findings)))) == is_told
 
 
 def test_values_that_are_not_reads_have_no_presence():

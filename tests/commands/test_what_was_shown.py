@@ -19,8 +19,8 @@ def printed(results):
 
 @pytest.fixture(scope="module")
 def swinging():
-    """Three of the subjects have a baseline. F0000 is 1 above it at times 1 and 2, and 1 below it at 3 and 4."""
-    metadata = sample_sheet((30,)).query("time > 0 or subject < 'M003'")
+    """Two of the subjects have a baseline. F0000 is 1 above it at times 1 and 2, and 1 below it at 3 and 4."""
+    metadata = sample_sheet((30,)).query("time > 0 or subject < 'M002'")
     return counts(
         metadata, 20, np.outer(np.arange(20) == 0, np.array([0, 1, 1, -1, -1])[metadata["time"]]), 6
     ), metadata

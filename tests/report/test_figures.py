@@ -76,7 +76,7 @@ def test_plot_draws_the_findings_on_either_scale(lsvcmm, example_results, tmp_pa
     }
     words = texts(tmp_path / "out/Otu0022_diagnosis_T.SCC_relative.svg")
     assert {"relative abundance", "0", "window"} <= words
-    assert any(text.startswith("SCC vs ED/CIS, among WT: ") and "times lower" in text for text in words)
+    assert any(text.startswith("SCC vs ED/CIS, among WT: found in ") and "points fewer" in text for text in words)
 
 
 def test_a_repeated_term_is_drawn_only_on_request(lsvcmm, tmp_path):

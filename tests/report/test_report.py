@@ -197,7 +197,7 @@ def test_the_toggle_shows_relative_abundance_with_its_zeros(reported):
     table.iloc[0] *= (1 - late_in(metadata)).astype(int)
     page = reported(fit(table, metadata))
     assert [column(page, 5)[0].split(" → ")[1], column(page, 7)[0]] == ["0%", "absent"]
-    assert column(page, 3)[0].startswith("at least")
+    assert column(page, 3)[0].startswith("found in 0% of samples against")
     assert "only a bound" in page.inner_text("#detail .caveat")
     chart = page.locator("#detail svg").first
     page.check("#scale input[value=model]")

@@ -86,7 +86,8 @@ def _log_posteriors(evidence: Evidence, bins: Bins) -> Array:
     """2 x windows: of a rise and of a fall in each window, against no effect, over all strengths."""
     is_seen, shared = evidence.precision > 0, evidence.correlation
     # Directions x strengths x bins.
-    z = np.array([evidence.z, -evidence.z])[:, None]
+    # Past _TURN on the other side, a z-score is an effect of its own, and no sign of the units' usual levels.
+    z = np.maximum(np.array([evidence.z, -evidence.z]), -_TURN)[:, None]
     means = _STRENGTHS * np.sqrt(evidence.precision)
 
     def terms(residuals: Array, variances: Array) -> Array:

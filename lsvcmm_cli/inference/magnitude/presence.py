@@ -15,7 +15,8 @@ from lsvcmm_cli.model.layout import Array
 
 def two_parts(contrasts: Contrasts, held: WherePresent, windows: Array, level: float) -> tuple[Sizes, Sizes]:
     """The difference in the share of samples that hold it, and the log fold change there. `held` is F x m."""
-    chances, df = held.weights.T, contrasts.degrees_of_freedom(windows)
+    # Rounded, so that a taxon that is always there differs by exactly nothing.
+    chances, df = held.weights.T.round(7), contrasts.degrees_of_freedom(windows)
     quantile = -special.stdtrit(df, (1 - level) / 2)
     thinning = contrasts.squares @ (chances * (1 - chances))
     share, variance = _contrast(contrasts.scores(chances)._replace(modelled=thinning), contrasts, windows)
@@ -23,7 +24,7 @@ def two_parts(contrasts: Contrasts, held: WherePresent, windows: Array, level: f
     margin = np.sqrt(quantile**2 * variance + 8 * (special.ndtri((1 - level) / 2) * share / (df + 2)) ** 2)
     log, variance = _contrast(contrasts.scores(held.values.T, chances), contrasts, windows)
     spread = quantile * np.sqrt(variance)
-    return Sizes(share, share - margin, share + margin), Sizes(log, log - spread, log + spread)
+    return Sizes(*np.round([share, share - margin, share + margin], 9) + 0.0), Sizes(log, log - spread, log + spread)
 
 
 def _contrast(scores: BinScores, contrasts: Contrasts, windows: Array) -> tuple[Array, Array]:

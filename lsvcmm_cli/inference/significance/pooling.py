@@ -73,7 +73,8 @@ class WindowWeights:
         scheme, self._panel, chunks = comparison.scheme, panel, iter(of_panel)
         self._tested, first = scheme.resampling.observed.tested, next(chunks)
         prior, even = _shares_beforehand(comparison.bins, list(map(type, first)))
-        self._prior = np.trim_zeros(prior.ravel(), "b")
+        # That differences last was measured on tables of taxa, and not on a lone series such as a diversity.
+        self._prior = np.trim_zeros((prior if len(panel) > 1 else even).ravel(), "b")
         self._even = even.ravel()[: len(self._prior)]
         self._learns, used = learns_weights(scheme), len(self._prior)
         if not self._learns:

@@ -236,10 +236,7 @@ def invert(profile: Profile, windows: Array, tried: Statistic, df: Array, level:
 
 
 def _excess(t: Array) -> Array:
-    """What a normal t with that mean gains, on average, by having to pass _FINDING_T; but at most half of it.
-
-    Ghosh, Zou and Wright (2008), American Journal of Human Genetics 82, 1064-1074, treat this winner's curse.
-    """
+    """What a normal t with that mean gains, on average, by having to pass _FINDING_T; but at most half of it."""
     return np.asarray(np.minimum(np.sqrt(2 / np.pi) / special.erfcx((_FINDING_T - t) / np.sqrt(2)), t / 2))
 
 

@@ -105,7 +105,7 @@ def run(pool, arguments):
     if not (folder := arguments.studies).is_dir():
         return print(f"Not measured, labels: there is no {folder}. Give the studies with --studies.", file=sys.stderr)
     every = list(comparisons(folder, arguments.more_studies))
-    methods = [*IN_PYTHON, *filter(rivals.is_installed, rivals.R_PEERS)]
+    methods = [*IN_PYTHON, *(peer for peer, package in rivals.R_PEERS.items() if rivals.has_r_package(package))]
 
     def scores(score, method, beds):
         return list(pool.map(score, [(method, bed, arguments.peer_cache) for bed in beds]))

@@ -36,8 +36,8 @@ def on_log_shares(bed):
 
 
 @cache
-def is_installed(peer):
-    command = ["Rscript", "-e", f"loadNamespace('{R_PEERS[peer]}')"]
+def has_r_package(package):
+    command = ["Rscript", "-e", f"loadNamespace('{package}')"]
     return bool(shutil.which("Rscript")) and subprocess.run(command, capture_output=True).returncode == 0
 
 

@@ -4,7 +4,6 @@ import functools
 import io
 import os
 import re
-import shutil
 import subprocess
 import sys
 import tarfile
@@ -14,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from rivals import has_r_package
 from speed_inputs import dense_tsv, for_r, random_tree, simulated, sparse_biom
 from tables import ROOT
 
@@ -98,8 +98,7 @@ class Bench:
 
     def in_r(self, package, script, argument, features, column="vendor"):
         """A script that prints its seconds per OTU is scaled from them to the whole study."""
-        probe = ["Rscript", "-e", f"library({package})"]
-        if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        if not has_r_package(package):
             raise Unavailable(f"the R package {package} is not installed.")
         total = for_r(*self.tomkovich()[:2], column, features, path := self.cache / f"for_r_{column}_{features}.tsv")
 

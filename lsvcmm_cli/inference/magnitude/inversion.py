@@ -24,7 +24,7 @@ _FIRST_TRIALS = (0.0, 0.5, 1.2)
 # A ratio of 7·10¹⁰, beyond any sequencing depth.
 _LARGEST_TRIAL = 25
 # Findings begin at about this t, as the best of many windows and features. One near it owes much to chance.
-_FINDING_T = 3.5
+_FINDING_T = 3.9
 _HALF_READ = 0.5
 # Of plain values, as a share of their range. Without it, groups with no spread at all would have an infinite t.
 _PRECISION = 1e-7

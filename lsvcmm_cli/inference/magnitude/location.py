@@ -26,7 +26,7 @@ _INCLUSION = 0.7
 # The z-score that a stretch of the opposite direction needs, being the best of dozens.
 _TURN = 3.3
 # Real differences mostly last, so a window is this much likelier beforehand for each end of the study that it reaches.
-_LASTING_ODDS = 3.0
+_END_ODDS = 3.0
 # Each bin keeps a tenth of its variance to itself, so that two alike do not count as certain.
 _LARGEST_CORRELATION = 0.9
 
@@ -107,7 +107,7 @@ def _log_posteriors(evidence: Evidence, bins: Bins) -> Array:
     null = terms(z, np.full((1, bins.count), 1 - shared)).sum(axis=-1, keepdims=True)
     by_window = outside.sum(axis=-1, keepdims=True) + (inside - outside) @ bins.windows.T
     first, last = bins.ends
-    prior = np.log(_LASTING_ODDS) * np.add(first == first.min(), last == last.max(), dtype=float)
+    prior = np.log(_END_ODDS) * np.add(first == first.min(), last == last.max(), dtype=float)
     return np.asarray(special.logsumexp(log_likelihood(*by_window) - log_likelihood(*null), axis=1) + prior)
 
 

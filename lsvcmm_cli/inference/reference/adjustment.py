@@ -7,6 +7,7 @@ estimated as the thinning at which its coefficient vanishes, as in Hodges and Le
 Shapes: F features, n samples, p varying and q constant columns, d coefficients, S grid times, k tested columns.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +66,7 @@ class Adjustment:
         # Each term's columns, and the periods that take their own steps: the bins, or all of time for a constant term.
         varying = layout.varying.shape[1]
         self._terms = [(columns * marks @ recoding, bins * marks[:varying].any()) for marks in others.thinned]
+        self._axes = [self._axes_of(columns) for columns, _ in self._terms]
         self._has_gap = effect.since is not None and not effect.is_level
         # A level's own course must stay as it is, so all of its times come down alike.
         strata = bins * (bool(self._terms) and not effect.is_level)
@@ -87,7 +89,7 @@ class Adjustment:
         if not self.thins:
             return None
         thinned, gaps = thinning(counts), np.zeros(counts.shape)
-        weights = np.reshape([self._weight(columns, thinned.log) for columns, _ in self._terms], (-1, len(counts), 1))
+        weights = np.reshape(list(self._weights(thinned.log)) if self._terms else [], (-1, len(counts), 1))
         effects = np.zeros((len(self._terms), *counts.shape))
         for step in range(_STEPS):
             thinned = thinning(counts, np.exp(-self._excess(effects.sum(axis=0) + gaps))) if step else thinned
@@ -99,18 +101,23 @@ class Adjustment:
                 gaps = _nearest_to_none(*self._gaps(coefficients, thinned, gaps))
         return np.asarray(np.exp(-self._excess(np.sum(weights * effects, axis=0) + gaps)))
 
-    def _weight(self, columns: Array, values: Array) -> Array:
-        """F: how much of a term's effect to remove, by its sum of squares over the sandwich's for noise."""
-        layout, model = self._layout, self._model
-        fitted = self._part(np.eye(model.layout.coefficients), columns - columns.mean(axis=0))
+    def _axes_of(self, columns: Array) -> tuple[Array, Array]:
+        """The matrices that give a term's sum of squares from the coefficients (d x r), and from the values (r x n)."""
+        fitted = self._part(np.eye(self._model.layout.coefficients), columns - columns.mean(axis=0))
         squares, axes = np.linalg.eigh(fitted @ fitted.T)
         axes = (axes * np.sqrt(np.abs(squares)))[:, squares > 1e-9 * squares.max()]
-        coefficients, residuals = model.least_squares(layout.weighted(values))
+        return axes, (self._model.layout.design @ (self._model.independent_inverse @ axes)).T
+
+    def _weights(self, values: Array) -> Iterator[Array]:
+        """F for each term: how much of its effect to remove, by its sum of squares over the sandwich's for noise."""
+        layout, (coefficients, residuals) = self._layout, self._model.least_squares(self._layout.weighted(values))
         members = sparse.csr_array((np.ones(layout.samples), (layout.units[layout.subject], np.arange(layout.samples))))
-        readers = model.layout.design @ (model.independent_inverse @ axes)
-        noise = sum(np.square(members @ (residuals * reader).T).sum(axis=0) for reader in readers.T) / model.residual_df
-        ratios = np.square(coefficients @ axes).sum(axis=1) / (noise * layout.samples + 1e-12)
-        return np.asarray(np.interp(ratios, [_NOISE, _CLEAR], [0, 1]))
+        for axes, readers in self._axes:
+            noise = (
+                sum(np.square(members @ (residuals * row).T).sum(axis=0) for row in readers) / self._model.residual_df
+            )
+            ratios = np.square(coefficients @ axes).sum(axis=1) / (noise * layout.samples + 1e-12)
+            yield np.interp(ratios, [_NOISE, _CLEAR], [0, 1])
 
     def _gaps(self, coefficients: Array, thinned: Thinned, removed: Array) -> list[Array]:
         """The standing gap (F x n) as the baseline shows it, and as all of time does."""

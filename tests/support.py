@@ -11,8 +11,9 @@ import pytest
 
 import lsvcmm_cli
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.config import settings_from
-from lsvcmm_cli.pipeline import plan
+from lsvcmm_cli.options.resolve import resolve
+from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.pipeline import prepare
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
@@ -76,9 +77,17 @@ def fit(table, metadata, formula="~ group", **options):
     return lsvcmm_cli.fit(table, metadata, formula, **{"transform": "clr" if is_counts else "none", **options})
 
 
+def plan_of(**options):
+    return resolve(Settings(**options))
+
+
+def prepared_run(table, metadata, formula="~ group", **options):
+    return prepare(table, metadata, Settings(formula, **options), Log())
+
+
 def prepared(table, metadata, formula="~ group", **options):
     """The study and the log, without fitting."""
-    ready = plan(table, metadata, settings_from(None, {"formula": formula, **options}), Log())
+    ready = prepared_run(table, metadata, formula, **options)
     return ready.study, ready.log
 
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from lsvcmm_cli.analysis.procedures import Procedure
 from lsvcmm_cli.study.response.features import PANEL_SIZE
 from lsvcmm_cli.study.study import Study
 
@@ -19,16 +20,15 @@ class Cost(NamedTuple):
         return f"{float(f'{self.seconds / length:.1g}'):,.0f} {unit} and {max(self.megabytes / 1000, 0.3):.1f} GB"
 
 
-def estimate_cost(study: Study, threads: int) -> Cost:
-    settings, samples, coefficients = study.settings, study.layout.samples, study.layout.coefficients
-    features = len(study.kept) / (settings.shard[1] if settings.shard else 1)
-    tests = len(study.tested) * (settings.inference not in ("bootstrap", "none"))
+def estimate_cost(study: Study, procedure: Procedure, threads: int, shards: int) -> Cost:
+    samples, coefficients = study.layout.samples, study.layout.coefficients
+    features = len(study.kept) / shards
+    tests = len(study.tested) * procedure.scores_features
     pass_over_data = 6e-4 + 3.5e-7 * samples
     fitting, testing = pass_over_data + 1.2e-8 * coefficients**3, tests * (pass_over_data + 4e-10 * coefficients**3)
-    each = (fitting + testing) * (1.5 if settings.family == "tweedie" else 1)
-    if settings.inference == "bootstrap":
-        refit = 1e-4 + 1e-8 * samples * coefficients if settings.family == "tweedie" else 8e-6 + 7e-9 * coefficients**2
-        each += settings.bootstrap_resamples * refit
+    each = (fitting + testing) * (1.5 if study.scale.fits_counts else 1)
+    refit = 1e-4 + 1e-8 * samples * coefficients if study.scale.fits_counts else 8e-6 + 7e-9 * coefficients**2
+    each += procedure.refits * refit
     setting_up = 4e-9 * coefficients**3 * (1 + tests) + min(len(study.kept), PANEL_SIZE) * testing / 2
     design = 8 * samples * coefficients * (50 + 3 * tests) + min(3e5 * study.layout.subjects, 1.6e8)
     output = features * (8 * samples + 400 * sum(map(len, study.estimable.values())))

@@ -39,7 +39,7 @@ class Course:
         # The first and the last time that a change is measured from.
         self.origin = (baseline.min(), baseline.max()) if len(baseline) else (np.nan, np.nan)
         if stretch and len(baseline):
-            when = study.timeline.when(baseline.min(), baseline.max(), str(study.settings.time))
+            when = study.timeline.when(baseline.min(), baseline.max())
             self.words = comparison_words(
                 replace(effect, words=change_words(f"from {when}", effect.curve_words)), groups
             )

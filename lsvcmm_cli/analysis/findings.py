@@ -15,6 +15,7 @@ from lsvcmm_cli.inference.magnitude.location import Span
 from lsvcmm_cli.inference.significance.comparison import Comparison
 from lsvcmm_cli.inference.significance.multiplicity import family_qvalues, passes
 from lsvcmm_cli.model.layout import Array
+from lsvcmm_cli.options.plan import InferencePlan
 from lsvcmm_cli.study.design.effects import pair_effect, pairs_within
 from lsvcmm_cli.study.study import Study
 
@@ -40,10 +41,17 @@ class Describer:
         normalizations: list[Normalization],
         features: Array,
         estimates: Estimates,
+        plan: InferencePlan,
+        *,
+        is_shard: bool = False,
     ) -> None:
         self._study, self._comparisons, self._normalizations = study, comparisons, normalizations
-        self._features, self._estimates = features, estimates
-        self._passes = _may_be_findings(study, estimates.pvalues)
+        self._features, self._estimates, self._plan = features, estimates, plan
+        # A q-value is never below its p-value, so a shard describes every feature whose p-value passes. So does a whole
+        # run that keeps every curve, since a finding's window weighs the channels of its curve.
+        self._passes = passes(
+            estimates.pvalues if is_shard or plan.sizes_for_all else _qvalues(study, estimates.pvalues), plan.fdr
+        )
         self._sizers: dict[tuple[int, tuple[float, ...] | None], Sizer] = {}
         self._lock = threading.Lock()
 
@@ -53,7 +61,7 @@ class Describer:
     def _jobs_of(self, test: int) -> Iterator[Job]:
         effect, rows = self._comparisons[test].effect, np.flatnonzero(self._passes[:, test])
         if not effect.is_joint:
-            if self._study.settings.sizes == "all":
+            if self._plan.sizes_for_all:
                 rows = np.flatnonzero(np.isfinite(self._estimates.pvalues[:, test]))
             yield from (Job(test, chunk) for chunk in _chunks(rows, effect.compared))
         elif len(rows):
@@ -88,7 +96,7 @@ class Describer:
         # The origin's bins become one. Nothing says when the change began or ended, so the outer window is open.
         merged = origin[1] - origin[0]
         span = Span(first - merged, last - merged, origin[0] + 1, len(samples) - 1 - merged)
-        sizer = Sizer(self._study, sizer.effect, sizer.normalization, comparison.within, origin)
+        sizer = Sizer(self._study, sizer.effect, sizer.normalization, comparison.within, self._plan.level, origin)
         return next((found for found in sizer.findings_in(features, span) if found.is_sure), None)
 
     def _widest_pairs(self, test: int, rows: Array, pairs: Array) -> Array:
@@ -105,8 +113,8 @@ class Describer:
                 effect = comparison.effect
                 if job.pair is not None:
                     effect = pair_effect(self._study.design, effect, np.array(job.pair))
-                    normalization = Normalization(self._study, effect, normalization.stable)
-                self._sizers[key] = Sizer(self._study, effect, normalization, comparison.within)
+                    normalization = normalization.of_effect(effect)
+                self._sizers[key] = Sizer(self._study, effect, normalization, comparison.within, self._plan.level)
             return self._sizers[key]
 
     def _band_sides(self, job: Job) -> Array | None:
@@ -117,16 +125,12 @@ class Describer:
         return np.asarray((band.lower > 0).astype(int) - (band.upper < 0))
 
 
-def _may_be_findings(study: Study, pvalues: Array) -> Array:
-    """A q-value is never below its p-value, so a shard describes every feature whose p-value passes.
-
-    So does a whole run that keeps every curve, since a finding's window weighs the channels of its curve.
-    """
-    if pvalues.size and not study.settings.shard and study.settings.sizes != "all":
-        names = [effect.name for effect in study.tested]
-        originals = [names.index(effect.repeats or effect.name) for effect in study.tested]
-        pvalues = family_qvalues(pvalues, [effect.family for effect in study.tested], originals)
-    return passes(pvalues, study.settings.fdr)
+def _qvalues(study: Study, pvalues: Array) -> Array:
+    if not pvalues.size:
+        return pvalues
+    names = [effect.name for effect in study.tested]
+    originals = [names.index(effect.repeats or effect.name) for effect in study.tested]
+    return family_qvalues(pvalues, [effect.family for effect in study.tested], originals)
 
 
 def _chunks(rows: Array, samples: Array) -> list[Array]:

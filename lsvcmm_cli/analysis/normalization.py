@@ -2,18 +2,22 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from lsvcmm_cli.analysis.other_terms import other_columns
 from lsvcmm_cli.inference.effect import Effect
 from lsvcmm_cli.inference.reference.adjustment import Adjustment
-from lsvcmm_cli.inference.reference.log_ratios import Scale
+from lsvcmm_cli.inference.reference.log_ratios import Channels, Scale
 from lsvcmm_cli.inference.reference.size_factors import equalizing_retentions, log_size_factors_of
 from lsvcmm_cli.inference.significance.channels import AllSamples, Channel, Reads
 from lsvcmm_cli.inference.windows import effect_bins
 from lsvcmm_cli.model.layout import Array
-from lsvcmm_cli.options.settings import CLR
+from lsvcmm_cli.options.plan import (
+    CLR,
+    InferencePlan,
+)
 from lsvcmm_cli.study.description import effect_cells, effect_groups
 from lsvcmm_cli.study.study import Study
 
@@ -25,23 +29,30 @@ _FEWEST_SAMPLES = (3, 5)
 
 
 class Normalization:
-    """One effect's view of the counts, which are F x n and in the table's units. `stable` lists its reference taxa."""
+    """One effect's view of the counts, which are F x n and in the table's units. `stable` lists its reference taxa.
 
-    def __init__(self, study: Study, effect: Effect, stable: Array | None = None) -> None:
-        self._study, self.effect, self.stable = study, effect, stable
+    This is the default: log-ratios to a size factor, at equal sensitivity. Without `more_channels` a test scores the
+    first channel alone.
+    """
+
+    def __init__(
+        self, study: Study, effect: Effect, stable: Array | None = None, *, more_channels: bool = True
+    ) -> None:
+        self._study, self.effect, self.stable, self._more_channels = study, effect, stable, more_channels
+
+    def of_effect(self, effect: Effect) -> Self:
+        """The same view for another effect."""
+        return type(self)(self._study, effect, self.stable, more_channels=self._more_channels)
 
     def channels(self, counts: Array) -> list[Channel]:
-        """What the test scores. Under `--relative-to clr`, the curves' own response comes first."""
-        study, response = self._study, self._study.response
-        scored = 3 if self.scores_presence else 2
-        if study.reference not in (CLR, None):
-            scale = self._separate_scale if study.settings.test == "separate" else self.scale
-            return list(scale.channels(self.values(counts))[: scored if study.settings.has_more_channels else 1])
-        log_ratios = AllSamples(response.transformed(counts), tolerance=_ONE_READ * response.is_equalized)
-        reads = [Reads(counts / study.kept.read, response.log_exposures)] if response.fits_counts else []
-        if study.reference == CLR and study.settings.has_more_channels:
-            return [*reads, log_ratios, *self.scale.channels(self.values(counts))[1:scored]]
-        return [*reads] or [log_ratios]
+        """What the test scores."""
+        channels = self.scale.channels(self.values(counts))
+        return [channels.all_samples, *self._further(channels)]
+
+    def _further(self, channels: Channels) -> list[Channel]:
+        if self.scores_presence:
+            return [channels.where_present, channels.presence]
+        return [channels.where_present] if self._more_channels else []
 
     def channels_of(self, features: Array) -> Iterator[list[Channel]]:
         """A few features at a time."""
@@ -52,17 +63,17 @@ class Normalization:
     def values(self, counts: Array) -> Array:
         """What effect sizes are made from: whole reads, or else the response."""
         study = self._study
-        return np.rint(counts / study.kept.read) if study.settings.counts_reads else study.response.of(counts)
+        return np.rint(counts / study.kept.read) if study.scale.counts_reads else study.response.of(counts)
 
     @property
     def scores_presence(self) -> bool:
         """Not within subjects, as in a change: there it found hardly more, and dilutes the other channels."""
         is_between = self.effect.since is None and not self.effect.within_subjects
-        return is_between and self._study.reference is not None and self._study.settings.has_more_channels
+        return is_between and self._study.reference is not None and self._more_channels
 
     @property
     def thins_other_terms(self) -> bool:
-        return self._study.settings.counts_reads and self._adjustment.thins
+        return self._study.scale.counts_reads and self._adjustment.thins
 
     @cached_property
     def scale(self) -> Scale:
@@ -74,20 +85,13 @@ class Normalization:
             if (retentions := scale.further_retentions(np.rint(reads))) is not None:
                 assert study.kept.depths is not None
                 scale = self._scale(log_size_factors_of(reads * retentions, study.kept.depths) + study.response.offsets)
-        is_of_clr = study.reference == CLR and study.settings.baseline == "mean"
-        if (taxa := study.kept.common_panel if is_of_clr else self.stable) is None:
+        if (taxa := self._centring_taxa()) is None:
             return scale
         return scale.centred_on(self.values(study.kept.counts[taxa]), study.response.offsets)
 
-    @cached_property
-    def _separate_scale(self) -> Scale:
-        """As released, so that `--test separate` keeps its p-values: the groups are matched, and nothing else."""
-        study, logs = self._study, self._log_size_factors()
-        groups, bins = effect_groups(study, self.effect).codes, effect_bins(study.layout, self.effect).of_sample
-        if self.effect.since is not None:
-            groups, bins = np.where(groups < 0, -1, groups * (bins.max() + 1) + bins), 0 * bins
-        equalizes = study.settings.equalize_depth != "off"
-        return Scale(logs, equalizing_retentions(logs, bins, groups) * equalizes, study.kept.detection_limit)
+    def _centring_taxa(self) -> Array | None:
+        """The taxa whose mean the second channel is centred on."""
+        return self.stable
 
     def _scale(self, logs: Array) -> Scale:
         return Scale(logs, self._log_retentions(logs), self._study.kept.detection_limit, self._adjustment)
@@ -102,14 +106,12 @@ class Normalization:
         study, response = self._study, self._study.response
         if self.stable is not None:
             return np.asarray(stable_log_size_factors(study, self.stable) + response.offsets)
-        if study.reference == CLR and response.log_ratios and not response.fits_counts:
-            return np.asarray(response.log_ratios.log_size_factors + response.offsets)
         return response.log_exposures
 
     def _log_retentions(self, log_size_factors: Array) -> Array:
         """The groups are matched in each bin of time, given the other terms. A group's own change matches its bins."""
         study, effect = self._study, self.effect
-        if study.settings.equalize_depth == "off":
+        if not study.scale.equalizes:
             return np.zeros(len(log_size_factors))
         cells, bins = effect_cells(study, effect), effect_bins(study.layout, effect).of_sample
         of_others, thinned = self._adjustment.of_size_factors(log_size_factors)
@@ -118,6 +120,64 @@ class Normalization:
             return np.asarray(thinned + equalizing_retentions(logs, bins, cells))
         fewest = int(np.clip(np.bincount(bins[cells >= 0]).max() // 4, *_FEWEST_SAMPLES))
         return np.asarray(thinned + equalizing_retentions(logs, cells, np.where(cells < 0, -1, bins), fewest))
+
+
+class GroupsMatched(Normalization):
+    """As released, so that `--test separate` keeps its p-values: the groups are matched, and nothing else."""
+
+    def channels(self, counts: Array) -> list[Channel]:
+        return [self._matched.channels(self.values(counts)).all_samples]
+
+    @cached_property
+    def _matched(self) -> Scale:
+        study, logs = self._study, self._log_size_factors()
+        groups, bins = effect_groups(study, self.effect).codes, effect_bins(study.layout, self.effect).of_sample
+        if self.effect.since is not None:
+            groups, bins = np.where(groups < 0, -1, groups * (bins.max() + 1) + bins), 0 * bins
+        return Scale(
+            logs, equalizing_retentions(logs, bins, groups) * study.scale.equalizes, study.kept.detection_limit
+        )
+
+
+class OfResponse(Normalization):
+    """For values that are no parts of a whole. The test scores what the curves are fitted to."""
+
+    def channels(self, counts: Array) -> list[Channel]:
+        response = self._study.response
+        if response.fits_counts:
+            return [Reads(counts / self._study.kept.read, response.log_exposures)]
+        return [self._transformed(counts)]
+
+    def _transformed(self, counts: Array) -> AllSamples:
+        response = self._study.response
+        return AllSamples(response.transformed(counts), tolerance=_ONE_READ * response.is_equalized)
+
+
+class OfClr(OfResponse):
+    """`--relative-to clr`: the curves' own response comes first, and the size factor is the CLR's centre."""
+
+    def channels(self, counts: Array) -> list[Channel]:
+        channels = super().channels(counts)
+        if not self._more_channels:
+            return channels
+        if self._study.response.fits_counts:
+            channels.append(self._transformed(counts))
+        return [*channels, *self._further(self.scale.channels(self.values(counts)))]
+
+    def _centring_taxa(self) -> Array | None:
+        return None if self._study.scale.centres_on_typical else self._study.kept.common_panel
+
+    def _log_size_factors(self) -> Array:
+        response = self._study.response
+        if response.log_ratios and not response.fits_counts:
+            return np.asarray(response.log_ratios.log_size_factors + response.offsets)
+        return response.log_exposures
+
+
+def normalization_of(study: Study, effect: Effect, stable: Array | None, plan: InferencePlan) -> Normalization:
+    usual = Normalization if plan.pools else GroupsMatched
+    kind = {None: OfResponse, CLR: OfClr}.get(study.reference, usual)
+    return kind(study, effect, stable, more_channels=plan.has_more_channels)
 
 
 def stable_log_size_factors(study: Study, stable: Array) -> Array:

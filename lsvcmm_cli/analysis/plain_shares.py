@@ -14,7 +14,7 @@ from lsvcmm_cli.study.study import Study
 
 class PlainShares:
     def __init__(self, study: Study, effect: Effect, rows: Rows, bins: int) -> None:
-        self._has_reads = study.settings.gives_ratios
+        self._has_reads = study.scale.gives_ratios
         self._depths = np.nan if study.kept.depths is None else study.kept.depths[rows.sample]
         sides = np.where(rows.is_baseline, -1 if effect.is_level else 0, effect_sides(study, effect)[rows.sample])
         in_bin = rows.bin == np.arange(bins)[:, None]

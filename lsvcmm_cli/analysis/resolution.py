@@ -1,18 +1,14 @@
-"""How small p-values need to get for a discovery, and whether they can."""
+"""How small p-values need to get for a discovery, and so how many resamples a test may take."""
 
 import math
-from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from lsvcmm_cli.analysis.screening import fittable
-from lsvcmm_cli.analysis.testing import MODERATED_PANEL, EffectTest, goes_below_floor, moderated_test
-from lsvcmm_cli.errors import listing
-from lsvcmm_cli.inference.effect import Effect
+from lsvcmm_cli.analysis.testing import EffectTest
 from lsvcmm_cli.inference.significance.comparison import Comparison
 from lsvcmm_cli.inference.significance.resampling import BATCH
-from lsvcmm_cli.log import WarningRecord
-from lsvcmm_cli.study.description import message_words
+from lsvcmm_cli.options.plan import InferencePlan
 from lsvcmm_cli.study.study import Study
 
 USUAL_PERMUTATIONS = 10 * BATCH - 1
@@ -24,24 +20,18 @@ _FEATURES_PER_PROBED = 12
 _MARGIN, _MOST_PERMUTATIONS = 1.5, 2_000_000
 
 
-def needs_probe(study: Study, comparison: Comparison) -> bool:
+def needs_probe(comparison: Comparison, tests_together: int) -> bool:
     """Whether to learn first, from a sample of the features, how common strong effects are.
 
     k tests at the smallest p-value pass the FDR threshold with k times fewer permutations than a lone one. That
     keeps the work in proportion to the table, and each shard can find the same k by itself.
     """
-    is_open = study.settings.permutes and not (study.settings.resamples or comparison.scheme.resampling.enumerated)
-    return is_open and _tests_together(study, comparison.effect) > _PROBE_ABOVE
+    return not comparison.scheme.resampling.enumerated and tests_together > _PROBE_ABOVE
 
 
 def probe_features(study: Study) -> np.ndarray:
     count = len(study.kept)
     return study.kept.panel() if count > _PROBE_ABOVE else study.kept.panel(count // _FEATURES_PER_PROBED, count // 2)
-
-
-def _tests_together(study: Study, effect: Effect) -> int:
-    """The separate test keeps its released p-values, and so its resamples know of no families."""
-    return len(study.kept) if study.settings.test == "separate" else study.tests_in_family(effect)
 
 
 def count_strong(study: Study, tests: list[EffectTest], features: np.ndarray) -> np.ndarray:
@@ -54,67 +44,11 @@ def count_strong(study: Study, tests: list[EffectTest], features: np.ndarray) ->
     )
 
 
-def permutation_limit(study: Study, comparison: Comparison, strong: Mapping[Effect, int]) -> int:
-    """`strong` has the probe's counts."""
-    if study.settings.resamples:
-        return study.settings.resamples
+def permutation_limit(comparison: Comparison, plan: InferencePlan, tests_together: int, strong: int = 0) -> int:
+    """The most resamples that one feature may take. `strong` is the probe's count."""
+    if plan.resamples:
+        return plan.resamples
     if comparison.scheme.resampling.enumerated:
         return comparison.scheme.resampling.distinct
-    effect = comparison.effect
-    kin = [own for own in strong if own.family == effect.family and not own.repeats]
-    found = sum(strong.get(own, 0) for own in ([effect] if study.settings.test == "separate" else kin))
-    needed = _MARGIN * _tests_together(study, effect) / (study.settings.fdr * max(found, 1))
+    needed = _MARGIN * tests_together / (plan.fdr * max(strong, 1))
     return max(math.ceil(min(needed, _MOST_PERMUTATIONS) / BATCH) * BATCH - 1, USUAL_PERMUTATIONS)
-
-
-def _smallest_pvalue(study: Study, comparison: Comparison) -> float:
-    if study.settings.inference == "bootstrap":
-        return 2 / (study.settings.bootstrap_resamples + 1)
-    if study.settings.inference == "moderated" or goes_below_floor(study, comparison):
-        return moderated_test(study.settings).smallest_pvalue(comparison, min(len(study.kept), MODERATED_PANEL))
-    return max(comparison.scheme.resampling.smallest_pvalue, 1 / (permutation_limit(study, comparison, {}) + 1))
-
-
-def resolution_warnings(study: Study, comparisons: list[Comparison]) -> Iterator[WarningRecord]:
-    settings, comparisons = study.settings, [each for each in comparisons if not each.effect.repeats]
-    floors = {each.effect: _smallest_pvalue(study, each) for each in comparisons}
-    # How many p-values at the floor it takes to make findings.
-    together = {own: math.ceil(floor * study.tests_in_family(own) / settings.fdr) for own, floor in floors.items()}
-    units = "subjects" if settings.cluster is None else f"clusters of {settings.cluster!r}"
-    may_help = (
-        settings.permutes and not settings.resamples and not any(goes_below_floor(study, each) for each in comparisons)
-    )
-    risk = ", but in this design more of them may be false" * any(each.scheme.flips for each in comparisons)
-    advice = f" --inference moderated borrows from the other features, and may find more{risk}." * may_help
-    if hopeless := [message_words(study, effect) for effect, floor in floors.items() if floor > settings.fdr]:
-        yield WarningRecord(
-            "too-small",
-            f"The design is too small for any discovery about {listing(hopeless)}: with so few {units} or "
-            f"resamples, no p-value can reach {settings.fdr:g}. No findings then does not mean no effect.{advice}",
-        )
-    if weak := [effect for effect, floor in floors.items() if together[effect] > 1 and floor <= settings.fdr]:
-        floor = max(floors[effect] for effect in weak)
-        worst = [effect for effect in weak if floors[effect] == floor]
-        tests = study.tests_in_family(worst[0])
-        kind = "features" if tests == len(study.kept) else f"of the {tests:,} tests that share their q-values"
-        yield WarningRecord(
-            "coarse-pvalues",
-            f"With these {units} and resamples, p-values for "
-            f"{listing((message_words(study, effect) for effect in worst), most=3)} stop at {floor:.2g}. So a lone "
-            f"effect cannot be found: it takes {together[worst[0]]:,} {kind} together.{advice}",
-        )
-    for comparison in (each for each in comparisons if settings.permutes and together[each.effect] <= 1):
-        yield from _few_informative(study, comparison, units, advice)
-
-
-def _few_informative(study: Study, comparison: Comparison, units: str, advice: str) -> Iterator[WarningRecord]:
-    """The units in which the term never changes have signs to flip, but their scores hold nothing of the effect."""
-    effect, count = comparison.effect, comparison.informative_units
-    floor, needed = 2.0 ** (1 - count), study.settings.fdr / study.tests_in_family(effect)
-    if comparison.scheme.flips and floor > needed:
-        yield WarningRecord(
-            "few-units",
-            f"Only {count:,} {units} can show an effect of {message_words(study, effect)!r}, since only they have "
-            f"samples on both of its sides. Even a large one may then get no p-value below {floor:.2g}, where a lone "
-            f"finding needs {needed:.2g}. No findings then does not mean no effect.{advice}",
-        )

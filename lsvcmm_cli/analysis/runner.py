@@ -18,19 +18,14 @@ from lsvcmm_cli.analysis.block import analyse_block
 from lsvcmm_cli.analysis.curves import CurveModel
 from lsvcmm_cli.analysis.estimates import Description, Estimates
 from lsvcmm_cli.analysis.findings import Describer
-from lsvcmm_cli.analysis.normalization import Normalization, stable_log_size_factors
-from lsvcmm_cli.analysis.resolution import (
-    USUAL_PERMUTATIONS,
-    count_strong,
-    needs_probe,
-    permutation_limit,
-    probe_features,
-)
-from lsvcmm_cli.analysis.screening import fittable
+from lsvcmm_cli.analysis.normalization import Normalization, normalization_of, stable_log_size_factors
+from lsvcmm_cli.analysis.procedures import Procedure
 from lsvcmm_cli.analysis.stable_taxa import StableTaxa, find_stable_taxa
-from lsvcmm_cli.analysis.testing import EffectTest, build_test
 from lsvcmm_cli.inference.significance.comparison import Comparison
-from lsvcmm_cli.options.settings import STABLE
+from lsvcmm_cli.options.plan import (
+    InferencePlan,
+    Plan,
+)
 from lsvcmm_cli.study.study import Study
 
 Progress = Callable[[int, int], None]
@@ -46,62 +41,65 @@ class Analysis(NamedTuple):
     stable: StableTaxa | None
     comparisons: list[Comparison]
     normalizations: list[Normalization]
+    procedure: Procedure
 
 
-def analyse(study: Study, comparisons: list[Comparison], features: range, progress: Progress) -> Analysis:
+def analyse(
+    study: Study, comparisons: list[Comparison], procedure: Procedure, plan: Plan, progress: Progress
+) -> Analysis:
+    (index, shards), count = plan.shard or (1, 1), len(study.kept)
+    features = range((index - 1) * count // shards, index * count // shards)
     progress(0, len(features))
-    with worker_pool(study.settings.threads) as pool:
+    with worker_pool(plan.threads) as pool:
         stable = find_stable_taxa(study, comparisons, pool)
         study = _with_curves_against(study, stable)
-        # Without inference, the comparisons served only to find the stable taxa.
-        comparisons = [] if study.settings.inference == "none" else comparisons
-        normalizations = [normalization_of(study, comparison, stable) for comparison in comparisons]
-        tests = set_up_tests(study, comparisons, normalizations, pool)
-        estimates = _analyse_blocks(study, tests, features, pool, progress)
-        del tests  # They hold their panels' scores.
-        describer = Describer(study, comparisons, normalizations, np.array(features, int), estimates)
+        # Without tests, the comparisons served only to find the stable taxa.
+        comparisons = comparisons if plan.inference.has_tests else []
+        normalizations = normalizations_of(study, comparisons, stable, plan.inference)
+        model = CurveModel(study, plan.curves)
+        inference = procedure.inference(study, model, procedure.tests(study, comparisons, normalizations, pool))
+        blocks = procedure.blocks(study, np.arange(count))
+        estimates = _analyse_blocks(
+            study, partial(analyse_block, study, model, inference), blocks, features, pool, progress
+        )
+        del inference  # Its tests hold their panels' scores.
+        describer = Describer(
+            study,
+            comparisons,
+            normalizations,
+            np.array(features, int),
+            estimates,
+            plan.inference,
+            is_shard=bool(plan.shard),
+        )
         descriptions = _describe(describer, pool)
-    return Analysis(study, features, estimates, descriptions, stable, comparisons, normalizations)
+    return Analysis(study, features, estimates, descriptions, stable, comparisons, normalizations, procedure)
 
 
 def _with_curves_against(study: Study, stable: StableTaxa | None) -> Study:
     """The curves keep the paper's CLR, unless --relative-to names the stable taxa."""
-    if stable is None or study.settings.relative_to != STABLE:
+    if stable is None or not study.scale.curves_follow_reference:
         return study
     return replace(study, response=study.response.relative_to(np.exp(stable_log_size_factors(study, stable.shared))))
 
 
-def normalization_of(study: Study, comparison: Comparison, stable: StableTaxa | None) -> Normalization:
-    return Normalization(study, comparison.effect, stable and stable.by_effect[comparison.effect.name])
-
-
-def set_up_tests(
-    study: Study, comparisons: list[Comparison], normalizations: list[Normalization], pool: Executor
-) -> list[EffectTest]:
-    """A first try on a sample of the features tells how many permutations each test needs."""
-    if study.settings.inference == "bootstrap":
-        return []
-    built = pool.map(partial(build_test, study, fittable(study, study.kept.common_panel)), comparisons, normalizations)
-    tests = [
-        EffectTest(test, normalization, USUAL_PERMUTATIONS)
-        for test, normalization in zip(built, normalizations, strict=True)
-    ]
-    probed = {own.effect: test for own, test in zip(comparisons, tests, strict=True) if needs_probe(study, own)}
-    probes = _blocks(study, probe_features(study)) if probed else []
-    strong = sum(pool.map(partial(count_strong, study, list(probed.values())), probes), np.zeros(len(probed), int))
-    counts = dict(zip(probed, strong.tolist(), strict=True))
-    return [
-        test._replace(most_resamples=permutation_limit(study, comparison, counts))
-        for test, comparison in zip(tests, comparisons, strict=True)
-    ]
+def normalizations_of(
+    study: Study, comparisons: list[Comparison], stable: StableTaxa | None, plan: InferencePlan
+) -> list[Normalization]:
+    effects = (comparison.effect for comparison in comparisons)
+    return [normalization_of(study, effect, stable and stable.by_effect[effect.name], plan) for effect in effects]
 
 
 def _analyse_blocks(
-    study: Study, tests: list[EffectTest], features: range, pool: Executor, progress: Progress
+    study: Study,
+    analyse_one: Callable[[np.ndarray], Estimates],
+    blocks: list[np.ndarray],
+    features: range,
+    pool: Executor,
+    progress: Progress,
 ) -> Estimates:
+    """Analyse the blocks that hold any of those features, and keep those features' rows."""
     estimates = Estimates.blank(study, len(features))
-    analyse_one = partial(analyse_block, study, CurveModel(study), tests)
-    blocks = _blocks(study, np.arange(len(study.kept)))
     blocks = [block for block in blocks if max(block[0], features.start) < min(block[-1] + 1, features.stop)]
     for block, result in zip(blocks, pool.map(analyse_one, blocks), strict=True):
         first, end = max(int(block[0]), features.start), min(int(block[-1]) + 1, features.stop)
@@ -114,13 +112,6 @@ def _analyse_blocks(
 def _describe(describer: Describer, pool: Executor) -> list[Description]:
     descriptions = [description for some in pool.map(describer, list(describer.jobs())) for description in some]
     return sorted(descriptions, key=lambda description: (description.row, description.test))
-
-
-def _blocks(study: Study, features: np.ndarray) -> list[np.ndarray]:
-    """Small enough to keep threads evenly busy."""
-    most = 8 if study.settings.inference == "bootstrap" else 64 if len(study.kept) > 1000 else 32
-    step = min(study.layout.features_at_once, most)
-    return [features[start : start + step] for start in range(0, len(features), step)]
 
 
 def usable_threads(asked: int) -> int:

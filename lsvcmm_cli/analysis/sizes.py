@@ -44,19 +44,20 @@ class Sizer:
         effect: Effect,
         normalization: Normalization,
         within: str | None,
+        level: float,
         stretch: tuple[int, int] | None = None,
     ) -> None:
         self._study, self.effect, self.normalization = study, effect, normalization
+        self._level = level
         self._course = course = Course(study, effect, within, stretch)
         self._bins, self._rows, self._contrasts = course.bins, course.rows, course.contrasts
         self._profiler: Differences | FoldChanges = Differences(self._contrasts)
-        if study.settings.counts_reads:
-            equalizes = study.settings.equalize_depth != "off"
+        if study.scale.counts_reads:
             self._profiler = FoldChanges(
-                self._contrasts, normalization.scale, study.kept.most_reads, equalizes=equalizes
+                self._contrasts, normalization.scale, study.kept.most_reads, equalizes=study.scale.equalizes
             )
         self._plain = PlainShares(study, effect, course.rows, course.bins.count)
-        self._compares_changes = effect.since is not None and not effect.is_level and study.settings.counts_reads
+        self._compares_changes = effect.since is not None and not effect.is_level and study.scale.counts_reads
 
     def __call__(
         self, features: Array, are_findings: Array, band_sides: Array | None
@@ -68,7 +69,7 @@ class Sizer:
         counts = self._study.kept.counts[features]
         profile, by_row = self._profiler(self.normalization.values(counts)), counts[:, self._rows.sample]
         spans = [
-            locate(evidence, self._bins, self._study.settings.level) if is_finding else []
+            locate(evidence, self._bins, self._level) if is_finding else []
             for is_finding, evidence in zip(are_findings, self._evidence(profile.at_zero, by_row), strict=True)
         ]
         profile = self._weighed(profile, spans)
@@ -182,7 +183,7 @@ class Sizer:
         if not isinstance(self._profiler, FoldChanges):
             return {}
         held = self._profiler.where_present(self.normalization.values(counts))
-        presence, where_present = two_parts(self._contrasts, held, windows[:, 0], self._study.settings.level)
+        presence, where_present = two_parts(self._contrasts, held, windows[:, 0], self._level)
         columns = dict(zip(("present_difference", "present_lower", "present_upper"), presence, strict=True))
         if self._plain.compares_sides:
             columns = {name: column.clip(-1, 1) for name, column in columns.items()}
@@ -194,7 +195,7 @@ class Sizer:
     def _sizes(self, profile: Profile, windows: Array, tried: Statistic, counts: Array, *, chosen: bool) -> Sizes:
         """With empty groups on both sides of the contrast, as where one arm never has the taxon, it is 0/0."""
         df, choice = self._contrasts.degrees_of_freedom(windows), self._profiler.choice if chosen else Choice()
-        sizes = invert(profile, windows, tried, df, self._study.settings.level, choice)
+        sizes = invert(profile, windows, tried, df, self._level, choice)
         empty = self._plain.unknown_groups(counts, windows) * (
             windows @ self._contrasts.group_weights(self._plain.in_group)
         )

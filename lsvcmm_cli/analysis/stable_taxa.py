@@ -16,7 +16,9 @@ from lsvcmm_cli.inference.reference.modes import spatial_median
 from lsvcmm_cli.inference.significance.comparison import Comparison
 from lsvcmm_cli.inference.significance.pooling import log_evidence
 from lsvcmm_cli.model.layout import Array
-from lsvcmm_cli.options.settings import STABLE
+from lsvcmm_cli.options.plan import (
+    STABLE,
+)
 from lsvcmm_cli.study.response.features import PANEL_SIZE
 from lsvcmm_cli.study.study import Study
 
@@ -84,7 +86,8 @@ def _least_changed(study: Study, comparison: Comparison, candidates: Array, pool
 def _standardized(comparison: Comparison, scale: Scale, reads: Array) -> Array:
     """As the test scores them. A unit's own s² would cap a small group's evidence, and its blooms pass for stable."""
     # Presence is left out, since a size factor is made of amounts.
-    scores, scheme = comparison.scores(scale.channels(reads)[:2]), comparison.scheme
+    channels, scheme = scale.channels(reads), comparison.scheme
+    scores = comparison.scores([channels.all_samples, channels.where_present])
     if not scheme.flips:
         scores = scores.with_one_spread(scheme.resampling.observed.squares.sum())
     return comparison.scorer.standardized(scores)

@@ -19,7 +19,7 @@ def check(table: str, metadata: str | None, config: str | None, **flags: Any) ->
     settings = analysis_settings(config, flags)
     if flags["outdir"]:
         require_writable(Path(settings.outdir))
-    from lsvcmm_cli.commands.planning import plan_aloud
+    from lsvcmm_cli.commands.planning import prepare_aloud
     from lsvcmm_cli.commands.saving import require_names_for_fit
     from lsvcmm_cli.commands.summary import design_lines, tally, term_label, visit_lines
     from lsvcmm_cli.study.description import describe_design
@@ -27,8 +27,8 @@ def check(table: str, metadata: str | None, config: str | None, **flags: Any) ->
     if flags["outdir"]:
         require_names_for_fit(settings, [table, metadata, config])
     messages = Messages(quiet=settings.quiet)
-    plan = plan_aloud(table, metadata, settings, messages)
-    study, design, time = plan.study, describe_design(plan.study), str(plan.study.settings.time)
+    ready = prepare_aloud(table, metadata, settings, messages)
+    study, design, time = ready.study, describe_design(ready.study), ready.study.roles.time
     messages.say(
         [
             tally("Samples", "used", study.samples["reason"]),
@@ -37,7 +37,7 @@ def check(table: str, metadata: str | None, config: str | None, **flags: Any) ->
             "Terms:",
             *(f"  {term_label(effect)}" for effect in design["effects"]),
             *visit_lines(design, time),
-            f"It should take about {plan.cost.words}; a first run also compiles, for some 10 seconds.",
-            f"Ready to fit, with {counted(len(plan.log.warnings), 'warning')}.",
+            f"It should take about {ready.cost.words}; a first run also compiles, for some 10 seconds.",
+            f"Ready to fit, with {counted(len(ready.log.warnings), 'warning')}.",
         ]
     )

@@ -21,12 +21,12 @@ def fit(table: str, metadata: str | None, config: str | None, **flags: Any) -> N
     """
     settings = analysis_settings(config, flags)
     require_writable(Path(settings.outdir))
-    from lsvcmm_cli.commands.planning import plan_aloud
+    from lsvcmm_cli.commands.planning import prepare_aloud
     from lsvcmm_cli.commands.saving import require_names_for_fit, save_and_summarise
 
     require_names_for_fit(settings, [table, metadata, config])
     messages = Messages(quiet=settings.quiet)
-    plan = plan_aloud(table, metadata, settings, messages)
+    ready = prepare_aloud(table, metadata, settings, messages)
     with messages.progress() as progress:
-        results = plan.run(progress)
+        results = ready.run(progress)
     save_and_summarise(results, settings, messages)

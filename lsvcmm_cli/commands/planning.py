@@ -4,12 +4,12 @@ from lsvcmm_cli.analysis.cost import LONG_SECONDS
 from lsvcmm_cli.commands.messages import Messages
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.settings import Settings
-from lsvcmm_cli.pipeline import Plan, plan
+from lsvcmm_cli.pipeline import PreparedRun, prepare
 
 
-def plan_aloud(table: str, metadata: str | None, settings: Settings, messages: Messages) -> Plan:
+def prepare_aloud(table: str, metadata: str | None, settings: Settings, messages: Messages) -> PreparedRun:
     with messages.telling(log := Log()):
-        ready = plan(table, metadata, settings, log)
+        ready = prepare(table, metadata, settings, log)
     # Not in the run's record, since it depends on the threads and the shard.
     if ready.cost.seconds > LONG_SECONDS:
         messages.warn(

@@ -9,6 +9,7 @@ from lsvcmm_cli.commands.messages import Messages
 from lsvcmm_cli.commands.options import given, setting_flags
 from lsvcmm_cli.forecast.request import PILOT_SETTINGS, Request, split_options
 from lsvcmm_cli.log import Log
+from lsvcmm_cli.options.resolve import resolve
 from lsvcmm_cli.options.settings import key_of
 from lsvcmm_cli.results.ownership import any_file, headed_by, holding, refuse_to_replace
 from lsvcmm_cli.results.schema import FIGURE_FORMATS, POWER_COLUMNS
@@ -59,7 +60,8 @@ def power(table: str, metadata: str | None, config: str | None, kind: str, **fla
     from lsvcmm_cli.results.tsv import to_text
 
     with messages.telling(log):
-        pilot = prepare_pilot(read_inputs(table, metadata, settings, log), settings, request.visits, log)
+        plan = resolve(settings)
+        pilot = prepare_pilot(read_inputs(table, metadata, plan.reading, log), plan, request.visits, log)
     with messages.progress("Simulating", "studies") as progress:
         forecast = foretell(pilot, request, settings, log, progress)
     with replacing(folder, settings.prefix) as stage:

@@ -9,7 +9,7 @@ from scipy import sparse, special
 from lsvcmm_cli.analysis.course import Course
 from lsvcmm_cli.analysis.estimates import OTHER_BASELINE, Estimates, Finding
 from lsvcmm_cli.analysis.findings import Describer
-from lsvcmm_cli.analysis.normalization import Normalization
+from lsvcmm_cli.analysis.normalization import Normalization, OfResponse
 from lsvcmm_cli.analysis.resolution import USUAL_PERMUTATIONS
 from lsvcmm_cli.community.measures import Ordination
 from lsvcmm_cli.inference.magnitude.distance import distance_evidence, explained_share
@@ -22,7 +22,9 @@ from lsvcmm_cli.inference.significance.pooled import PooledTest
 from lsvcmm_cli.inference.unsmoothed import Unsmoothed
 from lsvcmm_cli.model.covariance import CovarianceModel
 from lsvcmm_cli.model.layout import Array, Layout
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    InferencePlan,
+)
 from lsvcmm_cli.study.description import effect_words
 from lsvcmm_cli.study.design.effects import pair_effect, pairs_within
 from lsvcmm_cli.study.response.features import Features
@@ -47,25 +49,27 @@ class Difference(NamedTuple):
     caveat: str = ""
 
 
-def diversity_differences(study: Study, comparisons: list[Comparison], diversity: Array) -> list[Difference]:
+def diversity_differences(
+    study: Study, comparisons: list[Comparison], diversity: Array, plan: InferencePlan
+) -> list[Difference]:
     """A diversity is tested and sized as a lone feature would be under --transform none. A turn takes a second row."""
     study, only = _as_lone_feature(study, diversity), np.zeros(1, int)
-    normalizations = [Normalization(study, comparison.effect) for comparison in comparisons]
+    normalizations: list[Normalization] = [OfResponse(study, comparison.effect) for comparison in comparisons]
     estimates = Estimates.blank(study, 1)
     pvalues = estimates.pvalues[0, : len(comparisons)]
     for test, comparison in enumerate(comparisons if np.ptp(diversity) > 1e-9 else []):
         channels = normalizations[test].channels(diversity[None])
-        outcome = PooledTest(comparison, only, [channels])(channels, only, _most_resamples(study))
+        outcome = PooledTest(comparison, only, [channels])(channels, only, _most_resamples(plan))
         pvalues[test] = outcome.pvalues[0]
     differences = [[_throughout(study, each, p)] for each, p in zip(comparisons, pvalues, strict=True)]
-    describer = Describer(study, comparisons, normalizations, only, estimates)
+    describer = Describer(study, comparisons, normalizations, only, estimates, replace(plan, sizes_for_all=True))
     for _, test, findings, fold_changes in (each for job in describer.jobs() for each in describer(job)):
         (whole,), overall = differences[test], fold_changes[-1]
         rows = [_of_finding(whole, finding) for finding in findings]
         differences[test] = rows or [
             whole._replace(effect=overall.log_fold_change, lower=overall.lower, upper=overall.upper)
         ]
-    return [_agreeing(row, study.settings) for rows in differences for row in rows]
+    return [_agreeing(row, plan) for rows in differences for row in rows]
 
 
 def _of_finding(whole: Difference, finding: Finding) -> Difference:
@@ -79,14 +83,14 @@ def _of_finding(whole: Difference, finding: Finding) -> Difference:
     )
 
 
-def _agreeing(row: Difference, settings: Settings) -> Difference:
+def _agreeing(row: Difference, plan: InferencePlan) -> Difference:
     """Where Student's t and the test disagree, the test decides: the interval is the one that its p-value implies.
 
     The t knows nothing of the search over windows, and only stands in for the resamples. Altman and Bland (2011),
     BMJ 343, d2090.
     """
-    alpha, is_sure = 1 - settings.level, row.lower > 0 or row.upper < 0
-    disagrees = row.pvalue > alpha if is_sure else row.pvalue < min(alpha, settings.fdr)
+    alpha, is_sure = 1 - plan.level, row.lower > 0 or row.upper < 0
+    disagrees = row.pvalue > alpha if is_sure else row.pvalue < min(alpha, plan.fdr)
     if not disagrees:
         return row
     margin = abs(row.effect) * special.ndtri(alpha / 2) / min(special.ndtri(row.pvalue / 2), -1e-9)
@@ -94,18 +98,20 @@ def _agreeing(row: Difference, settings: Settings) -> Difference:
 
 
 def distance_differences(
-    study: Study, comparisons: list[Comparison], distance: Array, ordination: Ordination
+    study: Study, comparisons: list[Comparison], distance: Array, ordination: Ordination, plan: InferencePlan
 ) -> list[Difference]:
     if not len(ordination.coordinates):
         return [_throughout(study, comparison, np.nan) for comparison in comparisons]
     channel = Coordinates(ordination.coordinates, _variance_ratio(study.layout, ordination))
-    return [_distance_difference(study, comparison, channel, distance) for comparison in comparisons]
+    return [_distance_difference(study, comparison, channel, distance, plan) for comparison in comparisons]
 
 
-def _distance_difference(study: Study, comparison: Comparison, channel: Coordinates, distance: Array) -> Difference:
+def _distance_difference(
+    study: Study, comparison: Comparison, channel: Coordinates, distance: Array, plan: InferencePlan
+) -> Difference:
     test, effect = DistanceTest(comparison, channel), comparison.effect
-    difference = _throughout(study, comparison, test.pvalue(_most_resamples(study)))
-    differs = passes(np.array(difference.pvalue), study.settings.fdr)
+    difference = _throughout(study, comparison, test.pvalue(_most_resamples(plan)))
+    differs = passes(np.array(difference.pvalue), plan.fdr)
     if effect.is_joint:
         if not differs:
             return difference
@@ -117,7 +123,7 @@ def _distance_difference(study: Study, comparison: Comparison, channel: Coordina
     window = np.ones(course.bins.count)
     if differs:
         evidence = distance_evidence(course.contrasts, channel.values)
-        for span in locate(evidence, course.bins, study.settings.level, may_fall=False):
+        for span in locate(evidence, course.bins, plan.level, may_fall=False):
             (start, end), window = course.ends(span.first, span.last), course.window(span)
             difference = difference._replace(start=start, end=end)
     share = explained_share(course.contrasts, distance, window)
@@ -131,18 +137,16 @@ def _throughout(study: Study, comparison: Comparison, pvalue: float) -> Differen
     return Difference(effect.name, effect_words(study, effect), pvalue, times.min(), times.max())
 
 
-def _most_resamples(study: Study) -> int:
+def _most_resamples(plan: InferencePlan) -> int:
     """The bootstrap's --resamples counts something else."""
-    return (study.settings.resamples if study.settings.permutes else None) or USUAL_PERMUTATIONS
+    return (plan.resamples if plan.permutes else None) or USUAL_PERMUTATIONS
 
 
 def _as_lone_feature(study: Study, values: Array) -> Study:
-    given, samples = study.settings, np.arange(len(values))
-    settings = Settings(
-        transform="none", sizes="all", level=given.level, fdr=given.fdr, resamples=_most_resamples(study)
-    )
+    samples = np.arange(len(values))
+    scale = replace(study.scale, is_compositional=False, fits_counts=False, reference=None)
     kept = Features(Counts(sparse.csr_array(values[None]), np.zeros(1, int), samples), np.ones(1), 1.0, None)
-    return replace(study, settings=settings, kept=kept, response=Response(kept, False, 0.0 * samples), reference=None)
+    return replace(study, scale=scale, kept=kept, response=Response(kept, False, 0.0 * samples), reference=None)
 
 
 def _variance_ratio(layout: Layout, ordination: Ordination) -> float:

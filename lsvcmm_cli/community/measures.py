@@ -13,7 +13,9 @@ from lsvcmm_cli.community.census import Census
 from lsvcmm_cli.community.overlaps import overlaps
 from lsvcmm_cli.inputs import Tree
 from lsvcmm_cli.model.layout import Array
-from lsvcmm_cli.options.settings import COUNT_PSEUDOCOUNT
+from lsvcmm_cli.options.plan import (
+    COUNT_PSEUDOCOUNT,
+)
 
 # Later axes hold each sample's own noise. A study of fewer samples keeps all of its axes.
 _MOST_AXES = 256

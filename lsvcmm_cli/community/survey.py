@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsvcmm_cli.analysis.normalization import Normalization
+from lsvcmm_cli.analysis.procedures import Procedure
 from lsvcmm_cli.analysis.runner import Analysis
 from lsvcmm_cli.community.census import Census
 from lsvcmm_cli.community.differences import Difference, distance_differences, diversity_differences
@@ -31,17 +32,22 @@ class Survey(NamedTuple):
 
 
 def survey(analysis: Analysis, census: Census) -> Survey:
-    study, comparisons = analysis.study, analysis.comparisons
-    counts = census.at_common_depth(study.settings.seed)
+    study, comparisons, plan = analysis.study, analysis.comparisons, analysis.procedure.plan
+    counts = census.at_common_depth(plan.seed)
     measures, baselines = Measures(census, counts), _own_baselines(study)
     by_sample, explained = measures.diversities(), {}
     with np.errstate(all="ignore"):
-        differences = {name: diversity_differences(study, comparisons, values) for name, values in by_sample.items()}
-        adjusted = [_adjusted(study, *each, census) for each in zip(comparisons, analysis.normalizations, strict=True)]
+        differences = {
+            name: diversity_differences(study, comparisons, values, plan) for name, values in by_sample.items()
+        }
+        adjusted = [
+            _adjusted(study, *each, census, analysis.procedure)
+            for each in zip(comparisons, analysis.normalizations, strict=True)
+        ]
         for name, distance in measures.distances():
             ordination, column = ordinate(distance), name.replace("-", "_")
             plain = [comparison for comparison, rows in zip(comparisons, adjusted, strict=True) if not rows]
-            others = iter(distance_differences(study, plain, distance, ordination))
+            others = iter(distance_differences(study, plain, distance, ordination, plan))
             differences[name] = [rows[name] if rows else next(others) for rows in adjusted]
             explained[name] = ordination.explained[:_AXES_KEPT].round(4).tolist()
             by_sample |= {f"{column}_pc{n}": axis for n, axis in enumerate(ordination.coordinates[:_AXES_KEPT], 1)}
@@ -54,19 +60,19 @@ def survey(analysis: Analysis, census: Census) -> Survey:
 
 
 def _adjusted(
-    study: Study, comparison: Comparison, normalization: Normalization, census: Census
+    study: Study, comparison: Comparison, normalization: Normalization, census: Census, procedure: Procedure
 ) -> dict[str, Difference]:
     """Each distance's row, where another term could leak into this one; else none.
 
     A standing gap, say, sets two groups further apart whenever its taxa flourish, which is no change of the gap.
     """
-    settings = study.settings
-    if settings.test == "separate" or settings.inference == "bootstrap":
+    plan = procedure.plan
+    if not procedure.adjusts_community:
         return {}
-    if (thinned := census.thinned(normalization.scale, study.kept.read, settings.seed)) is None:
+    if (thinned := census.thinned(normalization.scale, study.kept.read, plan.seed)) is None:
         return {}
-    distances = Measures(thinned, thinned.at_common_depth(settings.seed)).distances()
-    return {name: distance_differences(study, [comparison], own, ordinate(own))[0] for name, own in distances}
+    distances = Measures(thinned, thinned.at_common_depth(plan.seed)).distances()
+    return {name: distance_differences(study, [comparison], own, ordinate(own), plan)[0] for name, own in distances}
 
 
 def _own_baselines(study: Study) -> Array:

@@ -3,21 +3,25 @@
 import numpy as np
 import pandas as pd
 
-from lsvcmm_cli.analysis.runner import normalization_of, set_up_tests, worker_pool
+from lsvcmm_cli.analysis.procedures import procedure_of
+from lsvcmm_cli.analysis.runner import normalizations_of, worker_pool
 from lsvcmm_cli.analysis.screening import fittable
 from lsvcmm_cli.analysis.stable_taxa import find_stable_taxa
 from lsvcmm_cli.analysis.testing import plan_comparisons
 from lsvcmm_cli.inference.significance.multiplicity import benjamini_hochberg
+from lsvcmm_cli.options.plan import Plan
 from lsvcmm_cli.study.study import Study
 
 
-def qvalues(study: Study) -> pd.Series:
+def qvalues(study: Study, plan: Plan) -> pd.Series:
     """By feature, for a study with one tested effect. They are missing for features that cannot be tested."""
-    (comparison,) = comparisons = plan_comparisons(study)
+    comparisons = plan_comparisons(study, plan.inference, plan.curves)
     # The threads are spent on whole studies.
     with worker_pool(1) as pool:
-        normalization = normalization_of(study, comparison, find_stable_taxa(study, comparisons, pool))
-        (test,) = set_up_tests(study, comparisons, [normalization], pool)
+        normalizations = normalizations_of(
+            study, comparisons, find_stable_taxa(study, comparisons, pool), plan.inference
+        )
+        (test,) = procedure_of(plan.inference).tests(study, comparisons, normalizations, pool)
     pvalues = np.full(len(study.kept), np.nan)
     features, step = fittable(study, np.arange(len(study.kept))), study.layout.features_at_once
     for start in range(0, len(features), step):

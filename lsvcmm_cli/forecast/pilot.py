@@ -11,7 +11,9 @@ from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.forecast.visits import samples_at
 from lsvcmm_cli.inputs import FeatureTable, Inputs
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    Plan,
+)
 from lsvcmm_cli.study.cohort import Cohort, choose_cohort
 from lsvcmm_cli.study.samples.usual_names import names_a_cluster
 from lsvcmm_cli.study.table.abundance import COUNTS, Abundances, is_prevalent
@@ -54,9 +56,9 @@ class Pilot:
         return bool(2 * each + largest - 1 <= self.subjects)
 
 
-def prepare_pilot(inputs: Inputs, settings: Settings, visits: tuple[str, ...], log: Log) -> Pilot:
-    inputs = in_working_units(inputs, settings, log)
-    cohort = choose_cohort(inputs, settings, log)
+def prepare_pilot(inputs: Inputs, plan: Plan, visits: tuple[str, ...], log: Log) -> Pilot:
+    inputs = in_working_units(inputs, plan.design, log)
+    cohort = choose_cohort(inputs, plan, log)
     times = samples_at(visits, cohort) if visits else pd.Series(cohort.times.values)
     cells, roles = cohort.cells.iloc[times.index], cohort.roles
     unit = pd.factorize(cells[roles.cluster or roles.subject])[0]
@@ -76,7 +78,7 @@ def prepare_pilot(inputs: Inputs, settings: Settings, visits: tuple[str, ...], l
             np.rint(values.data / _least_values(inputs.table, cells.index, log)[values.indices]), 1
         )
     prevalence = counts.samples_holding() / len(cells)
-    is_tested = (prevalence > 0) & is_prevalent(prevalence, settings)
+    is_tested = (prevalence > 0) & is_prevalent(prevalence, plan.filters.min_prevalence)
     shares = values @ (1 / values.sum(axis=0)) / len(cells)
     changeable = np.flatnonzero(is_tested & (shares < LARGEST_SHARE))
     if not len(changeable):

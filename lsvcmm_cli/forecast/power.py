@@ -19,6 +19,7 @@ from lsvcmm_cli.forecast.pilot import Pilot, prepare_pilot
 from lsvcmm_cli.forecast.request import Request, split_options
 from lsvcmm_cli.forecast.studies import choose_changed, draw_study, planted
 from lsvcmm_cli.log import Log
+from lsvcmm_cli.options.resolve import resolve
 from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.readers import read_inputs, split_in_memory
 from lsvcmm_cli.results.tsv import rounded
@@ -56,7 +57,8 @@ def power(
     log = Log()
     options, in_memory = split_in_memory(options)
     request, settings = split_options(config, options, log)
-    pilot = prepare_pilot(read_inputs(table, metadata, settings, log, **in_memory), settings, request.visits, log)
+    plan = resolve(settings)
+    pilot = prepare_pilot(read_inputs(table, metadata, plan.reading, log, **in_memory), plan, request.visits, log)
     return foretell(pilot, request, settings, log)
 
 
@@ -98,13 +100,14 @@ def _share_found(pilot: Pilot, share: float, settings: Settings, each: int, numb
         fdr=settings.fdr,
         seed=seed,
     )
+    plan = resolve(model)
     try:
-        study = prepare_study(planted(drawn, changed, fold_change, rng), model, Log(), diagnose=False)
+        study = prepare_study(planted(drawn, changed, fold_change, rng), plan, Log(), diagnose=False)
     except DataError as error:
         raise DataError(
             f"A study of {each} subjects a group cannot be analysed, so raise --subjects. {error}"
         ) from None
-    return float((qvalues(study).reindex(changed.astype(str)) <= settings.fdr).mean())
+    return float((qvalues(study, plan).reindex(changed.astype(str)) <= settings.fdr).mean())
 
 
 def _sentence(table: pd.DataFrame, pilot: Pilot, request: Request, settings: Settings) -> str:

@@ -13,11 +13,13 @@ from lsvcmm_cli.model.compiled import kernel
 from lsvcmm_cli.model.counts.tuning import CountModel
 from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.model.penalties import Penalty, set_weights
-from lsvcmm_cli.model.search import Fits, Search, take
+from lsvcmm_cli.model.search import Fits, take
 from lsvcmm_cli.model.smoother import Smoother
 from lsvcmm_cli.model.solver import Workspace, solve
 from lsvcmm_cli.model.tuning import Model
-from lsvcmm_cli.options.settings import DEFAULT_BOOTSTRAP_RESAMPLES, Settings
+from lsvcmm_cli.options.plan import (
+    DEFAULT_BOOTSTRAP_RESAMPLES,
+)
 
 # Replicates need only be accurate next to their own spread.
 _LOOSER = 1e3
@@ -26,14 +28,14 @@ _ENTRIES_PER_BATCH = 200_000
 _MOST_RESAMPLES, _MOST_ENTRIES = 1_000_000, 50_000_000
 
 
-def refuse_too_many_resamples(layout: Layout, settings: Settings) -> None:
+def refuse_too_many_resamples(layout: Layout, resamples: int) -> None:
     """Raise UsageError if the bootstrap is asked for more replicates than it can hold."""
     most = max(
         min(_MOST_RESAMPLES, _MOST_ENTRIES // (layout.subjects + layout.coefficients)), DEFAULT_BOOTSTRAP_RESAMPLES
     )
-    if settings.inference == "bootstrap" and (settings.resamples or 0) > most:
+    if resamples > most:
         raise UsageError(
-            f"--resamples {settings.resamples:,} is more than the bootstrap can hold: the limit is {most:,} for "
+            f"--resamples {resamples:,} is more than the bootstrap can hold: the limit is {most:,} for "
             f"{layout.subjects:,} subjects and {layout.coefficients:,} coefficients. Ask for fewer, or leave out "
             "--inference bootstrap: the default test reaches far smaller p-values."
         )
@@ -42,11 +44,9 @@ def refuse_too_many_resamples(layout: Layout, settings: Settings) -> None:
 class _Resampling:
     """`counts` (replicates x N) is how often each subject is drawn. A cluster's subjects are drawn together."""
 
-    def __init__(self, model: Search) -> None:
-        layout, settings = model.layout, model.settings
-        refuse_too_many_resamples(layout, settings)
-        units, resamples = int(layout.units.max()) + 1, settings.bootstrap_resamples
-        drawn = np.random.default_rng([settings.seed, 4]).multinomial(units, np.full(units, 1 / units), resamples)
+    def __init__(self, layout: Layout, resamples: int, seed: int) -> None:
+        units = int(layout.units.max()) + 1
+        drawn = np.random.default_rng([seed, 4]).multinomial(units, np.full(units, 1 / units), resamples)
         self.counts = np.take(drawn.astype(float), layout.units, axis=1)
 
     def _row_scales(self, smoother: Smoother) -> Array:
@@ -82,8 +82,8 @@ class _Held(NamedTuple):
 
 
 class Bootstrap(_Resampling):
-    def __init__(self, model: Model) -> None:
-        super().__init__(model)
+    def __init__(self, model: Model, resamples: int, seed: int) -> None:
+        super().__init__(model.layout, resamples, seed)
         self._model = model
 
     def replicates(self, fits: Fits, values: Array, feature: int) -> Array:
@@ -119,8 +119,8 @@ class Bootstrap(_Resampling):
 
 
 class CountBootstrap(_Resampling):
-    def __init__(self, model: CountModel) -> None:
-        super().__init__(model)
+    def __init__(self, model: CountModel, resamples: int, seed: int) -> None:
+        super().__init__(model.layout, resamples, seed)
         self._model = model
 
     def replicates(self, fits: Fits, counts: Array, offsets: Array, feature: int) -> Array:

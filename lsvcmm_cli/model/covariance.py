@@ -9,7 +9,9 @@ import numpy as np
 
 from lsvcmm_cli.model import ar1, exchangeable
 from lsvcmm_cli.model.layout import Array, Layout
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    CurvePlan,
+)
 
 # The ends of the searches. Past them, the noise is negligible, and visits 2% of the range apart are independent.
 LARGEST_RATIO, _FASTEST_DECAY = 1e4, 200.0
@@ -23,8 +25,8 @@ class CovarianceModel(NamedTuple):
     rho: float | None = None
 
     @classmethod
-    def of(cls, settings: Settings) -> "CovarianceModel":
-        return cls(settings.covariance, settings.variance_ratio, settings.rho)
+    def of(cls, plan: CurvePlan) -> "CovarianceModel":
+        return cls(plan.covariance, plan.variance_ratio, plan.rho)
 
 
 class Covariance(ABC):

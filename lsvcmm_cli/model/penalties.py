@@ -7,7 +7,9 @@ import numpy as np
 
 from lsvcmm_cli.model.compiled import subroutine
 from lsvcmm_cli.model.layout import Array, Layout
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    CurvePlan,
+)
 
 PENALTIES = ("lasso", "scad", "mcp")
 _LASSO, _SCAD = 0, 1
@@ -25,22 +27,22 @@ class Penalty(NamedTuple):
     bounds: Array
 
     @classmethod
-    def of(cls, layout: Layout, settings: Settings) -> "Penalty":
-        return cls(PENALTIES.index(settings.penalty), float(settings.alpha), layout.term_bounds)
+    def of(cls, layout: Layout, plan: CurvePlan) -> "Penalty":
+        return cls(PENALTIES.index(plan.penalty), float(plan.alpha), layout.term_bounds)
 
 
-def pilot_magnitudes(layout: Layout, settings: Settings, pilots: Array) -> Array:
+def pilot_magnitudes(layout: Layout, plan: CurvePlan, pilots: Array) -> Array:
     """What the weights need of the pilots: per feature, one value for each entry, then one for each term.
 
     That is the size v for SCAD and MCP, v^-γ for the lasso, and -1 for what is not penalised.
     """
     bounds = layout.term_bounds
     magnitudes = np.hstack([np.abs(pilots), np.sqrt(np.add.reduceat(pilots**2, bounds[:-1], axis=1))])
-    if settings.penalty == "lasso":
+    if plan.penalty == "lasso":
         with np.errstate(divide="ignore", over="ignore"):
-            magnitudes = np.minimum(magnitudes**-settings.gamma, 1e100)
+            magnitudes = np.minimum(magnitudes**-plan.gamma, 1e100)
     free = bounds[:-1] >= layout.curve_entries
-    free[0] = not settings.penalize_intercept
+    free[0] = not plan.penalize_intercept
     magnitudes[:, np.concatenate([np.repeat(free, np.diff(bounds)), free])] = _UNPENALISED
     return magnitudes
 

@@ -13,7 +13,9 @@ from lsvcmm_cli.model.path import Choices, Problems, Walk, walk_paths
 from lsvcmm_cli.model.penalties import Penalty
 from lsvcmm_cli.model.smoother import ANCHORS, Smoother
 from lsvcmm_cli.model.solver import Workspace
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    CurvePlan,
+)
 
 PATH = np.geomspace(1, 1e-3, 100)
 # Bandwidths compete on every third λ, solved less finely; the winner then walks the whole path.
@@ -45,12 +47,12 @@ class Fits(NamedTuple):
 class Search:
     """A family's model adds `fit`, which poses a linear problem at each bandwidth for `_best` to choose from."""
 
-    def __init__(self, layout: Layout, settings: Settings) -> None:
-        self.layout, self.settings = layout, settings
-        self.penalty, self.covariance_model = Penalty.of(layout, settings), CovarianceModel.of(settings)
-        anchors = ANCHORS if settings.anchor is None else (settings.anchor,)
-        bandwidths = settings.bandwidth or default_bandwidths(layout.grid)
-        self.smoothers = [Smoother(layout, settings.kernel, bandwidth, anchors) for bandwidth in bandwidths]
+    def __init__(self, layout: Layout, plan: CurvePlan) -> None:
+        self.layout, self.plan = layout, plan
+        self.penalty, self.covariance_model = Penalty.of(layout, plan), CovarianceModel.of(plan)
+        anchors = ANCHORS if plan.anchor is None else (plan.anchor,)
+        bandwidths = plan.bandwidth or default_bandwidths(layout.grid)
+        self.smoothers = [Smoother(layout, plan.kernel, bandwidth, anchors) for bandwidth in bandwidths]
 
     def covariance(self, tuning: Tuning) -> Covariance:
         return covariance_of(self.layout, self.covariance_model, tuning.variance_ratio, tuning.rho)
@@ -71,7 +73,7 @@ class Search:
             "anchor": tuning.anchor,
             "sigma2": sigma2,
             "variance_ratio": tuning.variance_ratio,
-            "rho": tuning.rho if self.settings.covariance == "ar1" else np.full(len(sigma2), np.nan),
+            "rho": tuning.rho if self.plan.covariance == "ar1" else np.full(len(sigma2), np.nan),
             "df": np.vecdot(counted, dfs),
             "ebic": deviance + np.vecdot(counted, costs),
             "loglik": -deviance / 2,
@@ -85,7 +87,7 @@ class Search:
 
         Where those are approximations, `squares_at` gives the e'Pe (F) of solutions by which bandwidths compete.
         """
-        given = self.settings.lambda_
+        given = self.plan.lambda_
         whole = Walk(np.array(given), False, 1.0) if given else Walk(PATH, True, 1.0)
         coarse = not given and len(self.smoothers) > 1
         walk = Walk(_COARSE_PATH, True, _COARSE_LOOSENESS) if coarse else whole

@@ -11,7 +11,9 @@ from lsvcmm_cli.model.penalties import pilot_magnitudes
 from lsvcmm_cli.model.products import gram_product
 from lsvcmm_cli.model.search import REFITS, SUMMARIES, TOLERANCE, Fits, Search, Tuning, put, take
 from lsvcmm_cli.model.smoother import Smoother
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    CurvePlan,
+)
 
 __all__ = ["SUMMARIES", "Fits", "Model"]
 
@@ -19,14 +21,14 @@ __all__ = ["SUMMARIES", "Fits", "Model"]
 class Model(Search):
     """The Gaussian model for one design. Response values are F x n and already weighted."""
 
-    def __init__(self, layout: Layout, settings: Settings) -> None:
-        super().__init__(layout, settings)
+    def __init__(self, layout: Layout, plan: CurvePlan) -> None:
+        super().__init__(layout, plan)
         self._gram = gram_product(layout)
         self._anchors = [GaussianAnchors(smoother) for smoother in self.smoothers]
 
     def fit(self, values: Array) -> Fits:
         best = self._best(lambda index: self._pose(index, values))
-        if self.settings.refit_covariance:
+        if self.plan.refit_covariance:
             for feature in np.flatnonzero(np.isfinite(best.choices.criterion)):
                 one = slice(feature, feature + 1)
                 put(best, one, self._refit(take(best, one), values[one]))
@@ -60,12 +62,12 @@ class Model(Search):
         score, gram = weighted_residuals @ layout.design, self._gram(covariance)
         ridge = smoother.stabiliser * layout.samples
         explainable = np.vecdot(score, solve_vectors(gram + ridge, score))
-        entry_costs = self._costs(smoother, self.settings.criterion)
+        entry_costs = self._costs(smoother, self.plan.criterion)
         return Problems(
             matrix=smoother.matrices(parts, anchors),
             target=smoother.targets(parts, pilots, weighted_residuals),
             pilot=pilots,
-            pilot_magnitudes=pilot_magnitudes(layout, self.settings, pilots),
+            pilot_magnitudes=pilot_magnitudes(layout, self.plan, pilots),
             gram=gram,
             pilot_score=score,
             pilot_squares=squares,

@@ -5,16 +5,17 @@ from typing import Any
 
 from lsvcmm_cli.errors import UsageError, suggestion
 from lsvcmm_cli.options import converters as to
+from lsvcmm_cli.options.plan import (
+    CLR,
+    COUNT_PSEUDOCOUNT,
+    DEFAULT_BOOTSTRAP_RESAMPLES,
+    DEFAULT_DEPTH,
+    DEFAULT_GRID_SIZE,
+    MOST_OBSERVED_GRID_TIMES,
+)
 
 DEFAULT_PREVALENCE = 0.05
-DEFAULT_DEPTH = 1.0
-DEFAULT_BOOTSTRAP_RESAMPLES = 1000
-COUNT_PSEUDOCOUNT = 0.5
 DEFAULT_POWER = 1.5
-MOST_OBSERVED_GRID_TIMES = 20
-DEFAULT_GRID_SIZE = 12
-# What a taxon is compared with.
-STABLE, TOTAL, CLR, NAMED, LOAD = "stable", "total", "clr", "named", "load"
 
 
 def _option(group: str, default: Any, convert: to.Converter, metavar: str, help: str, flag: str = "") -> Any:
@@ -224,38 +225,6 @@ class Settings:
         self._refuse_conflicts()
 
     @property
-    def blank_is_zero(self) -> bool:
-        """Whether an empty cell of the table means that the feature was not found."""
-        return self.blank == "zero" or self.transform == "log"
-
-    @property
-    def counts_reads(self) -> bool:
-        """Whether the values are reads, or shares of them."""
-        return self.transform == "clr" or self.family == "tweedie"
-
-    @property
-    def gives_ratios(self) -> bool:
-        """Whether effects are logs of fold changes, rather than differences in the table's units."""
-        return self.counts_reads or self.transform == "log"
-
-    @property
-    def compared_with(self) -> str | None:
-        """What the tests compare a taxon with. None for values that are no parts of a whole."""
-        if self.transform != "clr":
-            return None
-        if self.load:
-            return LOAD
-        if self.relative_to == "auto":
-            return CLR if self.test == "separate" or self.inference in ("bootstrap", "none") else STABLE
-        return self.relative_to if self.relative_to in (STABLE, TOTAL, CLR) else NAMED
-
-    @property
-    def draws_plain_clr(self) -> bool:
-        """Whether the curves are of the CLR, centred on the mean."""
-        is_clr = self.transform == "clr" and self.relative_to in ("auto", CLR) and not self.load
-        return is_clr and self.baseline == "mean" and self.family == "gaussian"
-
-    @property
     def describes_community(self) -> bool:
         return self.community or bool(self.tree)
 
@@ -263,20 +232,6 @@ class Settings:
     def input_files(self) -> list[str | None]:
         """Those that options name."""
         return [self.taxonomy, self.tree, *self.more_tables, *self.more_metadata]
-
-    @property
-    def permutes(self) -> bool:
-        """Whether each feature is judged against rearrangements of its own data."""
-        return self.inference in ("calibrated", "permutation")
-
-    @property
-    def has_more_channels(self) -> bool:
-        """Whether tests also score a taxon's presence, and its abundance in the samples that hold it."""
-        return self.permutes and self.test == "pooled"
-
-    @property
-    def bootstrap_resamples(self) -> int:
-        return self.resamples or DEFAULT_BOOTSTRAP_RESAMPLES
 
     def _refuse_conflicts(self) -> None:
         as_is, fits_counts = self.transform != "clr", self.family == "tweedie"

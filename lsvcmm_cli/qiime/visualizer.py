@@ -40,7 +40,7 @@ def fit(
     named = {name: value for name, value in locals().items() if name in {option.name for option in fields(Settings)}}
     # The numerical libraries wait until now, since QIIME 2 imports every plugin at each start.
     from lsvcmm_cli.commands.messages import Messages
-    from lsvcmm_cli.commands.planning import plan_aloud
+    from lsvcmm_cli.commands.planning import prepare_aloud
     from lsvcmm_cli.commands.summary import result_lines
     from lsvcmm_cli.report.page import render_report
     from lsvcmm_cli.report.view import View
@@ -51,7 +51,7 @@ def fit(
     folder, messages = Path(output_dir), Messages(quiet=settings.quiet)
     with tempfile.TemporaryDirectory() as scratch:
         metadata.save(sheet := str(Path(scratch, "metadata.tsv")))
-        results = plan_aloud(str(table), sheet, settings, messages).run()
+        results = prepare_aloud(str(table), sheet, settings, messages).run()
     write_results(results, folder)
     page = render_report(View(results), downloads=sorted(path.name for path in folder.iterdir()))
     (folder / "index.html").write_text(page, encoding="utf-8", errors="replace")

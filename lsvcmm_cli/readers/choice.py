@@ -5,7 +5,9 @@ from dataclasses import replace
 
 from lsvcmm_cli.errors import DataError, flag, listing, suggestion
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    ReadingPlan,
+)
 from lsvcmm_cli.readers.containers.numbers import is_number
 from lsvcmm_cli.readers.containers.parts import OBJECT, SHEET, Holder, Part
 from lsvcmm_cli.readers.matching import Expected
@@ -13,9 +15,9 @@ from lsvcmm_cli.readers.mentions import mentioned
 from lsvcmm_cli.readers.outline import Outline, outlines
 
 
-def narrowed(holder: Holder, settings: Settings, log: Log, *, is_first: bool) -> tuple[Holder, Part | None]:
+def narrowed(holder: Holder, reading: ReadingPlan, log: Log, *, is_first: bool) -> tuple[Holder, Part | None]:
     """What --object names: one part as the table, or an R list, to which the file then shrinks."""
-    name = settings.object or labelled(holder, settings)
+    name = reading.object or labelled(holder, reading)
     if not name:
         return holder, None
     if members := _members(holder, name):
@@ -26,12 +28,12 @@ def narrowed(holder: Holder, settings: Settings, log: Log, *, is_first: bool) ->
         return holder, None
     part = required(holder, name) if is_first else _named(holder, name)
     siblings = _members(holder, _list_of(part)) if part else []
-    return replace(holder, parts=siblings) if len(siblings) > 1 and not settings.sheet else holder, part
+    return replace(holder, parts=siblings) if len(siblings) > 1 and not reading.sheet else holder, part
 
 
-def labelled(holder: Holder, settings: Settings) -> str | None:
+def labelled(holder: Holder, reading: ReadingPlan) -> str | None:
     """--label may name an R object too, as OBJECT or OBJECT/ASSAY."""
-    name = (settings.label or "").partition("/")[0]
+    name = (reading.label or "").partition("/")[0]
     return name if holder.kind == OBJECT and _named(holder, name) else None
 
 
@@ -63,14 +65,14 @@ def _named(holder: Holder, name: str) -> Part | None:
     return found[0] if name and len(found) == 1 else None
 
 
-def possible_tables(holder: Holder, settings: Settings) -> list[Part]:
+def possible_tables(holder: Holder, reading: ReadingPlan) -> list[Part]:
     """The studies, if there are any. Else the parts that are mostly numbers, one that cannot be read, or any."""
     if len(holder.parts) == 1:
         return holder.parts
     if studies := [part for part in holder.parts if part.is_study]:
         return studies
     found = outlines(holder)
-    likely = [each for each in found if each.may_be_table(settings)]
+    likely = [each for each in found if each.may_be_table(reading.design)]
     unread = [each for each in found if not each.axes]
     return [each.part for each in likely or unread[:1] or found] or holder.parts[:1]
 
@@ -96,18 +98,25 @@ def _meets(expected: Expected, axes: Sequence[list[str]]) -> bool:
 
 
 def chosen_sheets(
-    holder: Holder, tables: list[Part], axes: Sequence[list[str]], name: str | None, known: set[str], settings: Settings
+    holder: Holder,
+    tables: list[Part],
+    axes: Sequence[list[str]],
+    name: str | None,
+    known: set[str],
+    reading: ReadingPlan,
 ) -> list[Part]:
     """The part that describes the samples, and then any that hold a column which the options name and it lacks.
 
     `tables` may be the table, and `axes` its samples. `known` has the folded columns of the sheets read before.
     """
     found = [each for each in outlines(holder) if each.names]
-    found = [each for each in found if each.part not in tables or (len(tables) > 1 and each.design(settings))]
-    chosen = [required(holder, name)] if name else _likeliest_sheet(holder, found, tables, axes, known, settings)
-    missing = mentioned(settings) - known
+    found = [
+        each for each in found if each.part not in tables or (len(tables) > 1 and each.design_columns(reading.design))
+    ]
+    chosen = [required(holder, name)] if name else _likeliest_sheet(holder, found, tables, axes, known, reading)
+    missing = mentioned(reading.design) - known
     for each in sorted(found, key=lambda each: each.part not in chosen):
-        if (held := missing & each.design(settings)) and each.part not in chosen:
+        if (held := missing & each.design_columns(reading.design)) and each.part not in chosen:
             chosen.append(each.part)
         missing -= held
     return chosen
@@ -119,12 +128,12 @@ def _likeliest_sheet(
     tables: list[Part],
     axes: Sequence[list[str]],
     known: set[str],
-    settings: Settings,
+    reading: ReadingPlan,
 ) -> list[Part]:
     def evidence(each: Outline) -> tuple[bool, bool, int]:
         sets = [set(axis) - {""} for axis in each.axes]
         sure = [ids for ids in sets if not all(map(is_number, ids))]
-        design = each.design(settings) - known
+        design = each.design_columns(reading.design) - known
         return bool(design), not known and _meets(Expected(sets, sure), axes), len(design)
 
     scores = {each.part: evidence(each) for each in found}

@@ -50,7 +50,7 @@ def read_wide(
 ) -> Profile:
     """A producer may state which columns are samples, and their names, the ID column, and the keys of annotation."""
     names = dict(enumerate(columns.names)) if samples is None else dict(samples)
-    flaws = Flaws(blank_is_zero or request.settings.blank_is_zero)
+    flaws = Flaws(blank_is_zero or request.reading.blank_is_zero)
     named = [position for position, key in enumerate(columns.keys) if key in headings.SAMPLE_ID]
     groups = [position for position, key in enumerate(columns.keys) if key == "group"]
     candidates = columns.several_texts([*named, 0, *columns.text_positions[:20], *groups])
@@ -96,7 +96,7 @@ def _sample_column(candidates: dict[int, list[str]], expected: Expected) -> int:
 
 
 def _orientation(columns: Columns, names: dict[int, str], row_ids: list[str], request: Request) -> str:
-    source, stated = columns.source, request.settings.orientation
+    source, stated = columns.source, request.reading.orientation
     across, down = request.expected.overlap(names.values()), request.expected.overlap(row_ids)
     if not across and not down:
         text = set(columns.text_positions)
@@ -131,7 +131,7 @@ def _samples_in_rows(columns: Columns, id_column: int, flaws: Flaws, request: Re
     described = headings.ANNOTATION | headings.SAMPLE_ID | {"numotus", "numasvs", "numphylos", "label"}
     aside = {*columns.text_positions, id_column, *([0] if keys[0] in headings.ROW_NUMBER else [])}
     aside |= {at for at, name in enumerate(names) if name.casefold() in expected.columns or keys[at] in described}
-    if request.settings.transform == "clr":  # which fits any measurement
+    if request.reading.scale.is_compositional:  # which fits any measurement
         aside |= _no_taxa({at: name for at, name in enumerate(names) if at not in aside})
     positions = [position for position in range(len(names)) if position not in aside]
     _require_abundances(columns, positions)

@@ -11,7 +11,9 @@ from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.inputs import FeatureTable
 from lsvcmm_cli.labels import rows_named
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    ReadingPlan,
+)
 from lsvcmm_cli.readers.clades import one_rank
 from lsvcmm_cli.readers.containers.matrices import are_whole, column_sums
 from lsvcmm_cli.readers.containers.numbers import BLANKS
@@ -31,7 +33,7 @@ _ROUNDING = 1.01
 _MOST_SHOWN = 5
 
 
-def checked(profile: Profile, is_used: Callable[[str], bool], settings: Settings, log: Log) -> FeatureTable:
+def checked(profile: Profile, is_used: Callable[[str], bool], reading: ReadingPlan, log: Log) -> FeatureTable:
     """`is_used` tells the samples that the analysis may use. A flaw in another does not stop it."""
     table = profile.table
     if not table.features or not table.samples:
@@ -41,21 +43,21 @@ def checked(profile: Profile, is_used: Callable[[str], bool], settings: Settings
     table.values.eliminate_zeros()
     if profile.flaws.blanks:
         log.notes.append(f"Read {counted(profile.flaws.blanks, 'empty cell')} of {table.source} as 0.")
-    table, bad = _without_flaws(profile, is_used, settings, log)
+    table, bad = _without_flaws(profile, is_used, reading, log)
     profile = without_strata(without_named_total(replace(profile, table=table), log), log)
     if profile.has_functions:  # a total may or may not include the strata
         profile = without_named_total(profile, log)
     size = len(profile.table.features)
-    table = one_rank(profile, settings.rank, log).table
+    table = one_rank(profile, reading.filters.rank, log).table
     may_hold_sums = len(table.features) == size and not profile.has_functions and table.values.data.min(initial=0) >= 0
     if may_hold_sums:
         table = without_subtotals(without_unnamed_total(table, log), log)
     if bad is not None and len(bad := bad[bad["feature"].isin(table.features)]):
         raise _bad_cells(bad, profile.flaws.texts, is_used, table.source)
     warn_of_named_totals(table, log)
-    if may_hold_sums and profile.nesting is not False and settings.transform == "clr":
+    if may_hold_sums and profile.nesting is not False and reading.scale.is_compositional:
         refuse_hidden_ranks(table, log)
-    if settings.transform == "clr":
+    if reading.scale.is_compositional:
         _check_scale(table, profile, log)
     if table.taxonomy is None and not profile.has_functions and looks_like_lineages(table.features):
         return replace(table, taxonomy=taxonomy_from_columns(table.features, {"": table.features}, table.source))
@@ -63,7 +65,7 @@ def checked(profile: Profile, is_used: Callable[[str], bool], settings: Settings
 
 
 def _without_flaws(
-    profile: Profile, is_used: Callable[[str], bool], settings: Settings, log: Log
+    profile: Profile, is_used: Callable[[str], bool], reading: ReadingPlan, log: Log
 ) -> tuple[FeatureTable, pd.DataFrame | None]:
     """The table with 0 in its bad cells, and those of them that are an error unless their row is set aside."""
     table, values, bad = profile.table, profile.table.values, None
@@ -72,11 +74,11 @@ def _without_flaws(
     tally = Counter(table.samples)
     flawed = np.array([not sample or tally[sample] > 1 for sample in table.samples])
     least, most = values.data.min(initial=0), values.data.max(initial=0)
-    allows_negative = settings.transform == "none"
+    allows_negative = reading.scale.is_as_given
     if not np.isfinite([least, most]).all() or (least < 0 and not allows_negative):
         entries = np.flatnonzero(~np.isfinite(values.data) | (not allows_negative and values.data < 0))
         rows, places = np.searchsorted(values.indptr, entries, side="right") - 1, values.indices[entries]
-        is_wanted = _wanted_rows(table, settings)[rows]
+        is_wanted = _wanted_rows(table, reading)[rows]
         features, samples = np.array(table.features, dtype=object), np.array(table.samples, dtype=object)
         cells = {"feature": features[rows], "sample": samples[places], "value": values.data[entries]}
         bad = pd.DataFrame(cells)[used[places] & is_wanted]
@@ -94,15 +96,15 @@ def _without_flaws(
     return replace(table, values=values[:, ~flawed], samples=sound), bad
 
 
-def _wanted_rows(table: FeatureTable, settings: Settings) -> np.ndarray:
-    lineages = table.taxonomy.lineages if table.taxonomy and not settings.taxonomy else {}
-    kept = rows_named(table.features, lineages, settings.keep_features)
+def _wanted_rows(table: FeatureTable, reading: ReadingPlan) -> np.ndarray:
+    lineages = table.taxonomy.lineages if table.taxonomy and not reading.taxonomy else {}
+    kept = rows_named(table.features, lineages, reading.filters.keep_features)
     wanted = np.full(
-        len(table.features), not kept or not all(kept.values()) or bool(settings.taxonomy or settings.rank)
+        len(table.features), not kept or not all(kept.values()) or bool(reading.taxonomy or reading.filters.rank)
     )
     for rows in kept.values():
         wanted[rows] = True
-    for rows in rows_named(table.features, lineages, settings.drop_features).values():
+    for rows in rows_named(table.features, lineages, reading.filters.drop_features).values():
         wanted[rows] = False
     return wanted
 

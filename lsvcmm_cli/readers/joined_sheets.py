@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    DesignPlan,
+)
 from lsvcmm_cli.readers.containers.headings import SAMPLE_ID, key
 from lsvcmm_cli.readers.containers.numbers import is_number
 from lsvcmm_cli.readers.ids import near_miss, through_make_names
@@ -27,25 +29,25 @@ class _Link(NamedTuple):
 
 
 def joined_sheets(
-    sheet: KeyedRows, id_column: int, others: Sequence[KeyedRows], samples: set[str], settings: Settings, log: Log
+    sheet: KeyedRows, id_column: int, others: Sequence[KeyedRows], samples: set[str], design: DesignPlan, log: Log
 ) -> KeyedRows:
     """Columns keep their places. Sheets of samples go first, so that the samples they add get their subjects' rows."""
     waiting = list(others)
     while waiting:
-        links = [(_link(sheet, id_column, other, samples, settings), at) for at, other in enumerate(waiting)]
+        links = [(_link(sheet, id_column, other, samples, design), at) for at, other in enumerate(waiting)]
         linked = [(link, at) for link, at in links if link]
         if not linked:
-            raise _unlinked(sheet, id_column, waiting[0], settings)
+            raise _unlinked(sheet, id_column, waiting[0], design)
         link, at = min(linked, key=lambda pair: pair[0].ours != id_column)
         other = waiting.pop(at)
-        keys = [link] if link.ours == id_column else _with_further_keys(sheet, other, link, settings)
-        sheet = tidied(_joined(sheet, id_column, other, keys, samples, settings, log), settings, log)
+        keys = [link] if link.ours == id_column else _with_further_keys(sheet, other, link, design)
+        sheet = tidied(_joined(sheet, id_column, other, keys, samples, design, log), design, log)
     return sheet
 
 
-def _link(sheet: KeyedRows, id_column: int, other: KeyedRows, samples: set[str], settings: Settings) -> _Link | None:
+def _link(sheet: KeyedRows, id_column: int, other: KeyedRows, samples: set[str], design: DesignPlan) -> _Link | None:
     """Names count before values, since subjects 1 to 8 are also among samples 1 to 24."""
-    subject, their_subject = (role_position(each.names, "subject", settings) for each in (sheet, other))
+    subject, their_subject = (role_position(each.names, "subject", design) for each in (sheet, other))
     namesakes, scores = _namesakes(sheet, other), {}
     for theirs in (at for at in range(len(other.names)) if not other.only_numbers_rows(at)):
         name, cells = key(other.names[theirs]), list(filter(None, other.column(theirs)))
@@ -75,9 +77,9 @@ def _namesakes(sheet: KeyedRows, other: KeyedRows) -> dict[int, int]:
     return {at: ours[name] for name, at in sorted(theirs.items(), key=lambda item: item[1]) if name in ours}
 
 
-def _with_further_keys(sheet: KeyedRows, other: KeyedRows, link: _Link, settings: Settings) -> list[_Link]:
+def _with_further_keys(sheet: KeyedRows, other: KeyedRows, link: _Link, design: DesignPlan) -> list[_Link]:
     """Where a subject has several rows, the time or the cage that both sheets have may tell them apart."""
-    ours, theirs = (role_position(each.names, "time", settings) for each in (sheet, other))
+    ours, theirs = (role_position(each.names, "time", design) for each in (sheet, other))
     shared = [_Link(own, at) for at, own in _namesakes(sheet, other).items()]
     if ours is not None and theirs is not None and (_Link(ours, theirs) in shared or sheet.names[ours] == "time"):
         shared.insert(0, _Link(ours, theirs))
@@ -97,13 +99,13 @@ def _joined(
     other: KeyedRows,
     keys: list[_Link],
     samples: set[str],
-    settings: Settings,
+    design: DesignPlan,
     log: Log,
 ) -> KeyedRows:
     link, names, targets = keys[0], list(sheet.names), _namesakes(sheet, other)
     for at, name in enumerate(other.names):
         # A second name for the subject would only make it ambiguous.
-        if at in (each.theirs for each in keys) and (at in targets or name.casefold() not in mentioned(settings)):
+        if at in (each.theirs for each in keys) and (at in targets or name.casefold() not in mentioned(design)):
             targets.pop(at, None)
         elif name and at not in targets and not other.only_numbers_rows(at):
             targets[at] = len(names)
@@ -175,8 +177,8 @@ def _rows_by_key(
     }
 
 
-def _unlinked(sheet: KeyedRows, id_column: int, other: KeyedRows, settings: Settings) -> DataError:
-    subject, their_subject = (role_position(each.names, "subject", settings) for each in (sheet, other))
+def _unlinked(sheet: KeyedRows, id_column: int, other: KeyedRows, design: DesignPlan) -> DataError:
+    subject, their_subject = (role_position(each.names, "subject", design) for each in (sheet, other))
     theirs = other.first_column if their_subject is None else their_subject
     ids, subjects = other.column(theirs), [] if subject is None else list(dict.fromkeys(sheet.column(subject)))
     hint = near_miss(subjects, ids, affixes=False) or near_miss(sheet.column(id_column), ids, affixes=False)

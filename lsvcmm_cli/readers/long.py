@@ -70,7 +70,7 @@ def read_long(
             ";".join(names).strip(";") or "unclassified" for names in zip(*(texts[at] for at in feature), strict=True)
         ]
     (rows, features), (places, samples) = _coded(ids), _coded(texts[sample])
-    flaws = Flaws(blank_is_zero or request.settings.blank_is_zero)
+    flaws = Flaws(blank_is_zero or request.reading.blank_is_zero)
     numbers = columns.numbers([value], ids, flaws).toarray()[:, 0]
     flaws.texts = {
         (ids[at], texts[sample][at]): flaws.texts.get((ids[at], columns.names[value]), "nan")

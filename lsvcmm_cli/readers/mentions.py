@@ -7,7 +7,9 @@ from collections.abc import Iterable, Sequence
 from lsvcmm_cli.inputs import Stated
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.numerals import PLAIN_NUMBER
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    DesignPlan,
+)
 from lsvcmm_cli.readers.containers.headings import usual_columns
 
 _WORD = re.compile(r"`([^`]*)`|[\w.]+\s*\(|((?![\d.]+\b)[\w.]+)")
@@ -15,10 +17,10 @@ _INNER_GROUPING = re.compile(r"\(\s*1\s*\|(?:[^()]*[/:])?([^()/:]+)\)")
 _LONGEST_NAME, _MOST_COMMAS = 40, 20
 
 
-def as_mentioned(names: list[str], settings: Settings, source: str, log: Log) -> list[str]:
+def as_mentioned(names: list[str], design: DesignPlan, source: str, log: Log) -> list[str]:
     """The column names in the letter case that the options use, where only one column fits."""
-    options = _option_columns(settings)
-    tally, in_formulas, spelled = Counter(map(str.casefold, names)), _formula_words(settings), []
+    options = _option_columns(design)
+    tally, in_formulas, spelled = Counter(map(str.casefold, names)), _formula_words(design), []
     for name in names:
         mentions = [word for word in in_formulas if word.casefold() == name.casefold()]
         mentions = mentions or [option for option in options if option and option.casefold() == name.casefold()]
@@ -28,54 +30,54 @@ def as_mentioned(names: list[str], settings: Settings, source: str, log: Log) ->
     return spelled
 
 
-def _option_columns(settings: Settings) -> list[str]:
-    named = (settings.subject, settings.time, settings.weights, settings.offset, settings.depth, settings.load)
-    return [*filter(None, named), *_grouping_columns(settings)]
+def _option_columns(design: DesignPlan) -> list[str]:
+    named = (design.subject, design.time, design.weights, design.offset, design.depth, design.load)
+    return [*filter(None, named), *_grouping_columns(design)]
 
 
-def _grouping_columns(settings: Settings) -> list[str]:
-    assigned = (item.partition("=")[0].strip(" `") for item in (*settings.reference, *settings.keep, *settings.drop))
-    return [*filter(None, [settings.cluster]), *settings.pairwise, *assigned]
+def _grouping_columns(design: DesignPlan) -> list[str]:
+    assigned = (item.partition("=")[0].strip(" `") for item in (*design.reference, *design.keep, *design.drop))
+    return [*filter(None, [design.cluster]), *design.pairwise, *assigned]
 
 
-def mentioned(settings: Settings) -> set[str]:
+def mentioned(design: DesignPlan) -> set[str]:
     """Every column that an option names, folded."""
-    return {name.casefold() for name in (*_option_columns(settings), *_formula_words(settings))}
+    return {name.casefold() for name in (*_option_columns(design), *_formula_words(design))}
 
 
-def of_subjects(settings: Settings) -> set[str]:
+def of_subjects(design: DesignPlan) -> set[str]:
     """Those of them that may describe a subject rather than a sample."""
-    return {name.casefold() for name in (*_grouping_columns(settings), *_formula_words(settings))}
+    return {name.casefold() for name in (*_grouping_columns(design), *_formula_words(design))}
 
 
-def design_names(names: Sequence[str], settings: Settings) -> set[str]:
+def design_names(names: Sequence[str], design: DesignPlan) -> set[str]:
     """Those that an option names, or that are usual for the subject or the time, folded."""
     short = [name for name in names if len(name) <= _LONGEST_NAME]
     usual = (name.casefold() for role in ("subject", "time") for name in usual_columns(role, short)[:1])
-    return mentioned(settings).intersection(map(str.casefold, names)).union(usual)
+    return mentioned(design).intersection(map(str.casefold, names)).union(usual)
 
 
-def role_position(names: list[str], role: str, settings: Settings) -> int | None:
+def role_position(names: list[str], role: str, design: DesignPlan) -> int | None:
     """The subject's or the time's column, if the options or its name tell."""
-    inner = _INNER_GROUPING.findall(settings.formula) if role == "subject" else []
-    stated = [getattr(settings, role)] if getattr(settings, role) else [name.strip(" `") for name in inner]
+    inner = _INNER_GROUPING.findall(design.formula) if role == "subject" else []
+    stated = [getattr(design, role)] if getattr(design, role) else [name.strip(" `") for name in inner]
     found = [name for name in names if name.casefold() in map(str.casefold, stated)]
     if len(found) != 1:
         usual = usual_columns(role, found or names)
-        found = [name for name in usual if name.casefold() not in of_subjects(settings)] or usual
+        found = [name for name in usual if name.casefold() not in of_subjects(design)] or usual
     return names.index(found[0]) if len(found) == 1 else None
 
 
-def _formula_words(settings: Settings) -> list[str]:
-    words = _WORD.findall(f"{settings.formula} + {settings.constant or ''}")
+def _formula_words(design: DesignPlan) -> list[str]:
+    words = _WORD.findall(f"{design.formula} + {design.constant or ''}")
     return [quoted or plain for quoted, plain in words if quoted or plain]
 
 
-def unused_rows(names: Sequence[str], rows: Iterable[Sequence[str]], settings: Settings) -> list[bool]:
+def unused_rows(names: Sequence[str], rows: Iterable[Sequence[str]], design: DesignPlan) -> list[bool]:
     """Whether --keep or --drop surely leaves each sample out, or it lacks a value that the model needs."""
-    needed = {settings.subject, settings.time, *_formula_words(settings)}
+    needed = {design.subject, design.time, *_formula_words(design)}
     places, rows = [at for at, name in enumerate(names) if name in needed], list(rows)
-    pairs = zip(rows, filtered_out(names, rows, settings), strict=True)
+    pairs = zip(rows, filtered_out(names, rows, design), strict=True)
     return [is_out or any(is_empty(row[at]) for at in places) for row, is_out in pairs]
 
 
@@ -83,10 +85,10 @@ def is_empty(cell: str) -> bool:
     return cell in ("", "NA") and not isinstance(cell, Stated)
 
 
-def filtered_out(names: Sequence[str], rows: Iterable[Sequence[str]], settings: Settings) -> list[bool]:
+def filtered_out(names: Sequence[str], rows: Iterable[Sequence[str]], design: DesignPlan) -> list[bool]:
     """Whether --keep or --drop surely leaves each row out."""
     # A level may itself hold commas, so --keep may mean any run of the values between them.
-    kept, dropped = _values(names, settings.keep, runs=True), _values(names, settings.drop, runs=False)
+    kept, dropped = _values(names, design.keep, runs=True), _values(names, design.drop, runs=False)
     return [
         any(as_number(row[at]) not in values for at, values in kept.items())
         or any(row[at] in values for at, values in dropped.items())

@@ -8,7 +8,9 @@ import pandas as pd
 from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.inputs import Metadata
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    ReadingPlan,
+)
 from lsvcmm_cli.readers.containers.rows import UNCALCULATED, uncalculated_error
 from lsvcmm_cli.readers.keyed import KeyedRows
 from lsvcmm_cli.readers.mentions import filtered_out, unused_rows
@@ -18,16 +20,16 @@ _COMMA_NUMBER = re.compile(r"^([+-]?\d+),(\d+)$")
 _THOUSANDS_COMMAS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
-def metadata_of(keyed: KeyedRows, id_column: int, samples: set[str], settings: Settings, log: Log) -> Metadata:
+def metadata_of(keyed: KeyedRows, id_column: int, samples: set[str], reading: ReadingPlan, log: Log) -> Metadata:
     """The ID column is the index, and stays a column too."""
     _refuse_shifted_columns(keyed, id_column)
     keyed.refuse_overlong(samples)
-    decimal = settings.decimal
+    decimal = reading.decimal
     rows, passed = _without_filtered_repeats(
-        keyed, _sample_rows(keyed, id_column, samples, log), id_column, settings, log
+        keyed, _sample_rows(keyed, id_column, samples, log), id_column, reading, log
     )
     names = _column_names(keyed, rows, id_column, log)
-    unused = unused_rows(keyed.names, rows, settings)
+    unused = unused_rows(keyed.names, rows, reading.design)
     used = {row[id_column] for row, is_unused in zip(rows, unused, strict=True) if not is_unused}
     rows, flaws = _one_row_each(keyed, rows, id_column, samples & used, log)
     flaws |= keyed.flaws
@@ -60,13 +62,13 @@ def metadata_of(keyed: KeyedRows, id_column: int, samples: set[str], settings: S
 
 
 def _without_filtered_repeats(
-    keyed: KeyedRows, rows: list[list[str]], id_column: int, settings: Settings, log: Log
+    keyed: KeyedRows, rows: list[list[str]], id_column: int, reading: ReadingPlan, log: Log
 ) -> tuple[list[list[str]], list[list[str]]]:
     """The rows to read, and those that --keep or --drop removes from a sample that has another, as in SRA's tables.
 
     A rare repeat that differs in nothing else is no further record but a contradiction, and stays to be reported.
     """
-    pairs = list(zip(rows, filtered_out(keyed.names, rows, settings), strict=True))
+    pairs = list(zip(rows, filtered_out(keyed.names, rows, reading.design), strict=True))
     kept = {row[id_column]: row for row, is_out in pairs if not is_out}
     passed = [row for row, is_out in pairs if is_out and row[id_column] in kept]
     if 2 * len(passed) < len(kept):

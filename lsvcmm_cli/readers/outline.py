@@ -7,7 +7,9 @@ from functools import cached_property
 import pandas as pd
 
 from lsvcmm_cli.errors import DataError
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    DesignPlan,
+)
 from lsvcmm_cli.readers.containers import headings
 from lsvcmm_cli.readers.containers.frames import frame_columns, texts_of
 from lsvcmm_cli.readers.containers.numbers import is_number
@@ -41,15 +43,15 @@ class Outline:
         are_numbers = [2 * sum(map(is_number, cells)) > len(cells) for cells in filled if cells]
         return sum(are_numbers), len(are_numbers) - sum(are_numbers)
 
-    def design(self, settings: Settings) -> set[str]:
+    def design_columns(self, design: DesignPlan) -> set[str]:
         """The design's columns among its own, whichever way it lies."""
-        return max((design_names(names, settings) for names in (self.names, *self.columns[:1])), key=len)
+        return max((design_names(names, design) for names in (self.names, *self.columns[:1])), key=len)
 
-    def may_be_table(self, settings: Settings) -> bool:
+    def may_be_table(self, design: DesignPlan) -> bool:
         numbers, words = self._kinds
         keys = set(map(headings.key, self.names))
         is_long = bool(keys & _LONG_VALUES and keys & headings.SAMPLE_ID)
-        least = 3 * words + 3 if self.design(settings) else max(words, 1)
+        least = 3 * words + 3 if self.design_columns(design) else max(words, 1)
         return self.is_matrix or is_long or numbers > least
 
     @property

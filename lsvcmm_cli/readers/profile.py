@@ -7,7 +7,9 @@ import numpy as np
 
 from lsvcmm_cli.inputs import FeatureTable
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    ReadingPlan,
+)
 from lsvcmm_cli.readers.containers.matrices import trim_rows
 from lsvcmm_cli.readers.containers.numbers import Flaws
 from lsvcmm_cli.readers.containers.r_objects import RObject
@@ -18,7 +20,7 @@ from lsvcmm_cli.readers.matching import Expected
 @dataclass(frozen=True)
 class Request:
     expected: Expected
-    settings: Settings
+    reading: ReadingPlan
     log: Log
 
 

@@ -11,7 +11,9 @@ import pandas as pd
 from lsvcmm_cli.errors import DataError, UsageError, counted
 from lsvcmm_cli.inputs import FeatureTable, Inputs, Metadata
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    ReadingPlan,
+)
 from lsvcmm_cli.readers import choice, mismatches
 from lsvcmm_cli.readers.containers.frames import checksum_of
 from lsvcmm_cli.readers.containers.headings import key
@@ -63,7 +65,7 @@ def split_in_memory(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, 
 def read_inputs(
     table: Any,
     metadata: Any,
-    settings: Settings,
+    reading: ReadingPlan,
     log: Log,
     taxonomy: pd.DataFrame | pd.Series | None = None,
     more_tables: Sequence[Any] = (),
@@ -71,14 +73,14 @@ def read_inputs(
 ) -> Inputs:
     """Every sample of each input, in file order. Each is a path or a data frame; a table may be a biom.Table.
 
-    `metadata` may be None where the table carries its own. The last three stand in for the settings of those names.
+    `metadata` may be None where the table carries its own. The last three stand in for the plan's files of those names.
     """
-    sources = Sources(settings, log)
+    sources = Sources(reading, log)
     taxonomy = lineage_frame(taxonomy) if isinstance(taxonomy, pd.Series) else taxonomy
     given = {
-        **_numbered("table", table, more_tables or settings.more_tables),
-        **_numbered("metadata", metadata, more_metadata or settings.more_metadata),
-        "taxonomy": (settings.taxonomy or None) if taxonomy is None else taxonomy,
+        **_numbered("table", table, more_tables or reading.more_tables),
+        **_numbered("metadata", metadata, more_metadata or reading.more_metadata),
+        "taxonomy": (reading.taxonomy or None) if taxonomy is None else taxonomy,
     }
     holders = {
         role: sources.open(own, role.replace("_", " ") if "_" in role else f"the {role}", is_table="table" in role)
@@ -86,7 +88,7 @@ def read_inputs(
         if own is not None or role == "table"
     }
     try:
-        return _Reading(sources, holders, settings, log).inputs()
+        return _Reading(sources, holders, reading, log).inputs()
     finally:
         sources.warn_of_unread_sheets()
 
@@ -96,22 +98,22 @@ def _numbered(role: str, first: Any, more: Sequence[Any]) -> dict[str, Any]:
 
 
 class _Reading:
-    def __init__(self, sources: Sources, holders: dict[str, Holder], settings: Settings, log: Log) -> None:
-        self._sources, self._holders, self._settings, self._log = sources, holders, settings, log
-        self._pattern = SamplePattern(settings.sample_pattern) if settings.sample_pattern else None
+    def __init__(self, sources: Sources, holders: dict[str, Holder], reading: ReadingPlan, log: Log) -> None:
+        self._sources, self._holders, self._reading, self._log = sources, holders, reading, log
+        self._pattern = SamplePattern(reading.sample_pattern) if reading.sample_pattern else None
         # The sheets that the options name, with the main one first if there is one, and those inside the tables.
         self._sheets: list[KeyedRows] = []
         self._carried: list[KeyedRows] = []
         self._has_main = False
 
     def inputs(self) -> Inputs:
-        settings, log, holders = self._settings, self._log, self._holders
+        reading, log, holders = self._reading, self._log, self._holders
         runs = self._runs()
         sheet = self._metadata(runs)
         cells = sheet.cells
-        used = set(cells.index).difference(cells.index[unused_rows(list(cells), cells.to_numpy(), settings)])
+        used = set(cells.index).difference(cells.index[unused_rows(list(cells), cells.to_numpy(), reading.design)])
         tables = [self._table(run, used) for run in runs]
-        table, sheet = joined_runs(tables, sheet, settings, log)
+        table, sheet = joined_runs(tables, sheet, reading, log)
         mismatches.warn_of_near_misses(table, sheet, log)
         if "taxonomy" in holders:
             table = replace(table, taxonomy=given_taxonomy(holders["taxonomy"], table, log))
@@ -122,25 +124,25 @@ class _Reading:
         if "metadata" not in holders:
             checksums["metadata"], paths["metadata"] = checksum_of(list(cells), cells.to_numpy().tolist()), sheet.source
         tree = None
-        if settings.tree:
-            tree, checksums["tree"] = read_tree(settings.tree, settings.encoding, log)
-            paths["tree"] = settings.tree
-        elif settings.community and (phylo := runs[0].profile.phylo):
+        if reading.tree:
+            tree, checksums["tree"] = read_tree(reading.tree, reading.encoding, log)
+            paths["tree"] = reading.tree
+        elif reading.community and (phylo := runs[0].profile.phylo):
             tree = tree_of_phylo(phylo, runs[0].holder.source, log)
-        return Inputs(at_bare_rank(table, settings.rank, log), sheet, checksums, paths, tree)
+        return Inputs(at_bare_rank(table, reading.filters.rank, log), sheet, checksums, paths, tree)
 
     def _of_role(self, role: str) -> dict[str, Holder]:
         return {own: holder for own, holder in self._holders.items() if own.partition("_")[0] == role}
 
     def _runs(self) -> list[_Run]:
-        settings, files, given = self._settings, list(self._of_role("table").values()), self._of_role("metadata")
+        reading, files, given = self._reading, list(self._of_role("table").values()), self._of_role("metadata")
         mismatches.refuse_repeated_files(files)
         if given.get("metadata") is files[0] and (files[0].kind or isinstance(files[0].parts[0].content, Profile)):
             del given["metadata"]  # the table's file, named twice
         options: list[tuple[Holder, list[Part]]] = []
         for holder in files:
-            holder, named = choice.narrowed(holder, settings, self._log, is_first=not options)
-            options.append((holder, [named] if named else choice.possible_tables(holder, settings)))
+            holder, named = choice.narrowed(holder, reading, self._log, is_first=not options)
+            options.append((holder, [named] if named else choice.possible_tables(holder, reading)))
             if options[-1][1][0].is_study:
                 choice.chosen_table(*options[-1], Expected(), takes_first=False)
 
@@ -151,7 +153,7 @@ class _Reading:
         if is_apart:
             self._sheets = self._sources.sheets(main := given.pop("metadata"), [], axes(main))
         for holder, tables in () if is_apart else options:
-            if not (tables[0].is_study and tables[0].content.sample_data) or settings.sheet:
+            if not (tables[0].is_study and tables[0].content.sample_data) or reading.sheet:
                 self._sheets += self._sources.sheets(holder, [], axes(holder), tables)
         self._has_main = bool(self._sheets)
         for holder in given.values():
@@ -163,10 +165,10 @@ class _Reading:
         content = self._sources.table(holder, choice.chosen_table(holder, tables, expected, takes_first=takes_first))
         profile = None if self._has_main else self._with_sample_data(content)
         if profile and profile.sample_data:
-            self._carried.append(tidied(profile.sample_data, self._settings, self._log))
+            self._carried.append(tidied(profile.sample_data, self._reading.design, self._log))
             return _Run(holder, profile, {})
         try:
-            profile = read_profile(content, Request(expected, self._settings, self._log))
+            profile = read_profile(content, Request(expected, self._reading, self._log))
         except NoOverlapError as error:
             raise self._no_overlap(holder.source, error.axes) from None
         except SwappedError:
@@ -179,7 +181,7 @@ class _Reading:
         """The table, if it can be read with no sheet and carries its own."""
         log = Log()
         try:
-            profile = read_profile(content, Request(Expected(), self._settings, log))
+            profile = read_profile(content, Request(Expected(), self._reading, log))
         except NoOverlapError:
             return None
         if not profile.sample_data:
@@ -192,7 +194,7 @@ class _Reading:
         """The column of sample IDs, where it is known."""
         if any(sheet is own for own in self._carried):
             return 0
-        name = self._settings.id_column
+        name = self._reading.id_column
         return sheet.position_of(name) if name and sheet is self._sheets[0] else None
 
     def _expected(self) -> Expected:
@@ -229,9 +231,9 @@ class _Reading:
 
     def _metadata(self, runs: list[_Run]) -> Metadata:
         names = {sample: name for run in runs for sample, name in run.names.items()}
-        samples, settings, log = set(names), self._settings, self._log
+        samples, reading, log = set(names), self._reading, self._log
         if self._pattern:
-            self._carried.insert(0, tidied(self._pattern.sheet(names, log), settings, log))
+            self._carried.insert(0, tidied(self._pattern.sheet(names, log), reading.design, log))
         sheets = self._carried + self._sheets
         for sheet in sheets:
             stated = self._stated(sheet)
@@ -241,15 +243,17 @@ class _Reading:
             sheet.refuse_overlong(samples)
         else:
             raise self._no_overlap(runs[0].holder.source, {"samples": runs[0].profile.table.samples})
-        sheet = joined_sheets(sheet, id_column, [own for own in sheets if own is not sheet], samples, settings, log)
+        sheet = joined_sheets(
+            sheet, id_column, [own for own in sheets if own is not sheet], samples, reading.design, log
+        )
         for run in runs:
             if run.names.keys().isdisjoint(sheet.column(id_column)):
                 raise mismatches.no_overlap(run.holder.source, {"samples": list(run.names)}, sheet, id_column)
-        return metadata_of(sheet, id_column, samples, settings, log)
+        return metadata_of(sheet, id_column, samples, reading, log)
 
     def _table(self, run: _Run, used: set[str]) -> FeatureTable:
         profile, renaming, log = run.profile, run.renaming, self._log
-        table = checked(profile, lambda sample: renaming.get(sample, sample) in used, self._settings, log)
+        table = checked(profile, lambda sample: renaming.get(sample, sample) in used, self._reading, log)
         log.notes.append(
             f"Read {table.source} as {profile.format}{f' from {profile.producer}' if profile.producer else ''}: "
             f"{counted(len(table.features), 'feature')} in {counted(len(table.samples), 'sample')}"

@@ -57,19 +57,19 @@ PRODUCERS = (
 
 
 def read_profile(content: Profile | Document | Columns, request: Request) -> Profile:
-    settings = request.settings
+    reading = request.reading
     is_shared = isinstance(content, Document) and mothur.is_shared(content)
-    if settings.label and not is_shared and not content.format.startswith("an R "):
+    if reading.label and not is_shared and not content.format.startswith("an R "):
         request.log.warn("unused-option", "--label does not apply: the table is no mothur shared file or R object.")
     if isinstance(content, Profile):
-        return _oriented(_with_blanks_as_zero(content) if settings.blank_is_zero else content, request)
+        return _oriented(_with_blanks_as_zero(content) if reading.blank_is_zero else content, request)
     if isinstance(content, Document) and content.line_count > _MANY_LINES:
         _refuse_foreign_top(content, request)
     if is_shared:
-        request = replace(request, settings=replace(settings, orientation=SAMPLES_IN_ROWS))
+        request = replace(request, reading=replace(reading, orientation=SAMPLES_IN_ROWS))
     if isinstance(content, Document):
-        document = kraken.as_table(mothur.as_table(content, settings.label), request)
-        content = TextColumns(document, settings.decimal, request.log, blank_is_zero=settings.blank_is_zero)
+        document = kraken.as_table(mothur.as_table(content, reading.label), request)
+        content = TextColumns(document, reading.decimal, request.log, blank_is_zero=reading.blank_is_zero)
     for producer in PRODUCERS:
         if producer.recognises(content):
             profile = producer.read(content, request)
@@ -101,7 +101,7 @@ def _oriented(profile: Profile, request: Request) -> Profile:
     """The file states its axes, but a table converted from samples in rows has them the wrong way round."""
     table, expected = profile.table, request.expected
     is_turned = not expected.overlap(table.samples) and expected.overlap(table.features) > 0.5
-    if not is_turned or request.settings.orientation not in (None, SAMPLES_IN_ROWS):
+    if not is_turned or request.reading.orientation not in (None, SAMPLES_IN_ROWS):
         return profile
     request.log.warn(
         "orientation", f"The observations of {table.source} are the metadata's samples, so it was transposed."

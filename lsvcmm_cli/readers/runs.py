@@ -12,7 +12,9 @@ from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.inputs import FeatureTable, Metadata, Taxonomy
 from lsvcmm_cli.labels import bare_name
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    ReadingPlan,
+)
 from lsvcmm_cli.readers.containers import headings
 from lsvcmm_cli.readers.containers.matrices import are_whole, column_sums, csr
 
@@ -22,7 +24,7 @@ _WHOLES = {"proportions": 1.01, "percentages": 101}
 
 
 def joined_runs(
-    runs: Sequence[FeatureTable], metadata: Metadata, settings: Settings, log: Log
+    runs: Sequence[FeatureTable], metadata: Metadata, reading: ReadingPlan, log: Log
 ) -> tuple[FeatureTable, Metadata]:
     """A feature that a run lacks is 0 there. The metadata gains a column that tells each sample's run."""
     if len(runs) == 1:
@@ -34,7 +36,7 @@ def joined_runs(
     reads = np.full((len(runs), len(samples)), -1.0)
     for own, run in zip(reads, runs, strict=True):
         own[samples.get_indexer(run.samples)] = column_sums(abs(run.values))
-    adds = settings.transform == "clr" and _scale(runs) not in _WHOLES
+    adds = reading.scale.is_compositional and _scale(runs) not in _WHOLES
     weights = np.ones(len(samples)) if adds else 1 / np.maximum((reads > 0).sum(axis=0), 1)
     values = sparse.csr_array((len(features), len(samples)))
     for run in runs:

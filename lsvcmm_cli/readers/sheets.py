@@ -5,25 +5,27 @@ from dataclasses import replace
 
 from lsvcmm_cli.errors import counted
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    DesignPlan,
+)
 from lsvcmm_cli.readers.keyed import KeyedRows
 from lsvcmm_cli.readers.mentions import as_mentioned, design_names, filtered_out, is_empty, of_subjects, role_position
 
 
-def tidied(keyed: KeyedRows, settings: Settings, log: Log) -> KeyedRows:
-    keyed = _upright(keyed, settings, log)
-    keyed = replace(keyed, names=as_mentioned(keyed.names, settings, keyed.source, log))
-    keyed = _filled_from_baseline(keyed, settings, log)
-    excluded = filtered_out(keyed.names, keyed.rows, settings)
+def tidied(keyed: KeyedRows, design: DesignPlan, log: Log) -> KeyedRows:
+    keyed = _upright(keyed, design, log)
+    keyed = replace(keyed, names=as_mentioned(keyed.names, design, keyed.source, log))
+    keyed = _filled_from_baseline(keyed, design, log)
+    excluded = filtered_out(keyed.names, keyed.rows, design)
     return replace(keyed, excluded=frozenset(at for at, is_out in enumerate(excluded) if is_out))
 
 
-def _upright(keyed: KeyedRows, settings: Settings, log: Log) -> KeyedRows:
+def _upright(keyed: KeyedRows, design: DesignPlan, log: Log) -> KeyedRows:
     """The design's columns are named in the header, unless the samples are in columns."""
     rows = [keyed.names, *(row for at, row in enumerate(keyed.rows) if at not in keyed.commented)]
     first = keyed.first_column
-    down = design_names([row[first] for row in rows], settings)
-    if len(down) < 2 or len(down) <= len(design_names(keyed.names, settings)):
+    down = design_names([row[first] for row in rows], design)
+    if len(down) < 2 or len(down) <= len(design_names(keyed.names, design)):
         return keyed
     keyed.refuse_overlong({cell for _, cells in keyed.overlong.values() for cell in cells})
     log.notes.append(f"{keyed.source} has a column for each sample or subject, and was turned.")
@@ -31,16 +33,16 @@ def _upright(keyed: KeyedRows, settings: Settings, log: Log) -> KeyedRows:
     return KeyedRows(names, turned, keyed.source, keyed.format, typed=keyed.typed)
 
 
-def _filled_from_baseline(keyed: KeyedRows, settings: Settings, log: Log) -> KeyedRows:
+def _filled_from_baseline(keyed: KeyedRows, design: DesignPlan, log: Log) -> KeyedRows:
     """A column that most subjects have just once, and none with two values, holds for all of a subject's rows."""
-    if (subject := role_position(keyed.names, "subject", settings)) is None:
+    if (subject := role_position(keyed.names, "subject", design)) is None:
         return keyed
     members = defaultdict(list)
     for at, row in enumerate(keyed.rows):
         if at not in keyed.commented and not is_empty(row[subject]):
             members[row[subject]].append(at)
     followed, rows = [own for own in members.values() if len(own) > 1], list(keyed.rows)
-    wanted = of_subjects(settings)
+    wanted = of_subjects(design)
     for column in (at for at, name in enumerate(keyed.names) if name.casefold() in wanted):
         given = [[rows[at][column] for at in own if not is_empty(rows[at][column])] for own in followed]
         is_steady = all(len(set(cells)) < 2 for cells in given) and len({cells[0] for cells in given if cells}) > 1

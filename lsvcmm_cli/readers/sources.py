@@ -8,7 +8,9 @@ import pandas as pd
 
 from lsvcmm_cli.errors import DataError, UsageError
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    ReadingPlan,
+)
 from lsvcmm_cli.readers import choice
 from lsvcmm_cli.readers.containers.columns import Columns
 from lsvcmm_cli.readers.containers.frames import FrameColumns
@@ -29,15 +31,15 @@ TableContent: TypeAlias = Profile | Document | Columns
 
 
 class Sources:
-    def __init__(self, settings: Settings, log: Log) -> None:
-        self._settings, self._log = settings, log
+    def __init__(self, reading: ReadingPlan, log: Log) -> None:
+        self._reading, self._log = reading, log
         self._files: dict[str, Holder] = {}
 
     def open(self, given: Any, name: str, *, is_table: bool = False) -> Holder:
         """`name` is what to call an input that is no file."""
         if isinstance(given, str | os.PathLike):
             if (path := os.path.normpath(given)) not in self._files:
-                self._files[path] = read_file(given, self._settings, self._log)
+                self._files[path] = read_file(given, self._reading, self._log)
             return self._files[path]
         if isinstance(given, pd.DataFrame):
             return Holder.of(given, name)
@@ -58,18 +60,18 @@ class Sources:
         self, holder: Holder, earlier: Sequence[KeyedRows], axes: Sequence[list[str]], tables: list[Part] | None = None
     ) -> list[KeyedRows]:
         """`tables` is given where the file is the table's, which need hold no metadata. --sheet is for the first."""
-        settings = self._settings
-        name = None if earlier else settings.sheet or (choice.labelled(holder, settings) if tables is None else None)
+        reading = self._reading
+        name = None if earlier else reading.sheet or (choice.labelled(holder, reading) if tables is None else None)
         if name and (not holder.kind or not holder.parts[0].name):
             self._log.warn("unused-option", f"--sheet does not apply: {holder.source} is not a workbook.")
             name = None
         parts = []
         if name or len(holder.parts) > 1:
             known = {column.casefold() for sheet in earlier for column in sheet.names}
-            parts = choice.chosen_sheets(holder, tables or [], axes, name, known, settings)
+            parts = choice.chosen_sheets(holder, tables or [], axes, name, known, reading)
         if not parts and tables is None:
             parts = ([each.part for each in outlines(holder)] if len(holder.parts) > 1 else [])[:1] or holder.parts[:1]
-        return [tidied(self._keyed(holder, part), settings, self._log) for part in parts]
+        return [tidied(self._keyed(holder, part), reading.design, self._log) for part in parts]
 
     def warn_of_unread_sheets(self) -> None:
         for holder in self._files.values():

@@ -1,7 +1,13 @@
 """A paragraph for a paper's methods, from the record of a run."""
 
 from lsvcmm_cli.errors import counted
-from lsvcmm_cli.options.settings import CLR, LOAD, NAMED, STABLE, TOTAL
+from lsvcmm_cli.options.plan import (
+    CLR,
+    LOAD,
+    NAMED,
+    STABLE,
+    TOTAL,
+)
 from lsvcmm_cli.report.community import DISTANCES, DIVERSITIES
 from lsvcmm_cli.report.reference import curves_against
 from lsvcmm_cli.report.view import View

@@ -4,7 +4,13 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from lsvcmm_cli.options.settings import CLR, LOAD, NAMED, STABLE, TOTAL
+from lsvcmm_cli.options.plan import (
+    CLR,
+    LOAD,
+    NAMED,
+    STABLE,
+    TOTAL,
+)
 from lsvcmm_cli.report.summary import Summary
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.wording import percent_words, visible, when_words

@@ -2,7 +2,6 @@
 
 import platform
 from collections.abc import Iterator
-from dataclasses import fields
 from importlib.metadata import version
 from typing import Any
 
@@ -11,7 +10,7 @@ import pandas as pd
 
 from lsvcmm_cli.analysis.estimates import Estimates, Finding, FoldChange
 from lsvcmm_cli.analysis.runner import Analysis
-from lsvcmm_cli.analysis.testing import goes_below_floor, judged_within
+from lsvcmm_cli.analysis.testing import judged_within
 from lsvcmm_cli.inference.bands import Band
 from lsvcmm_cli.inference.effect import nearest_grid_time
 from lsvcmm_cli.inference.significance.comparison import Route
@@ -22,7 +21,6 @@ from lsvcmm_cli.inputs import Inputs
 from lsvcmm_cli.labels import distinct_names
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.model.tuning import SUMMARIES
-from lsvcmm_cli.options.settings import key_of
 from lsvcmm_cli.results.reference import describe_reference
 from lsvcmm_cli.results.results import Observations, Results
 from lsvcmm_cli.results.schema import FILTERED, FORMAT_VERSION, OTHER_SHARD, TABLES, TIME_COLUMNS
@@ -35,7 +33,7 @@ _FEATURES_AT_ONCE = 64
 _LIBRARIES = ("biom-format", "formulaic", "numba", "numpy", "pandas", "scipy")
 
 
-def assemble(inputs: Inputs, analysis: Analysis, log: Log) -> Results:
+def assemble(inputs: Inputs, analysis: Analysis, settings: dict[str, Any], log: Log) -> Results:
     """The results as yet without q-values, findings or intervals."""
     study, features, estimates = analysis.study, analysis.features, analysis.estimates
     ids = study.kept_ids[features.start : features.stop].to_numpy(object)
@@ -47,7 +45,7 @@ def assemble(inputs: Inputs, analysis: Analysis, log: Log) -> Results:
         "samples": study.samples.rename_axis("sample").reset_index(),
     }
     tables["samples"]["status"] = np.where(study.samples["reason"] == "", "used", "dropped")
-    if study.settings.inference != "none":
+    if analysis.procedure.plan.has_tests:
         tables["bands"] = _bands(study, points, estimates, features)
         tables["pvalues"] = _pvalues(study, ids, estimates)
     return Results(
@@ -55,14 +53,16 @@ def assemble(inputs: Inputs, analysis: Analysis, log: Log) -> Results:
             name: typed(tables.get(name, pd.DataFrame()).reindex(columns=columns), dates=study.timeline.are_dates)
             for name, columns in TABLES.items()
         },
-        run=_record(inputs, study, log)
+        run=_record(inputs, study, settings, log)
         | {
             "reference": describe_reference(study, analysis.stable),
             "within": _within(analysis),
             "resampling": _resampling(analysis),
             "adjusted": [each.effect.name for each in analysis.normalizations if each.thins_other_terms],
             "presence": [each.effect.name for each in analysis.normalizations if each.scores_presence],
-            "below_floor": [each.effect.name for each in analysis.comparisons if goes_below_floor(study, each)],
+            "below_floor": [
+                each.effect.name for each in analysis.comparisons if analysis.procedure.goes_below_floor(study, each)
+            ],
             "even_weights": [each.effect.name for each in analysis.comparisons if not learns_weights(each.scheme)],
             "unequal_groups": [each.effect.name for each in analysis.comparisons if spreads_may_matter(each.scheme)],
         },
@@ -118,7 +118,7 @@ def with_shown_times(table: pd.DataFrame, study: Study) -> pd.DataFrame:
 
 def _candidates(analysis: Analysis, ids: np.ndarray) -> pd.DataFrame:
     """One that has no window, because no time's samples tell the terms apart, still has a row."""
-    study, may_pass = analysis.study, passes(analysis.estimates.pvalues, analysis.study.settings.fdr)
+    study, may_pass = analysis.study, passes(analysis.estimates.pvalues, analysis.procedure.plan.fdr)
     terms = [effect.name for effect in study.tested]
     blanks = [[Finding(effect_words(study, effect), caveat="no window")] for effect in study.tested]
     rows = [
@@ -134,7 +134,7 @@ def _candidates(analysis: Analysis, ids: np.ndarray) -> pd.DataFrame:
     table.loc[is_contaminant, "caveat"] = [f"{own};contaminant".lstrip(";") for own in table["caveat"][is_contaminant]]
     return table.assign(
         name=table["feature"].map(names),
-        fold_change=np.exp(table["log_fold_change"].to_numpy(float)) if study.settings.gives_ratios else np.nan,
+        fold_change=np.exp(table["log_fold_change"].to_numpy(float)) if study.scale.gives_ratios else np.nan,
         taxonomy=taxonomy,
     ).reindex(columns=TABLES["findings"])
 
@@ -192,8 +192,7 @@ def _features(analysis: Analysis, ids: np.ndarray) -> pd.DataFrame:
     return features.rename_axis("feature").reset_index()
 
 
-def _record(inputs: Inputs, study: Study, log: Log) -> dict[str, Any]:
-    settings = {key_of(option): getattr(study.settings, option.name) for option in fields(study.settings)}
+def _record(inputs: Inputs, study: Study, settings: dict[str, Any], log: Log) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "versions": {
@@ -201,7 +200,7 @@ def _record(inputs: Inputs, study: Study, log: Log) -> dict[str, Any]:
             "python": platform.python_version(),
             **{library: version(library) for library in _LIBRARIES},
         },
-        "settings": {key: list(value) if isinstance(value, tuple) else value for key, value in settings.items()},
+        "settings": settings,
         "inputs": {
             role: {"path": inputs.paths[role], "sha256": checksum} for role, checksum in inputs.checksums.items()
         },

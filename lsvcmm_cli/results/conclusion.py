@@ -10,7 +10,10 @@ import pandas as pd
 from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.inference.significance.multiplicity import family_qvalues
 from lsvcmm_cli.log import WarningRecord
-from lsvcmm_cli.options.settings import CLR, STABLE
+from lsvcmm_cli.options.plan import (
+    CLR,
+    STABLE,
+)
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import FITTED, TABLES, TEXT_COLUMNS
 from lsvcmm_cli.results.tsv import rounded, runs_as_formula, typed

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from lsvcmm_cli.labels import distinct_names
-from lsvcmm_cli.options.settings import CLR
+from lsvcmm_cli.options.plan import (
+    CLR,
+)
 from lsvcmm_cli.results.schema import COMMUNITY_TABLES, FILTERED, OTHER_SHARD, TABLES, tables_of
 from lsvcmm_cli.results.tsv import empty_table
 

@@ -10,7 +10,11 @@ from scipy import sparse
 from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.inputs import FeatureTable, Inputs, Metadata
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import LOAD, Settings
+from lsvcmm_cli.options.plan import (
+    LOAD,
+    DesignPlan,
+    Plan,
+)
 from lsvcmm_cli.study.samples.cells import numeric_column
 from lsvcmm_cli.study.samples.clusters import ids_within, number_clusters
 from lsvcmm_cli.study.samples.lookup import refuse_flawed
@@ -67,40 +71,40 @@ class Cohort:
         return np.maximum(reads - self.standard.to_numpy(), 1) if self.standard_features else reads
 
 
-def choose_cohort(inputs: Inputs, settings: Settings, log: Log) -> Cohort:
-    metadata = inputs.metadata
-    roles = assign_roles(metadata, settings, log)
+def choose_cohort(inputs: Inputs, plan: Plan, log: Log) -> Cohort:
+    metadata, design, filters, scale = inputs.metadata, plan.design, plan.filters, plan.scale
+    roles = assign_roles(metadata, design, log)
     refuse_flawed(metadata, roles.columns)
-    is_standard = standard_features(inputs.table, settings, log)
-    standard = _summed(inputs.table, is_standard | (settings.compared_with == LOAD))
-    table = select_features(inputs.table, is_standard, settings, log)
-    unranked = [table] * settings.describes_community
-    table = table if settings.rank is None else sum_to_rank(table, settings.rank, log)
+    is_standard = standard_features(inputs.table, filters, scale, log)
+    standard = _summed(inputs.table, is_standard | (scale.reference == LOAD))
+    table = select_features(inputs.table, is_standard, filters, scale, log)
+    unranked = [table] if plan.describes_community else []
+    table = table if filters.rank is None else sum_to_rank(table, filters.rank, log)
     abundances = Abundances.of(table)
 
     roster = Roster(table.samples, metadata, log)
-    blanks = roster.take_blanks(settings.controls)
-    roster.apply_filters(settings)
+    blanks = roster.take_blanks(design.controls)
+    roster.apply_filters(design)
     roster.drop_missing([roles.subject, roles.time])
-    timed, times = _timed(roster, roles, metadata, settings, log)
+    timed, times = _timed(roster, roles, metadata, design, log)
     roster.drop_missing(roles.columns)
     named = [*roles.term_columns, *filter(None, [roles.cluster])]
     metadata = with_one_spelling(metadata, named, timed.loc[roster.used, "subject"], log)
     kind = abundances.kind(roster.used)
     contaminants = None
-    if settings.controls:
-        contaminants = find_contaminants(inputs.table, abundances, roster.used, blanks, settings, log)
+    if design.controls:
+        contaminants = find_contaminants(inputs.table, abundances, roster.used, blanks, scale, log)
 
     cells, depths = metadata.cells, abundances.depths
     if roles.load:
         # Before replicates are averaged, which would hide a bad one. An empty sample needs no load.
         check_loads(cells.loc[roster.used[depths[roster.used] > 0], roles.load], metadata, log)
-    if settings.replicates == "sum":
+    if design.sums_replicates:
         replicates = Replicates(timed.loc[roster.used], roles, metadata)
         if len(replicates.others):
             del abundances  # It may hold a sorted copy of the table.
             (table, standard, *unranked), cells = replicates.combine(
-                [table, standard, *unranked], depths, kind, settings, log
+                [table, standard, *unranked], depths, kind, scale, log
             )
             abundances = Abundances.of(table)
             depths = abundances.depths.combine_first(depths)
@@ -108,17 +112,20 @@ def choose_cohort(inputs: Inputs, settings: Settings, log: Log) -> Cohort:
         else:
             log.notes.append("No two samples share a subject, a time and every term, so none were combined.")
 
-    if roles.depth and kind != "counts" and settings.min_depth is not None:
-        least_depth = settings.min_depth
+    if roles.depth and kind != "counts" and filters.min_depth is not None:
+        least_depth = filters.min_depth
         reads = numeric_column(cells.loc[roster.used, roles.depth], metadata, "numbers, being the --depth")
     else:
-        least_depth, reads = abundance.least_depth(abundances, kind, settings), depths[roster.used].to_numpy()
+        least_depth, reads = (
+            abundance.least_depth(abundances, kind, filters.min_depth, scale),
+            depths[roster.used].to_numpy(),
+        )
     if least_depth > 0:
         roster.drop(roster.used[reads < least_depth], f"depth below {least_depth:g}")
-    if settings.transform != "none":
-        roster.drop(roster.used[depths[roster.used] == 0], "no reads" if settings.counts_reads else "nothing detected")
+    if not scale.is_as_given:
+        roster.drop(roster.used[depths[roster.used] == 0], "no reads" if scale.counts_reads else "nothing detected")
 
-    point_out_non_microbes(inputs.table, roster.used, abundance.least_prevalence(settings), settings, log)
+    point_out_non_microbes(inputs.table, roster.used, filters, scale, log)
     used = timed.loc[roster.used].sort_values(["subject", "time"], kind="stable")
     cells = cells.loc[used.index].copy()
     cells[roles.subject] = used["subject"]
@@ -155,24 +162,24 @@ def _summed(table: FeatureTable, features: np.ndarray) -> FeatureTable:
 
 
 def _timed(
-    roster: Roster, roles: Roles, metadata: Metadata, settings: Settings, log: Log
+    roster: Roster, roles: Roles, metadata: Metadata, design: DesignPlan, log: Log
 ) -> tuple[pd.DataFrame, Times]:
     """A subject's clock starts at its first sample, even if that one is then dropped, unless its time is unreadable."""
     subjects = _subjects(roster, roles, log)
     try:
-        times = _sample_times(roster.cells(roles.time), subjects, metadata, settings, log)
+        times = _sample_times(roster.cells(roles.time), subjects, metadata, design, log)
     except DataError:
         roster.drop_missing(roles.columns)
         if len(roster.used) == len(subjects):
             raise
         subjects = subjects[roster.used]
-        times = _sample_times(roster.cells(roles.time), subjects, metadata, settings, log)
+        times = _sample_times(roster.cells(roles.time), subjects, metadata, design, log)
     return subjects.to_frame("subject").assign(time=times.values), times
 
 
-def _sample_times(cells: pd.Series, subjects: pd.Series, metadata: Metadata, settings: Settings, log: Log) -> Times:
-    times = parse_times(cells, metadata, settings.date_format, log, settings.time_labels)
-    if settings.time_origin == "zero":
+def _sample_times(cells: pd.Series, subjects: pd.Series, metadata: Metadata, design: DesignPlan, log: Log) -> Times:
+    times = parse_times(cells, metadata, design.date_format, log, design.time_labels)
+    if design.time_origin == "zero":
         return times
     firsts = pd.Series(times.values).groupby(subjects.to_numpy()).transform("min").to_numpy()
     # Rounding lets 0.3 - 0.1 and 0.4 - 0.2 be one time.

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from lsvcmm_cli.inputs import FeatureTable
-from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.study.cohort import Cohort
 from lsvcmm_cli.study.design.time_grid import Timeline
 
@@ -16,12 +15,12 @@ def list_samples(cohort: Cohort, timeline: Timeline) -> pd.DataFrame:
 
 
 def list_features(
-    as_read: FeatureTable, cohort: Cohort, prevalence: np.ndarray, reasons: np.ndarray, settings: Settings
+    as_read: FeatureTable, cohort: Cohort, prevalence: np.ndarray, reasons: np.ndarray, rank: str | None
 ) -> pd.DataFrame:
     """Under --rank the rows are sums, of which the features that were never selected are no part."""
     features = _rows(cohort.table, cohort.abundances.features, prevalence, reasons)
     features["contaminant"] = cohort.contaminants
-    if settings.rank is not None or len(features) == len(as_read.features):
+    if rank is not None or len(features) == len(as_read.features):
         return features
     ids = sorted(set(as_read.features) - set(features.index))
     others = _rows(as_read, ids, np.full(len(ids), np.nan), "left out by --drop-features or --keep-features")

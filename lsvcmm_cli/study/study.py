@@ -11,11 +11,14 @@ from lsvcmm_cli.inference.unsmoothed import Unsmoothed
 from lsvcmm_cli.inference.windows import Bins
 from lsvcmm_cli.model.covariance import CovarianceModel
 from lsvcmm_cli.model.layout import Layout
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    ScalePlan,
+)
 from lsvcmm_cli.study.design.design import Design
 from lsvcmm_cli.study.design.time_grid import Timeline
 from lsvcmm_cli.study.response.features import Features
 from lsvcmm_cli.study.response.response import Response
+from lsvcmm_cli.study.samples.roles import Roles
 from lsvcmm_cli.study.table.abundance import Abundances
 
 
@@ -23,12 +26,15 @@ from lsvcmm_cli.study.table.abundance import Abundances
 class Study:
     """Arrays hold the `kept` features, sorted by ID, and the samples used, in the layout's order.
 
-    `settings` has every default that depends on the data filled in. `features` and `samples` list all of the inputs',
+    `features` and `samples` list all of the inputs',
     with a `reason` for each one left out. `estimable` marks, by effect, the grid times that the data inform.
-    `reference` is what the tests compare a taxon with, as in `Settings.compared_with`.
+    `reference` is what the tests compare a taxon with: the `scale`'s, unless there are too few features for that.
     """
 
-    settings: Settings
+    roles: Roles
+    scale: ScalePlan
+    covariance: CovarianceModel
+    least_depth: float
     layout: Layout
     design: Design
     timeline: Timeline
@@ -52,9 +58,13 @@ class Study:
     def tested(self) -> list[Effect]:
         return [effect for effect in self.effects if effect.is_testable]
 
+    def family_of(self, effect: Effect) -> list[Effect]:
+        """The tests that share a false discovery rate with this effect's, each counted once."""
+        return [other for other in self.tested if other.family == effect.family and not other.repeats]
+
     def tests_in_family(self, effect: Effect) -> int:
         """How many p-values share a false discovery rate with this effect's."""
-        return len(self.kept) * sum(own.family == effect.family and not own.repeats for own in self.tested)
+        return len(self.kept) * len(self.family_of(effect))
 
     @property
     def kept_ids(self) -> pd.Index:
@@ -63,7 +73,7 @@ class Study:
     @cached_property
     def unsmoothed(self) -> Unsmoothed:
         """The Gaussian model that bands are read from."""
-        return Unsmoothed(self.layout.with_free_intercept(), CovarianceModel.of(self.settings))
+        return Unsmoothed(self.layout.with_free_intercept(), self.covariance)
 
     @cached_property
     def curve_spans(self) -> dict[str, slice]:

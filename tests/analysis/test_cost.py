@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import counts, prepared, sample_sheet, save
+from support import counts, prepared_run, sample_sheet, save
 
 from lsvcmm_cli.analysis.cost import Cost, estimate_cost
 
@@ -21,8 +21,11 @@ def test_words(cost, words):
 
 def test_shards_and_threads_divide_the_work():
     metadata = sample_sheet()
-    whole, shard = (prepared(counts(metadata, 3000), metadata, shard=own)[0] for own in (None, "1/10"))
-    assert estimate_cost(shard, 1).seconds < estimate_cost(whole, 3).seconds < estimate_cost(whole, 1).seconds
+    ready = prepared_run(counts(metadata, 3000), metadata)
+    shard, threaded, whole = (
+        estimate_cost(ready.study, ready.procedure, *split) for split in ((1, 10), (3, 1), (1, 1))
+    )
+    assert shard.seconds < threaded.seconds < whole.seconds
 
 
 def test_check_gives_the_estimate_and_warns_of_a_long_run(lsvcmm, files, tmp_path):

@@ -55,6 +55,7 @@ def test_a_diversity_that_differs_between_later_times_names_them():
     (row,) = results.community.query("measure == 'richness'").itertuples()
     assert (row.caveat, row.from_end, row.start) == ("other baseline", 2, 3)
     assert row.upper < 0
+    assert re.fullmatch("change from time . to 2", row.comparison)
     assert re.search(r"Richness is lower .*, measured from time . to 2 and not from the baseline", printed(results))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.spatial.distance import pdist, squareform
-from support import QUICK, contents, counts, fit, late_in, sample_sheet, save
+from support import QUICK, contents, counts, fit, late_in, prepared_run, sample_sheet, save
 
 import lsvcmm_cli
 from lsvcmm_cli.commands.summary import result_lines
@@ -12,15 +12,12 @@ from lsvcmm_cli.community.differences import distance_differences
 from lsvcmm_cli.community.measures import ordinate
 from lsvcmm_cli.inference.significance.channels import Coordinates
 from lsvcmm_cli.inference.significance.distance import DistanceTest
-from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
-from lsvcmm_cli.pipeline import plan
 
 TERM = "group[T.B]"
 
 
 def planned(metadata, formula="~ group", **options):
-    return plan(counts(metadata), metadata, Settings(formula=formula, **options), Log())
+    return prepared_run(counts(metadata), metadata, formula, **options)
 
 
 def points(metadata, seed, effect=0.0, axes=20):
@@ -80,7 +77,9 @@ def test_the_share_of_the_variance_is_permanovas():
         return (distance[np.ix_(members, members)] ** 2).sum() / len(members) / 2
 
     total, within = (sum(map(squares, metadata.groupby(by).indices.values())) for by in ("time", ["time", "group"]))
-    (difference,) = distance_differences(ready.study, ready.comparisons, distance, ordinate(distance))
+    (difference,) = distance_differences(
+        ready.study, ready.comparisons, distance, ordinate(distance), ready.plan.inference
+    )
     assert (difference.start, difference.end, difference.effect) == (0, 2, pytest.approx(1 - within / total))
 
 
@@ -138,7 +137,10 @@ def test_pairing_changes_the_test_and_not_the_share_of_the_variance():
     values = points(metadata, 0) + 3 * np.random.default_rng(0).normal(size=(20, 8))[:, metadata["pair"]]
     distance = squareform(pdist(values.T))
     plans = (planned(metadata, fdr=1e-9, cluster=cluster) for cluster in (None, "pair"))
-    alone, paired = (distance_differences(own.study, own.comparisons, distance, ordinate(distance))[0] for own in plans)
+    alone, paired = (
+        distance_differences(own.study, own.comparisons, distance, ordinate(distance), own.plan.inference)[0]
+        for own in plans
+    )
     assert paired.effect == pytest.approx(alone.effect)
 
 

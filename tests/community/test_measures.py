@@ -11,14 +11,11 @@ from skbio import TreeNode
 from skbio.diversity import alpha_diversity, beta_diversity
 from skbio.stats.composition import clr
 from skbio.stats.ordination import pcoa
-from support import DATA, QUICK, counts, fit, sample_sheet
+from support import DATA, QUICK, counts, fit, prepared_run, sample_sheet
 
 from lsvcmm_cli import DataError, UsageError
 from lsvcmm_cli.community import census as census_module
 from lsvcmm_cli.community.measures import Measures, ordinate
-from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
-from lsvcmm_cli.pipeline import plan
 from lsvcmm_cli.report.methods import methods_paragraph
 from lsvcmm_cli.report.view import View
 
@@ -45,7 +42,7 @@ def tree(tmp_path):
 
 
 def census_of(table=TABLE, metadata=METADATA, **options):
-    return plan(table, metadata, Settings(formula="~ group", community=True, **options), Log()).census
+    return prepared_run(table, metadata, community=True, **options).census
 
 
 def test_each_measure_is_scikit_bios(tree):

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import QUICK, counts, late_in, prepared, sample_sheet, save
+from support import QUICK, counts, late_in, plan_of, prepared, sample_sheet, save
 
 import lsvcmm_cli
 from lsvcmm_cli import DataError, UsageError, power
@@ -9,7 +9,6 @@ from lsvcmm_cli.forecast.detection import qvalues
 from lsvcmm_cli.forecast.pilot import prepare_pilot
 from lsvcmm_cli.forecast.studies import choose_changed, draw_study, planted
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.readers import read_inputs
 
 METADATA = sample_sheet((8, 8), visits=4)
@@ -19,14 +18,14 @@ RNG = np.random.default_rng
 
 
 def pilot_of(table=TABLE, visits=(), **options):
-    settings = Settings(formula="~ 1", **options)
-    return prepare_pilot(read_inputs(table, METADATA, settings, Log()), settings, visits, Log())
+    plan = plan_of(formula="~ 1", **options)
+    return prepare_pilot(read_inputs(table, METADATA, plan.reading, Log()), plan, visits, Log())
 
 
 def test_the_test_is_that_of_fit():
     table = counts(METADATA, 60, np.outer([3] * 4 + [0] * 56, late_in(METADATA)))
     fitted = lsvcmm_cli.fit(table, METADATA, "~ group", **QUICK).pvalues["qvalue"]
-    np.testing.assert_allclose(qvalues(prepared(table, METADATA)[0]), fitted, rtol=1e-5)
+    np.testing.assert_allclose(qvalues(prepared(table, METADATA)[0], plan_of()), fitted, rtol=1e-5)
 
 
 def test_within_the_pilots_size_no_subject_comes_twice_and_clusters_stay_in_one_group():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from dense import Dense
 from scipy import stats
-from support import QUICK, counts, curves, fit, gaussian, late_in, prepared, pvalues, sample_sheet
+from support import QUICK, counts, curves, fit, gaussian, late_in, prepared_run, pvalues, sample_sheet
 
 from lsvcmm_cli.analysis import resolution
 from lsvcmm_cli.inference.bootstrap import Bootstrap, quantile_band, sign_pvalue
@@ -170,9 +170,9 @@ def test_a_bootstrap_replicate_is_the_fit_to_resampled_subjects(rho):
     metadata = sample_sheet((10, 10), seen=0.9)
     table = gaussian(metadata, 1, 2 * late_in(metadata))
     options = {"covariance": "ar1", "rho": rho} if rho < 1 else {}
-    study, _ = prepared(table, metadata, transform="none", variance_ratio=0.8, resamples=19, **QUICK, **options)
-    model = Model(study.layout, study.settings)
-    bootstrap = Bootstrap(model)
+    ready = prepared_run(table, metadata, transform="none", variance_ratio=0.8, **QUICK, **options)
+    study, model = ready.study, Model(ready.study.layout, ready.plan.curves)
+    bootstrap = Bootstrap(model, 19, 0)
     replicates = bootstrap.replicates(model.fit(study.response[:]), study.response[:], 0)
 
     pilot = Dense(metadata, [metadata["group"] == "B"]).pilot(table.to_numpy()[0], 0.3, 0.1)

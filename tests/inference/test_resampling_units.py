@@ -3,21 +3,22 @@ import pandas as pd
 import pytest
 from count_cases import layout_of, two_groups
 from dense import DenseCounts
+from support import counts as simulated_counts
+from support import plan_of, prepared, sample_sheet
 
 from lsvcmm_cli.errors import UsageError
-from lsvcmm_cli.inference.bootstrap import Bootstrap, CountBootstrap, refuse_too_many_resamples
+from lsvcmm_cli.inference.bootstrap import Bootstrap, CountBootstrap
 from lsvcmm_cli.inference.significance.resampling import Permutations
 from lsvcmm_cli.model.counts.tuning import CountModel
 from lsvcmm_cli.model.tuning import Model
-from lsvcmm_cli.options.settings import Settings
 
-TUNING = {"bandwidth": 0.3, "anchor": 0.3, "lambda_": 0.05, "variance_ratio": 0.8, "resamples": 19}
+TUNING = {"bandwidth": 0.3, "anchor": 0.3, "lambda_": 0.05, "variance_ratio": 0.8}
 
 
 @pytest.mark.parametrize(("model", "bootstrap"), [(Model, Bootstrap), (CountModel, CountBootstrap)])
 def test_a_clusters_subjects_are_drawn_together(model, bootstrap):
     clusters = np.arange(20) % 7
-    counts = bootstrap(model(layout_of(two_groups()[1], clusters), Settings(**TUNING))).counts
+    counts = bootstrap(model(layout_of(two_groups()[1], clusters), plan_of(**TUNING).curves), 19, 0).counts
     assert (counts == counts[:, clusters]).all()
     assert (counts[:, :7].sum(axis=1) == 7).all()
     assert counts[:, :7].std(axis=0).min() > 0
@@ -27,8 +28,8 @@ def test_a_clusters_subjects_are_drawn_together(model, bootstrap):
 def test_a_count_replicate_is_the_fit_to_resampled_subjects(rho):
     metadata, dense, counts, offsets = two_groups(features=2)
     options = {"covariance": "ar1", "rho": rho} if rho < 1 else {}
-    model = CountModel(layout_of(dense), Settings(family="tweedie", **TUNING, **options))
-    bootstrap = CountBootstrap(model)
+    model = CountModel(layout_of(dense), plan_of(**TUNING, **options).curves)
+    bootstrap = CountBootstrap(model, 19, 0)
     replicates = bootstrap.replicates(model.fit(counts, offsets), counts, offsets, 1)
     assert len(replicates) == 19
 
@@ -45,11 +46,12 @@ def test_a_count_replicate_is_the_fit_to_resampled_subjects(rho):
 
 
 def test_too_many_replicates_are_refused_by_a_stated_limit():
-    layout = layout_of(two_groups()[1])
+    metadata = sample_sheet()
+    table = simulated_counts(metadata)
     with pytest.raises(UsageError, match="the limit is 1,000,000"):
-        refuse_too_many_resamples(layout, Settings(inference="bootstrap", resamples=1_000_001))
-    refuse_too_many_resamples(layout, Settings(inference="bootstrap", resamples=1_000_000))
-    refuse_too_many_resamples(layout, Settings(resamples=10_000_000))
+        prepared(table, metadata, inference="bootstrap", resamples=1_000_001)
+    prepared(table, metadata, inference="bootstrap", resamples=1_000_000)
+    prepared(table, metadata, resamples=10_000_000)
 
 
 @pytest.mark.parametrize("kinds", [2, 3, 40])

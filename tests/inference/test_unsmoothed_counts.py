@@ -2,16 +2,15 @@ import numpy as np
 import pytest
 from count_cases import drawn, layout_of, two_groups
 from dense import DenseCounts
-from support import late_in, sample_sheet
+from support import late_in, plan_of, sample_sheet
 
 from lsvcmm_cli.inference.unsmoothed_counts import UnsmoothedCounts
 from lsvcmm_cli.model.covariance import CovarianceModel
-from lsvcmm_cli.options.settings import Settings
 
 
 def fitted(dense, counts, offsets, **options):
-    settings = Settings(family="tweedie", **options)
-    return UnsmoothedCounts(layout_of(dense), CovarianceModel.of(settings), settings.power).fit(counts, offsets)
+    plan = plan_of(family="tweedie", **options).curves
+    return UnsmoothedCounts(layout_of(dense), CovarianceModel.of(plan), plan.power).fit(counts, offsets)
 
 
 @pytest.mark.parametrize("power", [1, 1.5, 2])

@@ -5,19 +5,19 @@ import pandas as pd
 import pytest
 from count_cases import drawn, layout_of, two_groups
 from dense import DenseCounts
-from support import DATA, late_in, sample_sheet
+from support import DATA, late_in, plan_of, sample_sheet
 
 from lsvcmm_cli.model.counts.tuning import CountModel
 from lsvcmm_cli.model.search import SUMMARIES
 from lsvcmm_cli.options.config import settings_from
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.resolve import resolve
 
 FOLDER = DATA / "r_tweedie"
 CASES = json.loads((FOLDER / "cases.json").read_text())
 
 
 def fitted(dense, counts, offsets, **options):
-    model = CountModel(layout_of(dense), Settings(**{"family": "tweedie", **options}))
+    model = CountModel(layout_of(dense), plan_of(**{"family": "tweedie", **options}).curves)
     fits = model.fit(counts, offsets)
     assert list(np.isfinite(fits.choices.criterion)) == list(np.isfinite(fits.choices.solution).all(axis=1))
     return fits.choices.solution, pd.DataFrame(model.summaries(fits), columns=SUMMARIES)
@@ -31,7 +31,7 @@ def test_matches_the_converged_r_fit(name):
     counts = pd.read_csv(FOLDER / "table.tsv", sep="\t", index_col=0)[metadata.index].to_numpy(float)
     constant = case.get("constant", {})
     dense = DenseCounts(metadata, [metadata["ko"]], [metadata[column] for column in constant])
-    model = CountModel(layout_of(dense), settings_from(None, {**case["options"], "anchor": 0, "transform": "none"}))
+    model = CountModel(layout_of(dense), resolve(settings_from(None, {**case["options"], "anchor": 0})).curves)
     solution = model.fit(counts, metadata["log_size"].to_numpy()).choices.solution[0]
     expected = np.array([*case["coefficients"]["Intercept"], *case["coefficients"]["ko"], *constant.values()])
     np.testing.assert_allclose(solution, expected, atol=1e-4)

@@ -91,6 +91,16 @@ def test_imports_make_no_cycle(folder):
         pytest.fail(f"Each is imported by the next: {error.args[1]}")
 
 
+def test_the_settings_stop_at_the_pipeline():
+    rooms = ORDERS[PACKAGE,]
+    below = rooms[rooms.index("pipeline") + 1 : rooms.index("options")]
+    settings = (PACKAGE, "options", "settings")
+    assert settings in imported_modules((PACKAGE, "pipeline"))
+    for module in (module for module in TREES if module[1] in below):
+        names = {node.name for node in ast.walk(TREES[module]) if isinstance(node, ast.alias)}
+        assert settings not in imported_modules(module) and "Settings" not in names, module
+
+
 def warning_codes():
     """The place and the first argument of each call that makes a warning."""
     for module, tree in TREES.items():

@@ -4,13 +4,10 @@ import itertools
 
 import numpy as np
 import pytest
-from support import ROOT
+from support import ROOT, prepared_run
 
 from lsvcmm_cli.analysis.normalization import Normalization
 from lsvcmm_cli.commands.summary import result_lines
-from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
-from lsvcmm_cli.pipeline import plan
 
 PAGE = (ROOT / "docs/inference.md").read_text("utf-8")
 TREATED = np.repeat([-1, 1], 4)
@@ -23,7 +20,7 @@ def row(title):
 
 def test_the_worked_example():
     folder = ROOT / "example_data/eight_mice"
-    ready = plan(folder / "counts.tsv", folder / "mice.tsv", Settings(formula="~ group"), Log())
+    ready = prepared_run(folder / "counts.tsv", folder / "mice.tsv")
     results, (comparison,) = ready.run(), ready.comparisons
     normalization = Normalization(ready.study, comparison.effect, np.flatnonzero(results.features["stable"]))
     counts = ready.study.kept.counts[:1]

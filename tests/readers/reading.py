@@ -8,9 +8,9 @@ import biom
 import h5py
 import numpy as np
 import openpyxl
+from support import plan_of
 
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
 from lsvcmm_cli.readers import read_inputs
 
 TABLE = "id\ts1\ts2\ts3\nA\t1\t0\t1200\nB\t4\t5\t6\n"
@@ -32,7 +32,7 @@ def read(folder, table=TABLE, metadata=METADATA, taxonomy=None, **settings):
     if isinstance(taxonomy, Path):
         settings["taxonomy"], taxonomy = taxonomy, None
     return read_inputs(
-        written(folder, "counts", table), written(folder, "sheet", metadata), Settings(**settings), log, taxonomy
+        written(folder, "counts", table), written(folder, "sheet", metadata), plan_of(**settings).reading, log, taxonomy
     ), log
 
 

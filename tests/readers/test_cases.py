@@ -43,7 +43,7 @@ def test_features_and_the_first_samples_depth(case, rank, features, depth):
 
 
 def test_a_subject_column_is_found_when_the_donor_is_a_term():
-    assert study_of("donor-term", "~ donor")[0].settings.subject == "mouse_id"
+    assert study_of("donor-term", "~ donor")[0].roles.subject == "mouse_id"
 
 
 def test_a_misspelled_level_does_not_become_the_reference():

@@ -84,8 +84,9 @@ def test_the_top_of_a_very_long_table_refuses_it_only_if_it_must(tmp_path, monke
 @pytest.mark.parametrize(("table", "needed"), [(EXAMPLE[0], ["h5py"]), (EXAMPLE[1], [])])
 def test_a_formats_library_is_imported_only_for_that_format(table, needed):
     script = (
-        "import sys; from lsvcmm_cli.readers.formats import Log, Settings, read_file;"
-        "read_file(sys.argv[1], Settings(), Log());"
+        "import sys; from lsvcmm_cli.readers.formats import Log, read_file;"
+        "from lsvcmm_cli.options.resolve import Settings, resolve;"
+        "read_file(sys.argv[1], resolve(Settings()).reading, Log());"
         "print(*sorted({'biom', 'h5py', 'openpyxl', 'python_calamine', 'skbio'} & {*sys.modules}))"
     )
     assert subprocess.check_output([sys.executable, "-c", script, table], text=True).split() == needed

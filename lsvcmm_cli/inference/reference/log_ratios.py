@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,12 @@ from lsvcmm_cli.model.layout import Array
 # The floor under the logs, as a share of the median sample's detection limit. At 1, a taxon that vanishes looks too
 # like one that dips, and small studies found a third fewer 150-fold changes. Below this, nothing more was gained.
 _FLOOR_SHARE = 0.2
+
+
+class Channels(NamedTuple):
+    all_samples: AllSamples
+    where_present: WherePresent
+    presence: Presence
 
 
 @dataclass(frozen=True)
@@ -30,14 +37,14 @@ class Scale:
     adjustment: Adjustment | None = None
     centres: Array | float = 0.0
 
-    def channels(self, counts: Array) -> tuple[AllSamples, WherePresent, Presence]:
+    def channels(self, counts: Array) -> Channels:
         """E log(1 + K/(s·floor)); E log(K/s) given K > 0; and P(K > 0).
 
         K is the thinned count (F x n), and s its size factor.
         """
         thinned = self._thinning(counts, self.further_retentions(counts))
         where_present = WherePresent(thinned.log_if_present - self._thinned_logs - self.centres, thinned.chance)
-        return AllSamples(thinned.log, thinned.variance), where_present, Presence(thinned.chance)
+        return Channels(AllSamples(thinned.log, thinned.variance), where_present, Presence(thinned.chance))
 
     def further_retentions(self, counts: Array) -> Array | None:
         """The share of each count (F x n) to keep besides, so that the other terms' effects are gone."""

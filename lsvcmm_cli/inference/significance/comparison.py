@@ -36,7 +36,10 @@ from lsvcmm_cli.inference.significance.within import (
 from lsvcmm_cli.inference.windows import effect_bins
 from lsvcmm_cli.model.covariance import CovarianceModel
 from lsvcmm_cli.model.layout import Array, Layout
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    CurvePlan,
+    InferencePlan,
+)
 
 
 class Route(IntEnum):
@@ -72,27 +75,26 @@ class Comparison:
     `memory` is the bytes that it may spend on keeping resamples.
     """
 
-    def __init__(self, layout: Layout, settings: Settings, effect: Effect, fixed: Array, memory: int) -> None:
+    def __init__(
+        self, layout: Layout, effect: Effect, fixed: Array, plan: InferencePlan, curves: CurvePlan, memory: int
+    ) -> None:
         self.layout, self.effect, self.bins = layout, effect, effect_bins(layout, effect)
         self._coarse_null, tested = null_layout(layout, effect)
-        # The separate test stays as it was released.
-        mixes = settings.test == "separate" or settings.within == "off"
+        mixes = plan.within == "off"
         # Otherwise, that the subjects who came late were unlike the rest would pass for a change.
         is_paired = effect.is_level and not mixes and follows_subjects(layout, self.bins.of_sample)
-        self._ratio, self._power = FIXED_LEVELS if is_paired else None, settings.power
-        self._covariance_model = CovarianceModel(
-            settings.covariance, self._ratio or settings.variance_ratio, settings.rho
-        )
+        self._ratio, self._power = FIXED_LEVELS if is_paired else None, curves.power
+        self._covariance_model = CovarianceModel(curves.covariance, self._ratio or curves.variance_ratio, curves.rho)
         self.within = None if mixes else within_level(layout, effect)
-        permutations = permuting(layout, effect, fixed, settings.seed, memory, self.within == CLUSTERS)
+        permutations = permuting(layout, effect, fixed, plan.seed, memory, self.within == CLUSTERS)
         if self.within and not permutations:
             self._coarse_null = with_means(self._coarse_null, np.hstack([layout.varying, layout.constant]), self.within)
-        self.scheme = permutations or flipping(self._null, effect, tested, settings.seed, memory)
+        self.scheme = permutations or flipping(self._null, effect, tested, plan.seed, memory)
         self.ignores_between = self.within is not None and differs_between(layout, effect, self.within)
         if self.scheme.inside_clusters:
             self.within = CLUSTERS
-        # Few features need these.
-        self.flips = SignFlips(self.scheme.units, settings.seed, memory // 4)
+        # For features that vary more in a small group. Made here so that all of the tests share their resamples.
+        self.flips = SignFlips(self.scheme.units, plan.seed, memory // 4)
 
     @property
     def route(self) -> Route:

@@ -13,7 +13,9 @@ from lsvcmm_cli.inference.unsmoothed import Unsmoothed
 from lsvcmm_cli.inference.unsmoothed_counts import UnsmoothedCounts
 from lsvcmm_cli.model.covariance import Covariance, CovarianceModel
 from lsvcmm_cli.model.layout import Array, Layout
-from lsvcmm_cli.options.settings import COUNT_PSEUDOCOUNT
+from lsvcmm_cli.options.plan import (
+    COUNT_PSEUDOCOUNT,
+)
 
 
 class NullFit(NamedTuple):

@@ -18,7 +18,9 @@ from lsvcmm_cli.model.penalties import OVERWHELMING, pilot_magnitudes
 from lsvcmm_cli.model.search import REFITS, TOLERANCE, Fits, Search, Tuning, put, take
 from lsvcmm_cli.model.smoother import Smoother
 from lsvcmm_cli.model.solver import Equations, Workspace, solve_each
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    CurvePlan,
+)
 
 _FIT, _REPLICATE = Effort(1e-4, 25, 100), Effort(1e-2, 15, 50)
 # A mean this far below its share of half a read is on its way to zero, and only the stabiliser has stopped it.
@@ -33,12 +35,12 @@ class CountModel(Search):
     In its fits, `problems.pilot` is the unpenalised fit, and `choices.squares` is r'Pr of the Pearson residuals.
     """
 
-    def __init__(self, layout: Layout, settings: Settings) -> None:
-        super().__init__(layout, settings)
-        self._equation = CountEquation(layout, Tweedie(settings.power))
+    def __init__(self, layout: Layout, plan: CurvePlan) -> None:
+        super().__init__(layout, plan)
+        self._equation = CountEquation(layout, Tweedie(plan.power))
         self._time_only = replace(layout, varying=layout.varying[:, :1], constant=layout.constant[:, :0])
         # The R package's equation, with nothing added.
-        self._is_bare = settings.anchor == 0 and bool(settings.lambda_)
+        self._is_bare = plan.anchor == 0 and bool(plan.lambda_)
         curves = layout.design[:, : layout.curve_entries]
         self._anchored = SparseRows.of(np.hstack([curves, layout.weighted(layout.varying.T).T]))
 
@@ -80,11 +82,11 @@ class CountModel(Search):
         fits.choices.criterion[~unpenalised.converged] = np.inf
         most_squares = _DRIFT * linearisation.squares_at(fits.choices.solution)
         # Refitting would undo a weakening.
-        refit = self.settings.refit_covariance and factors[0] == 1
+        refit = self.plan.refit_covariance and factors[0] == 1
         for index in np.unique(fits.tuning.smoother):
             if len(rows := np.flatnonzero((fits.tuning.smoother == index) & np.isfinite(fits.choices.criterion))):
                 put(fits, rows, self._settle(take(fits, rows), counts[rows], offsets, refit))
-        if not self.settings.lambda_:
+        if not self.plan.lambda_:
             drifted = linearisation.squares_at(fits.choices.solution) > most_squares
             fits.choices.criterion[drifted | linearisation.smears_one_count(fits.choices.solution)] = np.inf
         return fits
@@ -99,12 +101,12 @@ class CountModel(Search):
             matrix=smoother.matrices(parts, smoother.anchors[chosen]),
             target=targets,
             pilot=fit.solution.copy(),
-            pilot_magnitudes=pilot_magnitudes(layout, self.settings, pilots),
+            pilot_magnitudes=pilot_magnitudes(layout, self.plan, pilots),
             gram=linearisation.gram.copy(),
             pilot_score=np.zeros(targets.shape),
             pilot_squares=squares.copy(),
             base_cost=fit.covariance.log_det(),
-            entry_costs=np.tile(self._costs(smoother, self.settings.criterion), (count, 1)),
+            entry_costs=np.tile(self._costs(smoother, self.plan.criterion), (count, 1)),
             least_squares=squares.copy(),
             tolerance=TOLERANCE * np.sqrt(squares / layout.samples) + 1e-11 * fit.scales.max(axis=1),
         )
@@ -130,7 +132,7 @@ class CountModel(Search):
         choices, padded = fits.choices, self._padded(counts, offsets)
         penalised = fits.problems.pilot_magnitudes[:, : self.layout.coefficients] >= 0
         # The λ that zeroed every term of the linearised equation need not do so here, and is found again below.
-        empty = ~(penalised & (choices.solution != 0)).any(axis=1) & (not self.settings.lambda_)
+        empty = ~(penalised & (choices.solution != 0)).any(axis=1) & (not self.plan.lambda_)
         choices.strength[empty] = OVERWHELMING
         rows = np.arange(len(counts))
         for _ in range(REFITS):

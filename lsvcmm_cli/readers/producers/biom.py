@@ -15,7 +15,9 @@ from scipy import sparse
 from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.inputs import FeatureTable
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    ReadingPlan,
+)
 from lsvcmm_cli.readers.containers.matrices import are_whole, compressed, csr
 from lsvcmm_cli.readers.containers.source import Source, damaged
 from lsvcmm_cli.readers.containers.text import Text, as_text
@@ -32,7 +34,7 @@ _BLOCK_ROWS = 5000
 Fields = dict[str, list[str]]
 
 
-def read_hdf5(source: Source, settings: Settings, log: Log) -> Profile:
+def read_hdf5(source: Source, reading: ReadingPlan, log: Log) -> Profile:
     import h5py
 
     try:
@@ -54,14 +56,14 @@ def read_hdf5(source: Source, settings: Settings, log: Log) -> Profile:
         return profile
     if "taxonomy" not in of_features:
         taxpasta.refuse_stacked_ranks(profile.table, log)
-    profile = replace(profile, table=replace(profile.table, features=taxpasta.spelled_out(features, settings)))
+    profile = replace(profile, table=replace(profile.table, features=taxpasta.spelled_out(features, reading)))
     if "taxonomy" not in of_features:
         return profile
     names, lineages = tuple(ranks.casefold().split(";")), list(map(split_lineage, of_features["taxonomy"]))
     if of_features["taxonomy"][0].count(";") + 1 != len(names):
-        return taxpasta.with_lineages(profile, lineages, None, settings)
+        return taxpasta.with_lineages(profile, lineages, None, reading)
     own = [names[len(lineage) - 1] if lineage else "" for lineage in lineages]
-    return taxpasta.with_lineages(replace(profile, ranks=own), lineages, [names] * len(features), settings)
+    return taxpasta.with_lineages(replace(profile, ranks=own), lineages, [names] * len(features), reading)
 
 
 def _hdf5_values(file: Any, shape: tuple[int, int], source: str, log: Log) -> sparse.csr_array:

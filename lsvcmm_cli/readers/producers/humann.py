@@ -16,7 +16,7 @@ def recognises(columns: Columns) -> bool:
 
 
 def read(columns: Columns, request: Request) -> Profile:
-    if request.settings.transform == "clr" and all(name.endswith("_Coverage") for name in columns.names[1:]):
+    if request.reading.scale.is_compositional and all(name.endswith("_Coverage") for name in columns.names[1:]):
         raise DataError(
             f"{columns.source} holds HUMAnN's pathway coverage, which is a confidence and no abundance. "
             "Give the pathabundance table, or --transform none."

@@ -8,7 +8,9 @@ from dataclasses import replace
 
 from lsvcmm_cli.errors import DataError, listing
 from lsvcmm_cli.inputs import FeatureTable
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    ReadingPlan,
+)
 from lsvcmm_cli.readers.containers.columns import Columns
 from lsvcmm_cli.readers.containers.numbers import Flaws
 from lsvcmm_cli.readers.containers.source import Source, zip_member
@@ -36,7 +38,7 @@ def recognises(columns: Columns) -> bool:
 def read(columns: Columns, request: Request) -> Profile:
     if not (taxa := _taxa(columns)):
         return replace(read_wide(columns, request), producer=f"{NAME} or biom convert")
-    flaws, rest = Flaws(request.settings.blank_is_zero), range(taxa.stop, len(columns.names))
+    flaws, rest = Flaws(request.reading.blank_is_zero), range(taxa.stop, len(columns.names))
     samples, described = (
         columns.texts(0),
         {columns.names[at]: texts for at, texts in columns.several_texts(rest).items()},
@@ -59,7 +61,7 @@ def _taxa(columns: Columns) -> range:
     return range(0) if any(is_taxon[len(taxa) :]) or any(";" in name for name in columns.names[taxa.stop :]) else taxa
 
 
-def archive_content(source: Source, members: list[str], settings: Settings) -> tuple[Source, str]:
+def archive_content(source: Source, members: list[str], reading: ReadingPlan) -> tuple[Source, str]:
     """The table, taxonomy or metadata in an artifact, or the only file in a plain zip, and any semantic type."""
     files = [member for member in members if not member.startswith("__MACOSX/")]
     kind = ""
@@ -67,7 +69,7 @@ def archive_content(source: Source, members: list[str], settings: Settings) -> t
         stated = re.search(r"(?m)^type: *(.*\S)", zip_member(source, described).read().decode(errors="replace"))
         kind = stated[1] if stated else "unknown"
     content = re.match(r"FeatureTable\[(\w+)", kind)
-    if content and content[1] in _NO_COUNTS and (settings.transform != "none" or settings.family != "gaussian"):
+    if content and content[1] in _NO_COUNTS and reading.scale.gives_ratios:
         raise DataError(
             f"{source.name} is a {kind}, which holds {_NO_COUNTS[content[1]]} and not counts. Give the "
             "FeatureTable[Frequency] that it was made from, or fit its values as they are with --transform none."

@@ -8,7 +8,9 @@ import pandas as pd
 from lsvcmm_cli.errors import DataError, listing
 from lsvcmm_cli.inputs import FeatureTable
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    ReadingPlan,
+)
 from lsvcmm_cli.readers.containers import r_tables
 from lsvcmm_cli.readers.containers.parts import Part
 from lsvcmm_cli.readers.containers.r_objects import RObject, UnreadError, read_objects
@@ -24,9 +26,9 @@ _DEEPEST_LIST = 3
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
 
 
-def parts(source: Source, settings: Settings, log: Log) -> list[Part]:
+def parts(source: Source, reading: ReadingPlan, log: Log) -> list[Part]:
     """--label names an assay or, as OBJECT or OBJECT/ASSAY, an object too."""
-    objects = read_objects(source, settings.encoding, log)
+    objects = read_objects(source, reading.encoding, log)
     try:
         found = dict(_tables(objects, "", 0))
     except (*_MALFORMED, UnreadError) as error:
@@ -37,8 +39,8 @@ def parts(source: Source, settings: Settings, log: Log) -> list[Part]:
             f"{source.name} holds {classes or 'R data'}, and no phyloseq object, SummarizedExperiment, MRexperiment, "
             "matrix or data frame. Save one of those with saveRDS()."
         )
-    name, _, assay = (settings.label or "").partition("/")
-    label = (assay if name and name in found else settings.label) or None
+    name, _, assay = (reading.label or "").partition("/")
+    label = (assay if name and name in found else reading.label) or None
     return [Part(own, partial(_content, item, label, source.name), _is_study(item)) for own, item in found.items()]
 
 

@@ -11,7 +11,9 @@ import numpy as np
 from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.inputs import FeatureTable, Taxonomy
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    ReadingPlan,
+)
 from lsvcmm_cli.readers.clades import LEVELS
 from lsvcmm_cli.readers.containers import headings
 from lsvcmm_cli.readers.containers.columns import Columns
@@ -42,7 +44,7 @@ def read(columns: Columns, request: Request) -> Profile:
         profile = read_wide(columns, request, id_column=0, annotation=_ANNOTATION)
     profile = _without_mixed_leftovers(profile, request.log)
     table, annotation = profile.table, profile.annotation
-    numbers = spelled_out(table.features, request.settings)
+    numbers = spelled_out(table.features, request.reading)
     names = [name or number for name, number in zip(annotation.get("name", numbers), numbers, strict=True)]
     if "rank" not in annotation and "lineage" not in annotation:
         refuse_stacked_ranks(table, request.log)
@@ -56,17 +58,19 @@ def read(columns: Columns, request: Request) -> Profile:
         known = dict(zip(lineages, own_ranks, strict=True))
         ranks = [tuple(known.get(lineage[: depth + 1], "") for depth in range(len(lineage))) for lineage in lineages]
     named = replace(profile, table=replace(table, features=features), ranks=own_ranks or None)
-    return with_lineages(named, lineages, ranks, request.settings)
+    return with_lineages(named, lineages, ranks, request.reading)
 
 
-def spelled_out(ids: list[str], settings: Settings) -> list[str]:
+def spelled_out(ids: list[str], reading: ReadingPlan) -> list[str]:
     """IDs 0 and 1 are no taxa, and get their names, unless an option knows them by their numbers."""
-    given = {name for names in (*settings.drop_features, *settings.keep_features) for name in names.split(",")}
+    given = {
+        name for names in (*reading.filters.drop_features, *reading.filters.keep_features) for name in names.split(",")
+    }
     return [own if own in given else _UNNAMED.get(own, own) for own in ids]
 
 
 def with_lineages(
-    profile: Profile, lineages: list[Lineage], ranks: list[Lineage] | None, settings: Settings
+    profile: Profile, lineages: list[Lineage], ranks: list[Lineage] | None, reading: ReadingPlan
 ) -> Profile:
     """`ranks` names the rank at each place of each lineage, with '' where that is unknown."""
     table = profile.table
@@ -74,8 +78,8 @@ def with_lineages(
     paths = [
         tuple(filter(None, lineage)) or (feature,) for feature, lineage in zip(table.features, lineages, strict=True)
     ]
-    if settings.rank and not settings.taxonomy and any(lineages):
-        names, lineages = _by_rank(lineages, ranks, settings.rank.casefold(), table.source)
+    if reading.filters.rank and not reading.taxonomy and any(lineages):
+        names, lineages = _by_rank(lineages, ranks, reading.filters.rank.casefold(), table.source)
     known = {feature: lineage for feature, lineage in zip(table.features, lineages, strict=True) if lineage}
     taxonomy = Taxonomy(known, table.source, names) if known else None
     return replace(profile, table=replace(table, taxonomy=taxonomy), paths=paths)

@@ -9,7 +9,9 @@ from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.inference.effect import Effect, neighbourhoods
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.model.layout import Layout
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    DesignPlan,
+)
 from lsvcmm_cli.study.cohort import Cohort
 from lsvcmm_cli.study.design.changes import baseline_time, list_changes
 from lsvcmm_cli.study.design.design import Design, aliased_with_time, refuse_aliases, refuse_oversize
@@ -19,7 +21,7 @@ from lsvcmm_cli.study.design.variables import read_variables
 from lsvcmm_cli.study.samples.spellings import look_alikes
 
 
-class Specification(NamedTuple):
+class DesignedModel(NamedTuple):
     """The model, apart from its response. `estimable` marks, by effect, the grid times that the data inform."""
 
     design: Design
@@ -33,21 +35,21 @@ class Specification(NamedTuple):
         return _layout(self.design.with_default_references(), self.timeline, self.layout.weights, None)
 
 
-def specify_model(cohort: Cohort, settings: Settings, log: Log) -> Specification:
+def specify_model(cohort: Cohort, plan: DesignPlan, log: Log) -> DesignedModel:
     roles, metadata = cohort.roles, cohort.metadata
-    timeline = build_timeline(cohort.times, cohort.cells[roles.subject], roles.time, metadata, settings, log)
-    design = _design(cohort, settings, log)
+    timeline = build_timeline(cohort.times, cohort.cells[roles.subject], roles.time, metadata, plan, log)
+    design = _design(cohort, plan, log)
     refuse_oversize(design, len(timeline.grid))
     layout = _layout(design, timeline, _weights(cohort), cohort.clusters)
     refuse_aliases(design, layout, metadata.source)
-    return Specification(design, timeline, layout, *_effects(design, timeline, layout, settings, metadata.source, log))
+    return DesignedModel(design, timeline, layout, *_effects(design, timeline, layout, plan, metadata.source, log))
 
 
-def _design(cohort: Cohort, settings: Settings, log: Log) -> Design:
+def _design(cohort: Cohort, plan: DesignPlan, log: Log) -> Design:
     roles, cells = cohort.roles, cohort.cells
     subject, subjects = pd.factorize(cells[roles.subject])
     log.records.extend(look_alikes(roles.subject, list(subjects)))
-    variables = read_variables(roles.symbols, cells, subject, cohort.metadata, settings, log)
+    variables = read_variables(roles.symbols, cells, subject, cohort.metadata, plan, log)
     design = Design({variable.symbol: variable for variable in variables}, roles.varying, roles.constant, subject)
     for variable in variables:
         if variable.symbol in design.changing:
@@ -75,16 +77,16 @@ def _layout(design: Design, timeline: Timeline, weights: np.ndarray, clusters: n
 
 
 def _effects(
-    design: Design, timeline: Timeline, layout: Layout, settings: Settings, source: str, log: Log
+    design: Design, timeline: Timeline, layout: Layout, plan: DesignPlan, source: str, log: Log
 ) -> tuple[list[Effect], dict[str, np.ndarray]]:
     """With the grid times at which each curve is estimable."""
-    effects, near = list_effects(design, settings), neighbourhoods(layout)
+    effects, near = list_effects(design, plan), neighbourhoods(layout)
     estimable = {effect.name: effect.estimable(layout, near) for effect in effects if not effect.is_joint}
     for name in (name for name in reversed(estimable) if not estimable[name].any()):
         raise aliased_with_time(name, source)
-    if (baseline := baseline_time(design, timeline, layout.subject, settings, log)) is None:
+    if (baseline := baseline_time(design, timeline, layout.subject, plan, log)) is None:
         return effects, estimable
-    when = timeline.when(baseline, baseline, str(settings.time))
+    when = timeline.when(baseline, baseline)
     changes = list_changes(design, effects, float(timeline.scaled(np.array(baseline))), when)
     for change in (change for change in changes if not change.is_joint):
         estimable[change.name] = change.estimable(layout, near)

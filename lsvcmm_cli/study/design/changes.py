@@ -10,18 +10,18 @@ from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.inference.effect import Effect, split_columns
 from lsvcmm_cli.inputs import Metadata
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    DesignPlan,
+)
 from lsvcmm_cli.study.design.design import INTERCEPT, Design
 from lsvcmm_cli.study.design.effects import with_repeats_marked
 from lsvcmm_cli.study.design.time_grid import Timeline
 from lsvcmm_cli.study.samples.times import parse_times
 
 
-def baseline_time(
-    design: Design, timeline: Timeline, subjects: np.ndarray, settings: Settings, log: Log
-) -> float | None:
+def baseline_time(design: Design, timeline: Timeline, subjects: np.ndarray, plan: DesignPlan, log: Log) -> float | None:
     """In the user's units. A formula with no terms has no curve to test but its change."""
-    given, grid = settings.change_from, timeline.grid
+    given, grid = plan.change_from, timeline.grid
     if given is None and not design.varying_terms:
         log.notes.append("The formula has no terms, so each feature is tested for a change since the first time.")
         given = "first"
@@ -34,9 +34,9 @@ def baseline_time(
         return float(np.clip(timeline.labels[given.casefold()], grid[0], grid[-1]))
     cells = pd.Series([given], index=[given], name="--change-from")
     is_iso = timeline.are_dates and given[:4].isdigit() and given[4:5] == "-"
-    date_format = settings.date_format if timeline.are_dates and not is_iso else None
+    date_format = plan.date_format if timeline.are_dates and not is_iso else None
     try:
-        time = parse_times(cells, Metadata(cells.to_frame(), "the options"), date_format, Log(), settings.time_labels)
+        time = parse_times(cells, Metadata(cells.to_frame(), "the options"), date_format, Log(), plan.time_labels)
         fits = time.are_dates == timeline.are_dates and (not time.unit or timeline.unit in ("", time.unit))
     except DataError:
         fits = False

@@ -9,7 +9,9 @@ import numpy as np
 
 from lsvcmm_cli.errors import DataError, UsageError, listing, suggestion
 from lsvcmm_cli.inference.effect import Effect, split_columns
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    DesignPlan,
+)
 from lsvcmm_cli.study.design.design import INTERCEPT, Column, Design
 from lsvcmm_cli.study.formula.terms import Symbol, Term, term_name
 from lsvcmm_cli.wording import is_bare
@@ -20,7 +22,7 @@ _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 Weights = dict[str, float]
 
 
-def list_effects(design: Design, settings: Settings) -> list[Effect]:
+def list_effects(design: Design, plan: DesignPlan) -> list[Effect]:
     columns = design.varying + design.constant
     # Each one's name, its family's, and its weights.
     rows: list[tuple[str, str, list[Weights]]] = []
@@ -31,17 +33,17 @@ def list_effects(design: Design, settings: Settings) -> list[Effect]:
             rows.append((term_name(term), term_name(term), [{name: 1} for name in names]))
         families[term] = names[0]
         rows += [(name, names[0], [{name: 1}]) for name in names]
-    for column in dict.fromkeys(settings.pairwise):
+    for column in dict.fromkeys(plan.pairwise):
         term, pairs = _pairs(design, column)
         rows += [(name, families[term], [weights]) for name, weights in pairs.items()]
-    for assignment in settings.contrast:
+    for assignment in plan.contrast:
         name, expression = (part.strip() for part in assignment.split("=", 1))
         rows.append((name, name, [parse_contrast(expression, [column.name for column in columns])]))
     if repeated := [name for name, count in Counter(name for name, _, _ in rows).items() if count > 1]:
         raise UsageError(f"More than one term or contrast is named {listing(repeated)}. Rename the contrast or column.")
     if len(rows) > MOST_EFFECTS:
         raise DataError(f"{len(rows):,} terms and pairs pass the limit of {MOST_EFFECTS:,}. Use --contrast for a few.")
-    contrasts = {assignment.split("=", 1)[0].strip() for assignment in settings.contrast}
+    contrasts = {assignment.split("=", 1)[0].strip() for assignment in plan.contrast}
     effects = [replace(_effect(design, name, weights), family=family) for name, family, weights in rows]
     return with_repeats_marked(
         [

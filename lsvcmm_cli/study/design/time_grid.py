@@ -11,7 +11,11 @@ from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.inputs import Metadata
 from lsvcmm_cli.labels import time_words
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import DEFAULT_GRID_SIZE, MOST_OBSERVED_GRID_TIMES, Settings
+from lsvcmm_cli.options.plan import (
+    DEFAULT_GRID_SIZE,
+    MOST_OBSERVED_GRID_TIMES,
+    DesignPlan,
+)
 from lsvcmm_cli.study.design.design import MOST_COEFFICIENTS
 from lsvcmm_cli.study.design.visit_windows import REACH, distances, distinct_visits, planned_visits
 from lsvcmm_cli.study.samples.times import Times, parse_times
@@ -29,6 +33,8 @@ class Timeline:
     grid: np.ndarray
     are_dates: bool
     unit: str
+    # The sheet's column.
+    column: str = ""
     labels: dict[str, float] = field(default_factory=dict)
 
     def scaled(self, times: np.ndarray) -> np.ndarray:
@@ -44,14 +50,14 @@ class Timeline:
     def words(self, times: np.ndarray) -> list[str]:
         return list(map(time_words, self.shown(times)))
 
-    def when(self, start: float, end: float, column: str) -> str:
-        """'day 3', or 'days 2 to 9'. `column` is the sheet's."""
+    def when(self, start: float, end: float) -> str:
+        """'day 3', or 'days 2 to 9'."""
         first, last = self.shown(np.array([start, end]))
-        return when_words(first, last, column, self.unit)
+        return when_words(first, last, self.column, self.unit)
 
 
 def build_timeline(
-    times: Times, subjects: pd.Series, column: str, metadata: Metadata, settings: Settings, log: Log
+    times: Times, subjects: pd.Series, column: str, metadata: Metadata, plan: DesignPlan, log: Log
 ) -> Timeline:
     observed = np.unique(times.values)
     if len(observed) < 2:
@@ -61,7 +67,7 @@ def build_timeline(
         )
     if times.are_dates:
         _warn_of_staggered_starts(times.values, subjects, column, log)
-    choice, labels = settings.grid, _labelled_times(metadata.cells.loc[subjects.index, column], times)
+    choice, labels = plan.grid, _labelled_times(metadata.cells.loc[subjects.index, column], times)
     if isinstance(choice, int) and choice > MOST_COEFFICIENTS:
         raise DataError(f"--grid {choice} is past the limit of {MOST_COEFFICIENTS:,} coefficients. Use a smaller one.")
     if choice is None:
@@ -75,10 +81,10 @@ def build_timeline(
                 f"Consider --grid {_listed(_quantile_grid(times.values, len(grid)), times)}.",
             )
     elif isinstance(choice, tuple):
-        grid = _given_grid(choice, labels, times, subjects, settings, log)
+        grid = _given_grid(choice, labels, times, subjects, plan, log)
     else:
         grid = observed
-    return Timeline(times.values, grid, times.are_dates, times.unit, labels)
+    return Timeline(times.values, grid, times.are_dates, times.unit, column, labels)
 
 
 def _labelled_times(cells: pd.Series, times: Times) -> dict[str, float]:
@@ -178,11 +184,11 @@ def _quantile_grid(times: np.ndarray, size: int) -> np.ndarray:
 
 
 def _given_grid(
-    items: tuple[str, ...], labels: dict[str, float], times: Times, subjects: pd.Series, settings: Settings, log: Log
+    items: tuple[str, ...], labels: dict[str, float], times: Times, subjects: pd.Series, plan: DesignPlan, log: Log
 ) -> np.ndarray:
     others = [item for item in items if item.casefold() not in labels]
     cells = pd.Series(others, index=others, name="--grid", dtype=object)
-    date_format = settings.date_format if times.are_dates and not all(map(_ISO_DAY.match, items)) else None
+    date_format = plan.date_format if times.are_dates and not all(map(_ISO_DAY.match, items)) else None
     given = parse_times(cells, Metadata(cells.to_frame(), "the options"), date_format, log)
     grid = np.union1d(given.values, [labels[item.casefold()] for item in items if item not in others])
     ends = np.array([times.values.min(), times.values.max()])

@@ -8,7 +8,9 @@ import pandas as pd
 from lsvcmm_cli.errors import DataError, UsageError, flag, listing, suggestion
 from lsvcmm_cli.inputs import Metadata
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    DesignPlan,
+)
 from lsvcmm_cli.study.formula.terms import FACTOR_FUNCTIONS, FUNCTIONS, Symbol
 from lsvcmm_cli.study.samples.cells import as_numeric, numeric_column, refuse_cells
 from lsvcmm_cli.study.samples.lookup import as_number, matching_levels, require_column, split_assignment
@@ -56,11 +58,11 @@ class Variable:
 
 
 def read_variables(
-    symbols: list[Symbol], cells: pd.DataFrame, subject: np.ndarray, metadata: Metadata, settings: Settings, log: Log
+    symbols: list[Symbol], cells: pd.DataFrame, subject: np.ndarray, metadata: Metadata, plan: DesignPlan, log: Log
 ) -> list[Variable]:
-    references = _references(symbols, metadata, settings)
+    references = _references(symbols, metadata, plan)
     factors = {*references, *metadata.categorical}
-    factors |= {require_column(metadata, column, "--pairwise") for column in settings.pairwise}
+    factors |= {require_column(metadata, column, "--pairwise") for column in plan.pairwise}
     variables = []
     for symbol in symbols:
         column = cells[symbol.column]
@@ -98,9 +100,9 @@ def _transformed(symbol: Symbol, column: pd.Series, metadata: Metadata) -> np.nd
     return values
 
 
-def _references(symbols: list[Symbol], metadata: Metadata, settings: Settings) -> dict[str, str]:
+def _references(symbols: list[Symbol], metadata: Metadata, plan: DesignPlan) -> dict[str, str]:
     references: dict[str, str] = {}
-    for assignment in settings.reference:
+    for assignment in plan.reference:
         column, level = split_assignment(metadata, assignment, "--reference")
         if column not in {symbol.column for symbol in symbols if symbol.function not in FUNCTIONS}:
             raise UsageError(f"--reference names {column!r}, which is not a term. Add it to the formula.")

@@ -3,7 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from lsvcmm_cli.options.settings import DEFAULT_GRID_SIZE, MOST_OBSERVED_GRID_TIMES
+from lsvcmm_cli.options.plan import (
+    DEFAULT_GRID_SIZE,
+    MOST_OBSERVED_GRID_TIMES,
+)
 
 # How far a sample may lie from its visit, as a share of the way to the next. Evenly spread times reach 0.5.
 REACH = 0.3

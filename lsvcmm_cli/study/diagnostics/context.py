@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lsvcmm_cli.inputs import Metadata
+from lsvcmm_cli.options.plan import DesignPlan
 from lsvcmm_cli.study.samples.cells import is_missing
 from lsvcmm_cli.study.study import Study
 
@@ -15,6 +16,7 @@ from lsvcmm_cli.study.study import Study
 class DiagnosticContext:
     study: Study
     metadata: Metadata
+    plan: DesignPlan
 
     @cached_property
     def cells(self) -> pd.DataFrame:
@@ -23,11 +25,8 @@ class DiagnosticContext:
     @cached_property
     def spare_columns(self) -> dict[str, np.ndarray]:
         """The columns with no part in the model, in order of name. Each sample's value is a number, -1 if missing."""
-        settings, spare = self.study.settings, {}
-        used = {settings.subject, settings.time, settings.cluster, settings.weights, settings.offset, settings.depth}
-        used.add(settings.load)
-        used |= {symbol.column for symbol in self.study.design.variables}
-        for column in sorted(set(self.cells.columns) - used):
+        spare = {}
+        for column in sorted(set(self.cells.columns) - set(self.study.roles.columns)):
             codes, values = pd.factorize(self.cells[column])
             spare[column] = np.where(is_missing(pd.Series(values))[codes], -1, codes)
         return spare

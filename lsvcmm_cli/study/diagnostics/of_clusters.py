@@ -36,7 +36,7 @@ class _Grouping(NamedTuple):
 
 
 def unnamed_clusters(context: DiagnosticContext) -> Iterator[WarningRecord]:
-    if context.study.settings.cluster:
+    if context.study.roles.cluster:
         return
     groupings = sorted(
         _groupings(context), key=lambda grouping: (grouping.restarts, not grouping.splits_levels, -grouping.size)

@@ -8,6 +8,7 @@ import numpy as np
 from lsvcmm_cli.errors import counted, listing
 from lsvcmm_cli.inputs import Metadata
 from lsvcmm_cli.log import WarningRecord
+from lsvcmm_cli.options.plan import DesignPlan
 from lsvcmm_cli.study.description import message_words
 from lsvcmm_cli.study.design.design import INTERCEPT, groups_of
 from lsvcmm_cli.study.design.effects import partners_of, symbols_of
@@ -22,16 +23,16 @@ from lsvcmm_cli.wording import time_noun
 FEWEST_SUBJECTS = 4
 
 
-def design_warnings(study: Study, metadata: Metadata) -> Iterator[WarningRecord]:
+def design_warnings(study: Study, metadata: Metadata, plan: DesignPlan) -> Iterator[WarningRecord]:
     for check in (_single_samples, _stray_changes, _far_partners, _small_groups, _gaps):
         yield from check(study)
-    context = DiagnosticContext(study, metadata)
+    context = DiagnosticContext(study, metadata, plan)
     for search in (reused_ids, repeated_samples, unnamed_clusters, confounded_runs):
         yield from search(context)
 
 
 def _single_samples(study: Study) -> Iterator[WarningRecord]:
-    layout, column = study.layout, study.settings.subject
+    layout, column = study.layout, study.roles.subject
     if layout.visits.max() == 1:
         yield WarningRecord(
             "single-samples",
@@ -82,7 +83,7 @@ def _gaps(study: Study) -> Iterator[WarningRecord]:
             words = effect.name if effect.name == INTERCEPT else message_words(study, effect)
             missing[tuple(study.timeline.words(study.timeline.grid[~estimable]))].append(words)
     for times, names in missing.items():
-        noun = time_noun(str(study.settings.time), study.timeline.unit, is_plural=len(times) > 1)
+        noun = time_noun(study.roles.time, study.timeline.unit, is_plural=len(times) > 1)
         where = f"{noun} " * (not study.timeline.are_dates) + ", ".join(times)
         curves = listing(dict.fromkeys(names))
         yield WarningRecord(

@@ -7,7 +7,10 @@ import numpy as np
 
 from lsvcmm_cli.errors import counted, listing
 from lsvcmm_cli.log import WarningRecord
-from lsvcmm_cli.options.settings import CLR, STABLE
+from lsvcmm_cli.options.plan import (
+    CLR,
+    STABLE,
+)
 from lsvcmm_cli.study.description import message_words
 from lsvcmm_cli.study.design.design import Design, groups_of
 from lsvcmm_cli.study.diagnostics.shifts import shared_shifts
@@ -58,7 +61,7 @@ def _dominant_taxa(study: Study) -> Iterator[WarningRecord]:
 
 def _flattened_curves(study: Study) -> Iterator[WarningRecord]:
     size_factors = study.response.size_factors
-    if size_factors is None or study.response.fits_counts or study.settings.draws_plain_clr:
+    if size_factors is None or study.response.fits_counts or study.scale.draws_plain_clr:
         return
     low, high = np.quantile(size_factors, [0.1, 0.9])
     if high > _WIDEST_RATIO * low:
@@ -71,7 +74,7 @@ def _flattened_curves(study: Study) -> Iterator[WarningRecord]:
 
 
 def _shared_shift(study: Study) -> Iterator[WarningRecord]:
-    if not study.settings.draws_plain_clr:
+    if not study.scale.draws_plain_clr:
         return
     curves = [effect for effect in study.curves if effect.is_testable and effect.since is None]
     contrast_matrices = [effect.contrast_matrix(study.layout)[study.estimable[effect.name]] for effect in curves]

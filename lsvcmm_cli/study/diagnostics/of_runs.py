@@ -29,7 +29,7 @@ def confounded_runs(context: DiagnosticContext) -> Iterator[WarningRecord]:
     if any(effect.since is not None for effect in study.effects) and _explained(runs, visits, alike) >= _NOTABLE_SHARE:
         found.append("time")
     if found:
-        constant = " + ".join(filter(None, [study.settings.constant, column]))
+        constant = " + ".join(filter(None, [context.plan.constant, column]))
         yield WarningRecord(
             "run-confounded",
             f"Which table a sample comes from goes with {' and '.join(found)}, so a difference between sequencing runs "

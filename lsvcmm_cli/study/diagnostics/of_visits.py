@@ -28,7 +28,7 @@ def reused_ids(context: DiagnosticContext) -> Iterator[WarningRecord]:
                 yield WarningRecord(
                     "reused-ids",
                     f"Some subjects have two values of {variable.name!r} at one time{sign}: {listing(subjects)}. If "
-                    f"column {study.settings.subject!r} reuses IDs between groups, make them unique, or different "
+                    f"column {study.roles.subject!r} reuses IDs between groups, make them unique, or different "
                     "subjects count as one.",
                 )
 
@@ -82,7 +82,7 @@ def repeated_samples(context: DiagnosticContext) -> Iterator[WarningRecord]:
     if column and names_a_cluster(column):
         text += (
             f" Column {column!r} tells them apart: if IDs start again in each, write "
-            f"(1|{as_written(column)}/{as_written(str(study.settings.subject))}) in the formula."
+            f"(1|{as_written(column)}/{as_written(study.roles.subject)}) in the formula."
         )
     elif column:
         values = context.cells[column][context.spare_columns[column] >= 0].value_counts().index

@@ -11,9 +11,12 @@ from lsvcmm_cli.inference.reference.thinning import common_retentions
 from lsvcmm_cli.inference.unsmoothed import Unsmoothed
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.model.layout import Layout
-from lsvcmm_cli.options.settings import CLR, Settings
+from lsvcmm_cli.options.plan import (
+    CLR,
+    ScalePlan,
+)
 from lsvcmm_cli.study.cohort import Cohort
-from lsvcmm_cli.study.design.build import Specification
+from lsvcmm_cli.study.design.build import DesignedModel
 from lsvcmm_cli.study.table.abundance import COUNTS, LARGEST_PERCENT_TOTAL
 
 # By judgement: a difference counts if it is this large and this unlikely, so that chance seldom changes the response.
@@ -22,22 +25,22 @@ _NOTABLE_RATIO, _CHANCE = 1.15, 0.005
 _HIDDEN_RATIO, _MOST_HELD, _SAME_TOTAL = 3, 0.9, 0.01
 
 
-def needs_common_depth(cohort: Cohort, model: Specification, settings: Settings, log: Log) -> bool:
+def needs_common_depth(cohort: Cohort, model: DesignedModel, scale: ScalePlan, log: Log) -> bool:
     depths, kind, differences = cohort.depths, cohort.kind, _depth_ratios(cohort.depths, model)
     can = kind == COUNTS and depths.max() > LARGEST_PERCENT_TOTAL
-    if settings.equalize_depth == "on" and not can:
+    if scale.equalize_depth == "on" and not can:
         raise DataError(
             "--equalize-depth on needs reads, and the table does not hold counts. Name the metadata's column of "
             "reads per sample with --depth."
         )
-    is_on = can and (settings.equalize_depth == "on" or (settings.equalize_depth == "auto" and bool(differences)))
+    is_on = can and (scale.equalize_depth == "on" or (scale.equalize_depth == "auto" and bool(differences)))
     factor = max((max(ratio, 1 / ratio) for ratio in differences.values()), default=1)
     cause = f"Sequencing depth differs with {listing(differences, most=3)}, by a factor of up to {factor:.3g}. "
     if is_on:
         common = (common_retentions(depths) * depths).max()
-        who = "Samples" if settings.family == "gaussian" else "The count model allows for depth; in the tests, samples"
-        if settings.compared_with != CLR:
-            who = "For the curves, samples" * (settings.family == "gaussian")
+        who = "The count model allows for depth; in the tests, samples" if scale.fits_counts else "Samples"
+        if scale.reference != CLR:
+            who = "" if scale.fits_counts else "For the curves, samples"
         log.notes.append(
             cause * bool(differences)
             + f"{who} are compared at a common depth of {common:,.0f} reads; --equalize-depth off turns that off."
@@ -55,7 +58,7 @@ def needs_common_depth(cohort: Cohort, model: Specification, settings: Settings,
     return is_on
 
 
-def _warn_of_hidden_depths(cohort: Cohort, model: Specification, log: Log) -> None:
+def _warn_of_hidden_depths(cohort: Cohort, model: DesignedModel, log: Log) -> None:
     """A table that was scaled to one total still shows each sample's depth, in the least value that it holds."""
     counts = cohort.abundances.of_samples(cohort.cells.index)
     # Where nearly nothing is missed, the least value is that of a taxon and not of one read.
@@ -73,7 +76,7 @@ def _warn_of_hidden_depths(cohort: Cohort, model: Specification, log: Log) -> No
         )
 
 
-def _depth_ratios(depths: np.ndarray, model: Specification) -> dict[str, float]:
+def _depth_ratios(depths: np.ndarray, model: DesignedModel) -> dict[str, float]:
     """The effects with which depth differs, throughout or at some time, and by what factor."""
     if np.ptp(depths) < _SAME_TOTAL * depths.min():
         return {}

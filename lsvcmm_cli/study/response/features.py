@@ -6,9 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from lsvcmm_cli.errors import DataError
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    ScalePlan,
+)
 from lsvcmm_cli.study.cohort import Cohort
-from lsvcmm_cli.study.table.abundance import is_prevalent, least_prevalence
+from lsvcmm_cli.study.table.abundance import is_prevalent
 from lsvcmm_cli.study.table.counts import Counts
 
 # Enough features to estimate a share with a standard error of 0.03, and few enough that every shard can afford them.
@@ -72,21 +74,21 @@ class Features:
         return np.vstack([chunk @ weights for chunk in self.counts.chunks()]).T
 
 
-def filter_features(cohort: Cohort, settings: Settings) -> tuple[Features, np.ndarray, np.ndarray]:
+def filter_features(cohort: Cohort, least: float, scale: ScalePlan) -> tuple[Features, np.ndarray, np.ndarray]:
     """Those that are kept; and for all of the cohort's features, their prevalence and why they are not, or ''."""
     counts = cohort.abundances.of_samples(cohort.cells.index)
     prevalence = counts.samples_holding() / len(cohort.cells)
-    reasons = _filter_reasons(prevalence, settings, cohort.table.source)
+    reasons = _filter_reasons(prevalence, least, scale, cohort.table.source)
     kept = counts.of_features(reasons == "")
-    read = kept.least() if settings.counts_reads and not cohort.abundances.are_whole else 1.0
-    depths = cohort.depths if settings.transform == "clr" else None
+    read = kept.least() if scale.counts_reads and not cohort.abundances.are_whole else 1.0
+    depths = cohort.depths if scale.is_compositional else None
     return Features(kept, prevalence[reasons == ""], read, depths), prevalence, reasons
 
 
-def _filter_reasons(prevalence: np.ndarray, settings: Settings, source: str) -> np.ndarray:
-    least, needed = least_prevalence(settings), 2 if settings.transform == "clr" else 1
-    reasons = np.where(is_prevalent(prevalence, settings), "", f"prevalence below {least:g}").astype(object)
-    if settings.transform != "none":
+def _filter_reasons(prevalence: np.ndarray, least: float, scale: ScalePlan, source: str) -> np.ndarray:
+    needed = 2 if scale.is_compositional else 1
+    reasons = np.where(is_prevalent(prevalence, least), "", f"prevalence below {least:g}").astype(object)
+    if not scale.is_as_given:
         reasons[prevalence == 0] = "absent from all the samples used"
     if (kept := np.count_nonzero(reasons == "")) < needed:
         raise DataError(

@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lsvcmm_cli.options.settings import COUNT_PSEUDOCOUNT
+from lsvcmm_cli.options.plan import (
+    COUNT_PSEUDOCOUNT,
+)
 from lsvcmm_cli.study.response.features import Features
 from lsvcmm_cli.study.response.log_ratios import LogRatios, Logs, log_ratios_to
 

@@ -8,7 +8,9 @@ import pandas as pd
 from lsvcmm_cli.errors import DataError, UsageError, counted, flag, listing
 from lsvcmm_cli.inputs import Metadata
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    DesignPlan,
+)
 from lsvcmm_cli.study.formula.terms import as_written
 from lsvcmm_cli.study.samples.cells import is_missing
 from lsvcmm_cli.study.samples.spellings import look_alikes
@@ -23,7 +25,7 @@ class Nesting(NamedTuple):
     ids_restart: bool = False
 
 
-def read_nesting(groupings: list[tuple[str, ...]], metadata: Metadata, settings: Settings, log: Log) -> Nesting:
+def read_nesting(groupings: list[tuple[str, ...]], metadata: Metadata, plan: DesignPlan, log: Log) -> Nesting:
     """From the formula's random effects, which must agree with --subject and --cluster."""
     columns = list(dict.fromkeys(column for grouping in groupings for column in grouping))
     alone = list(dict.fromkeys(grouping[0] for grouping in groupings if len(grouping) == 1))
@@ -34,22 +36,22 @@ def read_nesting(groupings: list[tuple[str, ...]], metadata: Metadata, settings:
             "above them: write (1|subject) or (1|cluster/subject)."
         )
     if len(columns) < 2:
-        subject = next((column for column in columns if column != settings.cluster), settings.subject)
-        if settings.subject not in (None, subject):
+        subject = next((column for column in columns if column != plan.cluster), plan.subject)
+        if plan.subject not in (None, subject):
             raise UsageError(
-                f"The formula and --subject name different subjects, {subject} and {settings.subject}. If "
+                f"The formula and --subject name different subjects, {subject} and {plan.subject}. If "
                 f"{subject} groups the subjects, give {flag('--cluster', subject)}."
             )
-        return Nesting(subject, settings.cluster)
+        return Nesting(subject, plan.cluster)
 
     if ids_restart:
         cluster = alone[0]
-    elif settings.cluster in columns or settings.subject in columns:
-        cluster = columns[settings.cluster == columns[1] or settings.subject == columns[0]]
+    elif plan.cluster in columns or plan.subject in columns:
+        cluster = columns[plan.cluster == columns[1] or plan.subject == columns[0]]
     else:
         cluster = _outer(columns, metadata)
     subject = columns[cluster == columns[0]]
-    for role, given, found in (("subject", settings.subject, subject), ("cluster", settings.cluster, cluster)):
+    for role, given, found in (("subject", plan.subject, subject), ("cluster", plan.cluster, cluster)):
         if given not in (None, found):
             raise UsageError(f"The formula makes {found!r} the {role}, but --{role} names {given!r}. Keep one of them.")
     log.notes.append(f"Took column {subject!r} as the subject and {cluster!r} as the cluster, from the formula.")

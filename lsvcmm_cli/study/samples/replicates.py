@@ -9,7 +9,9 @@ from scipy import sparse
 from lsvcmm_cli.errors import counted, listing
 from lsvcmm_cli.inputs import FeatureTable, Metadata
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    ScalePlan,
+)
 from lsvcmm_cli.study.formula.terms import as_written
 from lsvcmm_cli.study.samples.cells import numeric_column
 from lsvcmm_cli.study.samples.roles import Roles
@@ -31,21 +33,21 @@ class Replicates:
         self.firsts, self.others = timed.index[is_first], timed.index[~is_first]
 
     def combine(
-        self, tables: list[FeatureTable], depths: pd.Series, kind: str, settings: Settings, log: Log
+        self, tables: list[FeatureTable], depths: pd.Series, kind: str, scale: ScalePlan, log: Log
     ) -> tuple[list[FeatureTable], pd.DataFrame]:
         """The tables and the metadata's cells, with one sample for each set."""
         totals = depths[self._cells.index].to_numpy()
         # Adding values that were scaled or transformed would make a sample with replicates look larger.
         is_scaled = kind == "proportions" or (kind != "counts" and np.ptp(totals) < 0.01 * totals.max())
-        adds = settings.transform == "clr" and not is_scaled
-        shares = self._shares(totals, settings, adds=adds)
+        adds = scale.is_compositional and not is_scaled
+        shares = self._shares(totals, scale, adds=adds)
         log.notes.append(
             f"{'Added up' if adds else 'Averaged'} {self._sizes[self._sizes > 1].sum():,} replicates, giving "
             f"{counted(int((self._sizes > 1).sum()), 'sample')}. Each has the first of its replicates' IDs."
         )
         self._warn_of_mixtures(log)
         factors = np.ones(len(shares)) if adds else shares
-        return [self._table(table, factors) for table in tables], self._combined_cells(shares, settings)
+        return [self._table(table, factors) for table in tables], self._combined_cells(shares, scale)
 
     @property
     def _sizes(self) -> np.ndarray:
@@ -58,7 +60,7 @@ class Replicates:
         need = f"{'positive ' * (option == '--weights')}numbers, being the {option}"
         return numeric_column(self._cells[column], self._metadata, need, positive=option == "--weights")
 
-    def _shares(self, totals: np.ndarray, settings: Settings, *, adds: bool) -> np.ndarray:
+    def _shares(self, totals: np.ndarray, scale: ScalePlan, *, adds: bool) -> np.ndarray:
         """Each sample's part in its set. An empty sample has none, unless the whole set is empty."""
         if adds:
             sizes = totals
@@ -68,7 +70,7 @@ class Replicates:
             sizes = self._numbers(self._roles.weights, "--weights")
         else:
             sizes = np.ones(len(totals))
-        if settings.transform == "clr":
+        if scale.is_compositional:
             sizes = sizes * (totals > 0)
         sizes = np.where(self._sums(sizes)[self.set_of] > 0, sizes, 1.0)
         return np.asarray(sizes / self._sums(sizes)[self.set_of])
@@ -82,7 +84,7 @@ class Replicates:
         values.sort_indices()
         return replace(table, values=values, samples=list(self.firsts))
 
-    def _combined_cells(self, shares: np.ndarray, settings: Settings) -> pd.DataFrame:
+    def _combined_cells(self, shares: np.ndarray, scale: ScalePlan) -> pd.DataFrame:
         roles, combined = self._roles, {}
         for column, option in ((roles.weights, "--weights"), (roles.depth, "--depth")):
             if column:
@@ -91,7 +93,7 @@ class Replicates:
             combined[roles.load] = self._sums(shares * self._numbers(roles.load, "--load"))
         if roles.offset:
             offsets = self._numbers(roles.offset, "--offset")
-            if settings.family == "tweedie":
+            if scale.fits_counts:
                 # The offset is a log, and it is the means that were averaged.
                 combined[roles.offset] = np.log(self._sums(shares * np.exp(offsets - offsets.max()))) + offsets.max()
             else:

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from lsvcmm_cli.errors import DataError, UsageError, flag
 from lsvcmm_cli.inputs import Metadata
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    DesignPlan,
+)
 from lsvcmm_cli.study.formula.terms import Formula, Symbol, Term, parse_formula, term_name
 from lsvcmm_cli.study.samples.clusters import read_nesting
 from lsvcmm_cli.study.samples.lookup import require_column, role_column
@@ -41,26 +43,26 @@ class Roles:
         return [column for column in dict.fromkeys(named) if column is not None]
 
 
-def assign_roles(metadata: Metadata, settings: Settings, log: Log) -> Roles:
-    varying = _parse(metadata, settings.formula, "--formula")
-    constant = _parse(metadata, settings.constant or "1", "--constant")
-    nesting = read_nesting(varying.groupings + constant.groupings, metadata, settings, log)
+def assign_roles(metadata: Metadata, plan: DesignPlan, log: Log) -> Roles:
+    varying = _parse(metadata, plan.formula, "--formula")
+    constant = _parse(metadata, plan.constant or "1", "--constant")
+    nesting = read_nesting(varying.groupings + constant.groupings, metadata, plan, log)
     cluster = nesting.cluster and require_column(metadata, nesting.cluster, "--cluster")
     taken = {*varying.columns, *constant.columns, *filter(None, [cluster])}
     roles = Roles(
         subject=_free_role_column(metadata, "subject", nesting.subject, taken, log),
-        time=_free_role_column(metadata, "time", settings.time, taken, log),
+        time=_free_role_column(metadata, "time", plan.time, taken, log),
         varying=varying.terms,
         constant=constant.terms,
-        weights=settings.weights and require_column(metadata, settings.weights, "--weights"),
-        offset=settings.offset and require_column(metadata, settings.offset, "--offset"),
+        weights=plan.weights and require_column(metadata, plan.weights, "--weights"),
+        offset=plan.offset and require_column(metadata, plan.offset, "--offset"),
         cluster=cluster,
-        depth=settings.depth and require_column(metadata, settings.depth, "--depth"),
-        load=settings.load and require_column(metadata, settings.load, "--load"),
+        depth=plan.depth and require_column(metadata, plan.depth, "--depth"),
+        load=plan.load and require_column(metadata, plan.load, "--load"),
         ids_restart=nesting.ids_restart,
     )
     _refuse_double_roles(roles, metadata.source)
-    if settings.time is None:
+    if plan.time is None:
         _warn_of_time_terms(roles, metadata, log)
     return roles
 

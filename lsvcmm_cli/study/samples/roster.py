@@ -8,7 +8,9 @@ import pandas as pd
 from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.inputs import Metadata
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    DesignPlan,
+)
 from lsvcmm_cli.study.samples.cells import is_missing
 from lsvcmm_cli.study.samples.lookup import cells_among, split_assignment
 
@@ -51,9 +53,9 @@ class Roster:
         self.drop(blanks, "a blank, by --controls", expected=True)
         return blanks
 
-    def apply_filters(self, settings: Settings) -> None:
+    def apply_filters(self, plan: DesignPlan) -> None:
         """Values of one column add up; filters on different columns must all hold."""
-        for option, assignments in (("--keep", settings.keep), ("--drop", settings.drop)):
+        for option, assignments in (("--keep", plan.keep), ("--drop", plan.drop)):
             named: dict[str, list[pd.Series]] = defaultdict(list)
             for assignment in assignments:
                 column, values = split_assignment(self._metadata, assignment, option)

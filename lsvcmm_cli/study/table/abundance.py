@@ -7,7 +7,10 @@ import pandas as pd
 
 from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.inputs import FeatureTable
-from lsvcmm_cli.options.settings import DEFAULT_DEPTH, DEFAULT_PREVALENCE, Settings
+from lsvcmm_cli.options.plan import (
+    DEFAULT_DEPTH,
+    ScalePlan,
+)
 from lsvcmm_cli.study.table.counts import Counts, sample_sums
 
 COUNTS, PROPORTIONS, CONTINUOUS = "counts", "proportions", "continuous values"
@@ -47,12 +50,12 @@ class Abundances:
         return PROPORTIONS if self.least >= 0 and self.depths[samples].max() <= LARGEST_PERCENT_TOTAL else CONTINUOUS
 
 
-def least_depth(abundances: Abundances, kind: str, settings: Settings) -> float:
-    if settings.min_depth is None:
-        return DEFAULT_DEPTH if settings.transform == "clr" and kind == COUNTS else 0.0
+def least_depth(abundances: Abundances, kind: str, asked: float | None, scale: ScalePlan) -> float:
+    if asked is None:
+        return DEFAULT_DEPTH if scale.is_compositional and kind == COUNTS else 0.0
     if kind != PROPORTIONS:
-        return settings.min_depth
-    if settings.min_depth > DEFAULT_DEPTH:
+        return asked
+    if asked > DEFAULT_DEPTH:
         raise DataError(
             f"{abundances.source} holds proportions, which tell no depth. Leave out --min-depth, or name the column of "
             "reads per sample with --depth."
@@ -60,12 +63,6 @@ def least_depth(abundances: Abundances, kind: str, settings: Settings) -> float:
     return 0.0
 
 
-def is_prevalent(prevalence: np.ndarray, settings: Settings) -> np.ndarray:
+def is_prevalent(prevalence: np.ndarray, least: float) -> np.ndarray:
     """Allowing for rounding, so that 3 samples of 30 pass a tenth."""
-    return prevalence >= least_prevalence(settings) - 1e-12
-
-
-def least_prevalence(settings: Settings) -> float:
-    if settings.min_prevalence is None:
-        return 0.0 if settings.transform == "none" else DEFAULT_PREVALENCE
-    return settings.min_prevalence
+    return prevalence >= least - 1e-12

@@ -13,7 +13,9 @@ from lsvcmm_cli.errors import counted, flag, listing
 from lsvcmm_cli.inputs import FeatureTable, Taxonomy
 from lsvcmm_cli.labels import taxon_name
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import Settings
+from lsvcmm_cli.options.plan import (
+    ScalePlan,
+)
 from lsvcmm_cli.study.table.abundance import COUNTS, Abundances
 
 # By judgement, a blank is enriched past this multiple of the samples' mean share, if chance does not explain its reads.
@@ -26,7 +28,7 @@ _MOST_NAMED = 10
 
 
 def find_contaminants(
-    table: FeatureTable, abundances: Abundances, samples: pd.Index, blanks: pd.Index, settings: Settings, log: Log
+    table: FeatureTable, abundances: Abundances, samples: pd.Index, blanks: pd.Index, scale: ScalePlan, log: Log
 ) -> pd.Series | None:
     """By feature: whether half of the blanks are enriched in it, or more of them than its prevalence explains.
 
@@ -42,9 +44,9 @@ def find_contaminants(
         return None
     samples = samples[depths[samples] > 0]
     of_samples, in_blanks = abundances.of_samples(samples), abundances.of_samples(blanks)[:]
-    scales = 1 / depths[samples].to_numpy() if settings.counts_reads else np.ones(len(samples))
+    scales = 1 / depths[samples].to_numpy() if scale.counts_reads else np.ones(len(samples))
     means = np.concatenate([chunk @ scales for chunk in of_samples.chunks()]) / len(samples)
-    if settings.counts_reads:
+    if scale.counts_reads:
         are_reads = abundances.kind(blanks) == COUNTS
         enriched = _enriched(in_blanks, np.outer(means, depths[blanks]), are_reads=are_reads).sum(axis=1)
     else:

@@ -11,7 +11,11 @@ from lsvcmm_cli.errors import DataError, counted, flag, listing
 from lsvcmm_cli.inputs import FeatureTable
 from lsvcmm_cli.labels import bare_name, rows_named
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import NAMED, Settings
+from lsvcmm_cli.options.plan import (
+    NAMED,
+    FilterPlan,
+    ScalePlan,
+)
 from lsvcmm_cli.study.table.ranks import rows_by_lineage
 
 _LEFTOVER = re.compile(
@@ -21,9 +25,11 @@ _ORGANELLES = ("chloroplast", "mitochondria")
 _MOST_COMPARED_NAMES = 5000
 
 
-def select_features(table: FeatureTable, is_standard: np.ndarray, settings: Settings, log: Log) -> FeatureTable:
+def select_features(
+    table: FeatureTable, is_standard: np.ndarray, filters: FilterPlan, scale: ScalePlan, log: Log
+) -> FeatureTable:
     """Features are left out first, and so are the standards, so that they count in no rank, depth or log-ratio."""
-    if not (chosen := _chosen(table, settings, log) & ~is_standard).all():
+    if not (chosen := _chosen(table, filters, scale, log) & ~is_standard).all():
         if not chosen.any():
             raise DataError(f"No feature of {table.source} is left besides those that --relative-to names.")
         features = [table.features[row] for row in np.flatnonzero(chosen)]
@@ -31,12 +37,12 @@ def select_features(table: FeatureTable, is_standard: np.ndarray, settings: Sett
     return table
 
 
-def standard_features(table: FeatureTable, settings: Settings, log: Log) -> np.ndarray:
+def standard_features(table: FeatureTable, filters: FilterPlan, scale: ScalePlan, log: Log) -> np.ndarray:
     """Marks the spike-ins, or the chosen taxa, that --relative-to names."""
-    if settings.compared_with != NAMED:
+    if scale.reference != NAMED:
         return np.zeros(len(table.features), bool)
     unknown = Log()
-    is_named = _named(table, (settings.relative_to,), "--relative-to", settings.rank, unknown)
+    is_named = _named(table, (scale.standards,), "--relative-to", filters.rank, unknown)
     if unknown.warnings:
         raise DataError(f"{unknown.warnings[0]} Besides names, it takes auto, stable, total or clr.")
     names = listing((table.features[row] for row in np.flatnonzero(is_named)), most=3)
@@ -45,7 +51,7 @@ def standard_features(table: FeatureTable, settings: Settings, log: Log) -> np.n
 
 
 def point_out_non_microbes(
-    table: FeatureTable, samples: Collection[str], least_prevalence: float, settings: Settings, log: Log
+    table: FeatureTable, samples: Collection[str], filters: FilterPlan, scale: ScalePlan, log: Log
 ) -> None:
     """Leftover reads and organelles that are common enough in these samples to be fitted. `table` is as read."""
     suspects = {name: [row] for row, name in enumerate(table.features) if _LEFTOVER.fullmatch(name)}
@@ -56,11 +62,11 @@ def point_out_non_microbes(
     suspects |= rows_named(table.features, lineages, spelled.values())
     if not suspects:
         return
-    chosen, used, found = _chosen(table, settings, Log()), np.isin(table.samples, list(samples)), []
+    chosen, used, found = _chosen(table, filters, scale, Log()), np.isin(table.samples, list(samples)), []
     for name, rows in suspects.items():
         seen = table.values[[row for row in rows if chosen[row]]][:, used] != 0
-        counts = np.array([np.count_nonzero(seen.sum(axis=0))]) if settings.rank else seen.sum(axis=1)
-        if ((counts > 0) & (counts / used.sum() >= least_prevalence)).any():
+        counts = np.array([np.count_nonzero(seen.sum(axis=0))]) if filters.rank else seen.sum(axis=1)
+        if ((counts > 0) & (counts / used.sum() >= filters.min_prevalence)).any():
             found.append(name)
     if found:
         flags = " ".join(flag("--drop-features", name) for name in found)
@@ -71,12 +77,12 @@ def point_out_non_microbes(
         )
 
 
-def _chosen(table: FeatureTable, settings: Settings, log: Log) -> np.ndarray:
+def _chosen(table: FeatureTable, filters: FilterPlan, scale: ScalePlan, log: Log) -> np.ndarray:
     chosen = np.ones(len(table.features), dtype=bool)
-    for option, names in (("--keep-features", settings.keep_features), ("--drop-features", settings.drop_features)):
+    for option, names in (("--keep-features", filters.keep_features), ("--drop-features", filters.drop_features)):
         if not names:
             continue
-        is_named = _named(table, names, option, settings.rank, log)
+        is_named = _named(table, names, option, filters.rank, log)
         leaving = np.flatnonzero(chosen & (is_named == (option == "--drop-features")))
         chosen[leaving] = False
         if not chosen.any():
@@ -84,7 +90,7 @@ def _chosen(table: FeatureTable, settings: Settings, log: Log) -> np.ndarray:
         if len(leaving):
             totals = table.values.sum(axis=1)
             share = totals[leaving].sum() / totals.sum() if totals.min() >= 0 < totals.sum() else 0
-            is_drastic = share > 0.5 and option == "--keep-features" and settings.transform == "clr"
+            is_drastic = share > 0.5 and option == "--keep-features" and scale.is_compositional
             log.tell(
                 "few-features-kept",
                 f"{option} left out {counted(len(leaving), 'feature')}"

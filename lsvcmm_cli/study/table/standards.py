@@ -6,7 +6,9 @@ import pandas as pd
 from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.inputs import FeatureTable, Metadata
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.settings import TOTAL
+from lsvcmm_cli.options.plan import (
+    TOTAL,
+)
 from lsvcmm_cli.study.samples.cells import numbers
 
 # The log of a load, to any usual base, lies in this range. The quartiles of loads themselves differ by more.

@@ -10,7 +10,10 @@ from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.inputs import FeatureTable, Inputs, Metadata
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.numerals import parse_number
-from lsvcmm_cli.options.settings import TOTAL, Settings
+from lsvcmm_cli.options.plan import (
+    TOTAL,
+    DesignPlan,
+)
 from lsvcmm_cli.study.samples.cells import numbers
 from lsvcmm_cli.study.samples.lookup import require_column
 from lsvcmm_cli.study.table.abundance import COUNTS, LARGEST_PERCENT_TOTAL, PROPORTIONS, Abundances
@@ -21,11 +24,11 @@ _LARGEST_FRACTION = 2
 _UNKNOWN_DEPTH = 1e9
 
 
-def in_working_units(inputs: Inputs, settings: Settings, log: Log) -> Inputs:
-    if settings.load == TOTAL:
+def in_working_units(inputs: Inputs, design: DesignPlan, log: Log) -> Inputs:
+    if design.load == TOTAL:
         inputs = _totals_as_loads(inputs)
-    if settings.depth:
-        inputs = replace(inputs, table=_restored_counts(inputs.table, inputs.metadata, settings.depth, log))
+    if design.depth:
+        inputs = replace(inputs, table=_restored_counts(inputs.table, inputs.metadata, design.depth, log))
     return inputs
 
 

@@ -25,7 +25,7 @@ TABLE = counts(PLAIN)
 )
 def test_every_way_to_name_a_cluster(formula, options):
     study, log = prepared(TABLE, METADATA, formula, **options)
-    assert (study.settings.subject, study.settings.cluster) == ("subject", "cage")
+    assert (study.roles.subject, study.roles.cluster) == ("subject", "cage")
     assert study.layout.clusters.tolist() == (np.arange(16) // 2).tolist()
     assert study.samples["subject"].tolist() == PLAIN["subject"].tolist()
     assert "Column 'cage' gives 8 clusters of 2 subjects." in log.notes
@@ -72,9 +72,9 @@ def test_clusters_that_cannot_be_used(formula, options, error, message):
 
 
 def test_a_column_with_another_job_is_no_candidate_for_the_subject():
-    assert prepared(TABLE, PLAIN.rename(columns={"group": "donor"}), "~ donor")[0].settings.subject == "subject"
+    assert prepared(TABLE, PLAIN.rename(columns={"group": "donor"}), "~ donor")[0].roles.subject == "subject"
     metadata = METADATA.rename(columns={"cage": "donor"})
-    assert prepared(TABLE, metadata, cluster="donor")[0].settings.subject == "subject"
+    assert prepared(TABLE, metadata, cluster="donor")[0].roles.subject == "subject"
 
 
 @pytest.mark.parametrize("column", ["time", "week"])

@@ -1,10 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import counts, fit, gaussian, sample_sheet
+from support import counts, fit, gaussian, plan_of, sample_sheet
 
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.options.config import settings_from
 from lsvcmm_cli.readers import read_inputs
 from lsvcmm_cli.study.cohort import choose_cohort
 
@@ -22,8 +21,8 @@ def split_counts():
 
 def combined(table, metadata=METADATA, formula="~ group", **options):
     """The cohort, its table, and the log."""
-    settings, log = settings_from(None, {"formula": formula, "replicates": "sum", **options}), Log()
-    cohort = choose_cohort(read_inputs(table, metadata, settings, log, None), settings, log)
+    plan, log = plan_of(**{"formula": formula, "replicates": "sum", **options}), Log()
+    cohort = choose_cohort(read_inputs(table, metadata, plan.reading, log, None), plan, log)
     values = pd.DataFrame(cohort.table.values.toarray(), table.index, cohort.table.samples)
     return cohort, values[cohort.cells.index], log
 

@@ -3,6 +3,7 @@
 import math
 import re
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,7 +33,17 @@ def is_bare(level: str) -> bool:
     return bool(_BARE_LEVEL.fullmatch(level))
 
 
-def size_words(estimate: float, lower: float, upper: float, *, is_ratio: bool, is_bound: bool = False) -> str:
+class Sized(NamedTuple):
+    """A size in words, and its interval in words, if it has one."""
+
+    size: str
+    interval: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.size} ({self.interval})" if self.interval else self.size
+
+
+def size_words(estimate: float, lower: float, upper: float, *, is_ratio: bool, is_bound: bool = False) -> Sized:
     """From a log fold change and its interval, or from a difference and its interval.
 
     Of a bound, or where the far end is infinite, only the end of the interval nearer to no change is given.
@@ -43,15 +54,15 @@ def size_words(estimate: float, lower: float, upper: float, *, is_ratio: bool, i
         (" times", partial(_ratio, width=min(most - least, 1))) if is_ratio else ("", partial(_brief, digits=3))
     )
     if is_bound or most == math.inf:
-        return f"at least {number(least)}{times} {side}" if least > 0 else f"{side} by an unknown amount"
+        return Sized(f"at least {number(least)}{times} {side}" if least > 0 else f"{side} by an unknown amount")
     size = f"{number(abs(estimate))}{times} {side}"
     if math.isnan(most - least):
-        return f"{size} (no interval)"
+        return Sized(size, "no interval")
     if least == -math.inf:
-        return f"{side} by an unknown amount"
+        return Sized(f"{side} by an unknown amount")
     if least < 0:
-        return f"{size} ({number(-least)} {other} to {number(most)} {side})"
-    return f"{size} ({number(least)} to {number(most)})"
+        return Sized(size, f"{number(-least)} {other} to {number(most)} {side}")
+    return Sized(size, f"{number(least)} to {number(most)}")
 
 
 def difference_words(estimate: float, lower: float, upper: float, unit: str) -> str:
@@ -65,14 +76,14 @@ def difference_words(estimate: float, lower: float, upper: float, unit: str) -> 
     return f"{side} by {size}{unit}" + f" ({interval})" * math.isfinite(most - least)
 
 
-def presence_words(difference: float, lower: float, upper: float, sides: tuple[float, float]) -> str:
+def presence_words(difference: float, lower: float, upper: float, sides: tuple[float, float]) -> Sized:
     """'found in 71% of samples against 12% (38 to 74 points more)'. A slope or a change of gap has no `sides`."""
     more, ends = "more" if difference > 0 else "fewer", sorted([lower, upper], key=abs)
     size, near, far = (_brief(100 * abs(share), 2 + (abs(share) >= 1)) for share in (difference, *ends))
     if math.isnan(sum(sides)):
-        return f"found in {more} samples, by {size} points ({near} to {far})"
+        return Sized(f"found in {more} samples, by {size} points", f"{near} to {far}")
     before, after = map(percent_words, sides)
-    return f"found in {after} of samples against {before} ({near} to {far} points {more})"
+    return Sized(f"found in {after} of samples against {before}", f"{near} to {far} points {more}")
 
 
 def percent_words(share: float) -> str:

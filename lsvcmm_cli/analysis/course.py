@@ -10,8 +10,7 @@ from lsvcmm_cli.inference.magnitude.location import Span
 from lsvcmm_cli.inference.magnitude.rows import rows_of
 from lsvcmm_cli.inference.windows import effect_bins
 from lsvcmm_cli.model.layout import Array
-from lsvcmm_cli.study.description import comparison_words, effect_cells, effect_groups
-from lsvcmm_cli.study.design.changes import change_words
+from lsvcmm_cli.study.groups import effect_cells, effect_groups
 from lsvcmm_cli.study.study import Study
 
 
@@ -26,7 +25,7 @@ class Course:
     ) -> None:
         groups = effect_groups(study, effect)
         is_informed = study.estimable_at(effect)[nearest_grid_time(study.layout) * (not effect.is_constant)]
-        self.words, self.bins = comparison_words(effect, groups), effect_bins(study.layout, effect)
+        self.meaning, self.bins = effect.meaning, effect_bins(study.layout, effect)
         if stretch:
             self.bins = self.bins.from_stretch(*stretch)
         codes = np.where(is_informed, groups.codes, -1)
@@ -39,10 +38,7 @@ class Course:
         # The first and the last time that a change is measured from.
         self.origin = (baseline.min(), baseline.max()) if len(baseline) else (np.nan, np.nan)
         if stretch and len(baseline):
-            when = study.timeline.when(baseline.min(), baseline.max())
-            self.words = comparison_words(
-                replace(effect, words=change_words(f"from {when}", effect.curve_words)), groups
-            )
+            self.meaning = replace(effect.meaning, baseline=study.timeline.baseline(*self.origin, is_planned=False))
 
     def window(self, span: Span) -> Array:
         """For each bin, 1 if it is in the span."""

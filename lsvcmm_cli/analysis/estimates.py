@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from lsvcmm_cli.inference.bands import Band
+from lsvcmm_cli.meaning import Meaning
 from lsvcmm_cli.model.layout import Array
 from lsvcmm_cli.model.tuning import SUMMARIES
 from lsvcmm_cli.study.study import Study
@@ -17,7 +18,7 @@ ABUNDANCE, PRESENCE = "abundance", "presence"
 class Finding(NamedTuple):
     """A row of findings.tsv, with times as the timeline holds them."""
 
-    comparison: str
+    comparison: Meaning
     direction: str = ""
     start: float = np.nan
     end: float = np.nan

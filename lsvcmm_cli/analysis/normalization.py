@@ -18,7 +18,7 @@ from lsvcmm_cli.options.plan import (
     CLR,
     InferencePlan,
 )
-from lsvcmm_cli.study.description import effect_cells, effect_groups
+from lsvcmm_cli.study.groups import effect_cells, effect_groups
 from lsvcmm_cli.study.study import Study
 
 # About the square of what one read adds to a zero's log.

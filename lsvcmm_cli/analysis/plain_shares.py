@@ -8,7 +8,7 @@ import numpy as np
 from lsvcmm_cli.inference.effect import Effect
 from lsvcmm_cli.inference.magnitude.rows import Rows
 from lsvcmm_cli.model.layout import Array
-from lsvcmm_cli.study.description import effect_sides
+from lsvcmm_cli.study.groups import effect_sides
 from lsvcmm_cli.study.study import Study
 
 

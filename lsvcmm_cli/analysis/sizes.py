@@ -158,7 +158,7 @@ class Sizer:
                 OTHER_BASELINE: self._bins.is_stretch,
             }
             finding = Finding(
-                self._course.words,
+                self._course.meaning,
                 "up" if sign > 0 else "down",
                 *self._course.ends(span.first, span.last),
                 estimate,

@@ -7,7 +7,6 @@ from lsvcmm_cli.analysis.procedures import Procedure
 from lsvcmm_cli.errors import listing
 from lsvcmm_cli.inference.significance.comparison import Comparison
 from lsvcmm_cli.log import WarningRecord
-from lsvcmm_cli.study.description import message_words
 from lsvcmm_cli.study.study import Study
 
 
@@ -24,7 +23,7 @@ def resolution_warnings(study: Study, comparisons: list[Comparison], procedure: 
     )
     risk = ", but in this design more of them may be false" * any(each.scheme.flips for each in comparisons)
     advice = f" --inference moderated borrows from the other features, and may find more{risk}." * may_help
-    if hopeless := [message_words(study, effect) for effect, floor in floors.items() if floor > plan.fdr]:
+    if hopeless := [effect.message_words for effect, floor in floors.items() if floor > plan.fdr]:
         yield WarningRecord(
             "too-small",
             f"The design is too small for any discovery about {listing(hopeless)}: with so few {units} or "
@@ -38,7 +37,7 @@ def resolution_warnings(study: Study, comparisons: list[Comparison], procedure: 
         yield WarningRecord(
             "coarse-pvalues",
             f"With these {units} and resamples, p-values for "
-            f"{listing((message_words(study, effect) for effect in worst), most=3)} stop at {floor:.2g}. So a lone "
+            f"{listing((effect.message_words for effect in worst), most=3)} stop at {floor:.2g}. So a lone "
             f"effect cannot be found: it takes {together[worst[0]]:,} {kind} together.{advice}",
         )
     for comparison in (each for each in comparisons if plan.permutes and together[each.effect] <= 1):
@@ -54,7 +53,7 @@ def _few_informative(
     if comparison.scheme.flips and floor > needed:
         yield WarningRecord(
             "few-units",
-            f"Only {count:,} {units} can show an effect of {message_words(study, effect)!r}, since only they have "
+            f"Only {count:,} {units} can show an effect of {effect.message_words!r}, since only they have "
             f"samples on both of its sides. Even a large one may then get no p-value below {floor:.2g}, where a lone "
             f"finding needs {needed:.2g}. No findings then does not mean no effect.{advice}",
         )

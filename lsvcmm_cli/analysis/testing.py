@@ -45,7 +45,7 @@ def judged_within(comparisons: list[Comparison]) -> dict[str, list[Comparison]]:
 
 def within_notes(comparisons: list[Comparison]) -> Iterator[str]:
     for level, inside in judged_within(comparisons).items():
-        words = listing([each.effect.words + each.effect.gloss for each in inside], most=3)
+        words = listing([each.effect.message_words for each in inside], most=3)
         note = f"Findings for {words} are of the effect within {level}, not between them."
         if any(comparison.ignores_between for comparison in inside):
             note += " If it was assigned at random, --within off uses both, and may find more."

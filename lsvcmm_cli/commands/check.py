@@ -22,7 +22,7 @@ def check(table: str, metadata: str | None, config: str | None, **flags: Any) ->
     from lsvcmm_cli.commands.planning import prepare_aloud
     from lsvcmm_cli.commands.saving import require_names_for_fit
     from lsvcmm_cli.commands.summary import design_lines, tally, term_label, visit_lines
-    from lsvcmm_cli.study.description import describe_design
+    from lsvcmm_cli.results.design import describe_design
 
     if flags["outdir"]:
         require_names_for_fit(settings, [table, metadata, config])
@@ -35,7 +35,7 @@ def check(table: str, metadata: str | None, config: str | None, **flags: Any) ->
             tally("Features", "kept", study.features["reason"]),
             *design_lines(design, time),
             "Terms:",
-            *(f"  {term_label(effect)}" for effect in design["effects"]),
+            *(f"  {term_label(effect)}" for effect in design.effects),
             *visit_lines(design, time),
             f"It should take about {ready.cost.words}; a first run also compiles, for some 10 seconds.",
             f"Ready to fit, with {counted(len(ready.log.warnings), 'warning')}.",

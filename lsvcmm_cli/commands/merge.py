@@ -23,11 +23,11 @@ def merge(folders: tuple[Path, ...], **flags: Any) -> None:
     require_writable(outdir)
     from lsvcmm_cli.commands.saving import save_and_summarise
     from lsvcmm_cli.results.folder import holds_shard, require_free_names
-    from lsvcmm_cli.results.merge import merge
+    from lsvcmm_cli.results.merge import merge, with_settings
 
     if holds_shard(outdir, settings.prefix):
         raise UsageError(f"{outdir} holds a shard, which the merge would overwrite. Choose another folder with -o.")
     results = merge(folders)
     require_free_names(outdir, settings.prefix, results.tables, [], report=settings.report)
-    results.run["settings"].update(outdir=settings.outdir, prefix=settings.prefix, report=settings.report)
+    results = with_settings(results, outdir=settings.outdir, prefix=settings.prefix, report=settings.report)
     save_and_summarise(results, settings, Messages(quiet=settings.quiet))

@@ -55,13 +55,13 @@ def plot(folder: Path, features: tuple[str, ...], terms: tuple[str, ...], prefix
     lsvcmm plot results --feature Otu0001 --feature Otu0002 --panels --event clindamycin=-1 --width 180 --format pdf
     """
     from lsvcmm_cli.report import gallery
-    from lsvcmm_cli.report.look import look_of
+    from lsvcmm_cli.report.figure_style import figure_style_of
     from lsvcmm_cli.report.view import View
     from lsvcmm_cli.results.folder import read_results, resolve_prefix
 
     prefix = resolve_prefix(folder, prefix)
     results = read_results(folder, prefix)
-    view = View(results, look_of(results, flags["labels"], flags["colours"], flags["events"], flags["width"]))
+    view = View(results, figure_style_of(results, flags["labels"], flags["colours"], flags["events"], flags["width"]))
     drawings = gallery.choose(
         view, features, terms, flags["scale"], flags["top"], flags["rows"], as_panels=flags["panels"]
     )

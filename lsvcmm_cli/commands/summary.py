@@ -1,7 +1,6 @@
 """What a study and its results come to, in a few lines."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
@@ -11,7 +10,8 @@ from lsvcmm_cli.report.community import verdicts
 from lsvcmm_cli.report.findings import Finding, Window
 from lsvcmm_cli.report.near_miss import near_miss_lines
 from lsvcmm_cli.report.reference import reference_lines, wide_shift_lines
-from lsvcmm_cli.report.summary import Summary
+from lsvcmm_cli.report.summary import Summary, sentence_of
+from lsvcmm_cli.results.record import DesignRecord, EffectRecord
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import FITTED
 from lsvcmm_cli.wording import visible, when_words
@@ -36,28 +36,26 @@ def tally(noun: str, verb: str, reasons: pd.Series) -> str:
     return f"{noun}: {len(reasons) - left_out.sum():,} of {len(reasons):,} {verb}" + (details and f" ({details})") + "."
 
 
-def design_lines(design: dict[str, Any], time: str) -> Iterator[str]:
-    first, last = design["range"]
-    since = when_words(first, first, time, design["unit"])
-    subjects = f"{design['subjects']:,}" + (f" in {design['clusters']:,} clusters" if design.get("clusters") else "")
-    yield f"Subjects: {subjects}, from {since} to {time_words(last)}, on a grid of {len(design['grid'])} times."
-    if design["references"]:
-        yield (
-            "Reference levels: " + ", ".join(f"{name} = {level}" for name, level in design["references"].items()) + "."
-        )
+def design_lines(design: DesignRecord, time: str) -> Iterator[str]:
+    first, last = design.range
+    since = when_words(first, first, time, design.unit)
+    subjects = f"{design.subjects:,}" + (f" in {design.clusters:,} clusters" if design.clusters else "")
+    yield f"Subjects: {subjects}, from {since} to {time_words(last)}, on a grid of {len(design.grid)} times."
+    if design.references:
+        yield ("Reference levels: " + ", ".join(f"{name} = {level}" for name, level in design.references.items()) + ".")
 
 
-def visit_lines(design: dict[str, Any], time: str) -> Iterator[str]:
-    if design["groups"]:
+def visit_lines(design: DesignRecord, time: str) -> Iterator[str]:
+    if design.groups:
         yield f"Samples at or nearest each {time}:"
-        rows = [[group["name"], str(group["subjects"]), *map(str, group["samples"])] for group in design["groups"]]
-        yield from aligned([["group", "subjects", *map(time_words, design["grid"])], *rows])
+        rows = [[group.name, str(group.subjects), *map(str, group.samples)] for group in design.groups]
+        yield from aligned([["group", "subjects", *map(time_words, design.grid)], *rows])
 
 
-def term_label(effect: dict[str, Any]) -> str:
-    remarks = ["joint test"] * effect["joint"] + ["constant"] * effect["constant"]
-    remarks += [f"among {effect['among']}"] * bool(effect["among"])
-    return str(effect["name"]) + (f" ({', '.join(remarks)})" if remarks else "")
+def term_label(effect: EffectRecord) -> str:
+    remarks = ["joint test"] * effect.joint + ["constant"] * effect.constant
+    remarks += [f"among {effect.among}"] * bool(effect.among)
+    return effect.name + (f" ({', '.join(remarks)})" if remarks else "")
 
 
 def forecast_lines(table: pd.DataFrame) -> Iterator[str]:
@@ -72,12 +70,12 @@ def forecast_lines(table: pd.DataFrame) -> Iterator[str]:
 
 
 def result_lines(results: Results) -> Iterator[str]:
-    settings, design, features = results.run["settings"], results.run["design"], results.features
+    record, features = results.record, results.features
     yield tally("Samples", "used", results.samples["reason"])
     yield tally("Features", "fitted", features["reason"].where(features["status"] != FITTED))
-    yield from design_lines(design, settings["time"])
-    if settings["shard"]:
-        yield "This is shard {}/{}: q-values and findings come from 'lsvcmm merge'.".format(*settings["shard"])
+    yield from design_lines(record.design, record.time_column)
+    if record.plan.shard:
+        yield "This is shard {}/{}: q-values and findings come from 'lsvcmm merge'.".format(*record.plan.shard)
     elif not results.pvalues.empty:
         summary = Summary(results)
         if shift := list(wide_shift_lines(results, summary)):
@@ -95,7 +93,7 @@ def _community_lines(results: Results, summary: Summary) -> Iterator[str]:
 
 
 def _finding_lines(results: Results, summary: Summary) -> Iterator[str]:
-    fdr = results.run["settings"]["fdr"]
+    fdr = results.record.plan.inference.fdr
     if not summary.findings:
         yield f"No findings at q <= {fdr:g}; the smallest q-value is {results.pvalues['qvalue'].min():.2g}."
         for row in results.pvalues.dropna(subset="qvalue").nsmallest(1, ["qvalue", "pvalue"]).itertuples():
@@ -154,9 +152,9 @@ def _share_words(summary: Summary, finding: Finding, window: Window) -> str:
 
 
 def _below_floor_lines(results: Results, summary: Summary) -> Iterator[str]:
-    tests = results.significant.set_index(["feature", "term"]).reindex(columns=["method"])
+    tests = results.upgraded("pvalues").set_index(["feature", "term"])
     methods = tests["method"][tests.index.isin([finding[:2] for finding in summary.findings])]
-    if results.run["settings"]["inference"] == "calibrated" and (number := int((methods == "moderated").sum())):
+    if results.record.plan.inference.may_go_below_floor and (number := int((methods == "moderated").sum())):
         yield (
             f"The study can be reshuffled in too few ways, so for {counted(number, 'finding')} the p-value "
             "borrows from the other features (see method in pvalues.tsv)."
@@ -167,7 +165,7 @@ def _rows(summary: Summary, finding: Finding, name: str) -> Iterator[list[str]]:
     """A turn takes a second row."""
     qvalue = f"q = {finding.qvalue:.2g}"
     if not finding.windows:
-        yield [name, f"{finding.comparison}: {summary.sentence(finding)}", "", "", qvalue, ""]
+        yield [name, f"{finding.comparison}: {sentence_of(summary.clauses(finding))}", "", "", qvalue, ""]
     for index, window in enumerate(finding.windows):
         words = summary.window_words(finding.term, window) + (
             f" ({outer})" if (outer := summary.outer(finding.term, window)) else ""

@@ -20,12 +20,12 @@ from lsvcmm_cli.inference.significance.distance import DistanceTest
 from lsvcmm_cli.inference.significance.multiplicity import passes
 from lsvcmm_cli.inference.significance.pooled import PooledTest
 from lsvcmm_cli.inference.unsmoothed import Unsmoothed
+from lsvcmm_cli.meaning import Meaning
 from lsvcmm_cli.model.covariance import CovarianceModel
 from lsvcmm_cli.model.layout import Array, Layout
 from lsvcmm_cli.options.plan import (
     InferencePlan,
 )
-from lsvcmm_cli.study.description import effect_words
 from lsvcmm_cli.study.design.effects import pair_effect, pairs_within
 from lsvcmm_cli.study.response.features import Features
 from lsvcmm_cli.study.response.response import Response
@@ -37,7 +37,7 @@ class Difference(NamedTuple):
     """A row of community.tsv. Where the p-value does not pass, the window is the whole study."""
 
     term: str
-    comparison: str
+    comparison: Meaning
     pvalue: float
     start: float
     end: float
@@ -128,13 +128,13 @@ def _distance_difference(
             difference = difference._replace(start=start, end=end)
     share = explained_share(course.contrasts, distance, window)
     return difference._replace(
-        comparison=course.words, effect=share, from_start=course.origin[0], from_end=course.origin[1]
+        comparison=course.meaning, effect=share, from_start=course.origin[0], from_end=course.origin[1]
     )
 
 
 def _throughout(study: Study, comparison: Comparison, pvalue: float) -> Difference:
     effect, times = comparison.effect, study.timeline.times[comparison.effect.compared]
-    return Difference(effect.name, effect_words(study, effect), pvalue, times.min(), times.max())
+    return Difference(effect.name, effect.meaning, pvalue, times.min(), times.max())
 
 
 def _most_resamples(plan: InferencePlan) -> int:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lsvcmm_cli.meaning import Meaning
 from lsvcmm_cli.model.layout import Array, Layout
 
 # Shares of the time range, by judgement. A thinly sampled grid time may borrow samples from this near...
@@ -17,11 +18,10 @@ class Effect:
     """`contrast` has a row of weights on the varying columns, or else on the constant ones; a joint test has several.
 
     `compared` marks the samples that the effect is about: for two levels of a factor, those two levels' samples.
-    `words` says what is compared: 'KO vs WT'.
     """
 
     name: str
-    words: str
+    meaning: Meaning
     contrast: Array
     is_constant: bool
     within_subjects: bool
@@ -36,8 +36,15 @@ class Effect:
     family: str = ""
     # The effect that this one only repeats or mirrors, and that is counted and told in its place.
     repeats: str | None = None
-    # For a change, the words of its curve.
-    curve_words: str = ""
+
+    @property
+    def words(self) -> str:
+        """'KO vs WT, among F'."""
+        return self.meaning.words()
+
+    @property
+    def message_words(self) -> str:
+        return self.words + self.gloss
 
     @property
     def is_joint(self) -> bool:
@@ -52,6 +59,11 @@ class Effect:
     def is_level(self) -> bool:
         """Whether the curve includes the intercept."""
         return not self.is_constant and bool(self.contrast[:, 0].any())
+
+    @property
+    def is_groups_change(self) -> bool:
+        """Whether it is one group's own change, and no difference between groups."""
+        return self.is_level and self.since is not None
 
     def is_same_test(self, other: "Effect") -> bool:
         """Whether the two ask one question, if perhaps the other way round."""

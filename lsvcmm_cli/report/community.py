@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from lsvcmm_cli.analysis.estimates import OTHER_BASELINE
@@ -25,15 +26,17 @@ class Verdict(NamedTuple):
 
 def verdicts(results: Results, summary: Summary) -> Iterator[Verdict]:
     """Joint tests come first, and the comparisons in which no measure passes come last, together."""
-    if results.community is None:
+    record = results.record
+    if results.community is None or record.community is None:
         return
-    tested, level, quiet = results.community.dropna(subset="pvalue"), results.run["settings"]["fdr"], []
+    tested, level, quiet = results.upgraded("community").dropna(subset="pvalue"), record.plan.inference.fdr, []
+    tested["meaning"] = list(map(record.meaning_of, tested["term"], tested["comparison"]))
     for term in sorted(tested["term"].unique(), key=lambda name: not summary.is_joint(name)):
         rows: list[Any] = [] if term in summary.repeats else list(tested[tested["term"] == term].itertuples())
         if any(row.pvalue <= level for row in rows):
             yield Verdict(summary.comparisons[term], list(_sentences(rows, level, summary)))
         elif rows:
-            floor = results.run["community"]["floors"][term]
+            floor = record.community.floors[term]
             reason = f"the design is too small, since no p can be below {floor:.2g}" * (floor > level)
             quiet.append(
                 f"{summary.comparisons[term]} ({reason or f'the smallest p is {min(row.pvalue for row in rows):.2g}'})"
@@ -78,20 +81,24 @@ def _of_distances(rows: list[Any], level: float, summary: Summary) -> str:
 
 
 def _claim(term: str, summary: Summary) -> str:
-    if not term.startswith("change("):
+    if not summary.effects[term].is_change:
         return "The communities differ"
-    return "The communities change differently" if summary.compares_groups(term) else "The community has changed"
+    return (
+        "The communities change differently" if summary.effects[term].compares_groups else "The community has changed"
+    )
 
 
 def _pair(row: Any, summary: Summary, opening: str = "") -> str:
     """A joint test's two levels, without what the comparison's own words have said."""
-    said = summary.comparisons[row.term].rpartition("any difference by ")[0]
-    has_pair = summary.is_joint(row.term) and "any difference by " not in row.comparison
-    return f"{opening} in {visible(row.comparison).removeprefix(said)}," * has_pair
+    effect, pair = summary.effects[row.term], row.meaning
+    if not effect.joint or row.comparison == effect.comparison:
+        return ""
+    unsaid = replace(pair, baseline=None) if pair.baseline == effect.meaning.baseline else pair
+    return f"{opening} in {visible(unsaid.words())},"
 
 
 def _origin(row: Any, summary: Summary) -> str:
-    if getattr(row, "caveat", "") != OTHER_BASELINE:
+    if row.caveat != OTHER_BASELINE:
         return ""
     return f", measured from {summary.time_words(row.from_start, row.from_end)} and not from the baseline"
 

@@ -5,8 +5,10 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from lsvcmm_cli.analysis.estimates import OTHER_BASELINE, PRESENCE
+from lsvcmm_cli.meaning import Meaning
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.wording import percent_words
 
@@ -31,7 +33,7 @@ class Window(NamedTuple):
     lower: float
     upper: float
     caveats: tuple[str, ...]
-    # Each of these is a pair: on the reference side, and on the other. Older results have none.
+    # Each of these is a pair: on the reference side, and on the other.
     shares: tuple[float, float] = (math.nan, math.nan)
     presence: tuple[float, float] = (math.nan, math.nan)
     outer: tuple[Any, Any] | None = None
@@ -75,6 +77,7 @@ class Finding(NamedTuple):
     feature: str
     term: str
     comparison: str
+    meaning: Meaning
     pvalue: float
     qvalue: float
     windows: list[Window]
@@ -125,21 +128,16 @@ def _side(direction: str) -> str:
 
 def sized_windows(results: Results) -> dict[tuple[str, str], list[Window]]:
     windows = defaultdict(list)
-    for row in results.findings.dropna(subset="direction").itertuples():
+    for row in results.upgraded("findings").dropna(subset="direction").itertuples():
         caveats = tuple(filter(None, row.caveat.split(";")))
-        window = Window(row.start, row.end, _side(row.direction), row.log_fold_change, row.lower, row.upper, caveats)
-        if "share_from" in results.findings:
-            window = window._replace(
-                shares=(row.share_from, row.share_to),
-                presence=(row.present_from, row.present_to),
-                outer=(row.earliest_start, row.latest_end),
-                origin=(row.from_start, row.from_end) if OTHER_BASELINE in caveats else None,
-            )
-        elif row.lower < 0 < row.upper and not {"baseline", "absent"} & set(caveats):
-            window = window._replace(caveats=(*caveats, "unsure size"))
-        windows[row.feature, row.term].append(
-            _of_presence(window, row) if getattr(row, "kind", "") == PRESENCE else window
+        window = Window(
+            *(row.start, row.end, _side(row.direction), row.log_fold_change, row.lower, row.upper, caveats),
+            shares=(row.share_from, row.share_to),
+            presence=(row.present_from, row.present_to),
+            outer=None if pd.isna(row.earliest_start) else (row.earliest_start, row.latest_end),
+            origin=(row.from_start, row.from_end) if OTHER_BASELINE in caveats else None,
         )
+        windows[row.feature, row.term].append(_of_presence(window, row) if row.kind == PRESENCE else window)
     return windows
 
 

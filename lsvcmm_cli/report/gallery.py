@@ -10,11 +10,11 @@ import numpy as np
 
 from lsvcmm_cli.errors import DataError, UsageError, listing, suggestion
 from lsvcmm_cli.labels import shortened, taxon_name
+from lsvcmm_cli.report.figure_style import Assignments, figure_style_of
 from lsvcmm_cli.report.figures import diagnostics, maps
 from lsvcmm_cli.report.figures.canvas import Canvas, rendered, style
 from lsvcmm_cli.report.figures.community import community_figures
 from lsvcmm_cli.report.figures.finding import MOST_PANELS, finding, panels
-from lsvcmm_cli.report.look import Assignments, look_of
 from lsvcmm_cli.report.view import RELATIVE, SCALES, SHARES, TermView, View
 from lsvcmm_cli.results.ownership import headed_by, refuse_to_replace
 from lsvcmm_cli.results.results import Results
@@ -47,7 +47,7 @@ def plot(
 
     >>> figures = plot(results, "Otu0018", labels={"KO": "Knockout"}, events={"antibiotic": (0, 4)}, width=180)
     """
-    view = View(results, look_of(results, labels, colours, events, width))
+    view = View(results, figure_style_of(results, labels, colours, events, width))
     features, terms = ([own] if isinstance(own, str) else own for own in (features, terms))
     with style():
         return {
@@ -100,8 +100,9 @@ def _scale(view: View, scale: str | None) -> str:
     if scale not in SCALES:
         raise UsageError(f"There is no scale {scale!r}. {suggestion(scale, SCALES)}")
     cause = "they were written by an earlier lsvcmm. Run the fit again, or leave out --scale"
-    if scale == RELATIVE and view.settings["transform"] != "clr":
-        cause = f"the values are no parts of a whole (--transform {view.settings['transform']}). Leave out --scale"
+    if scale == RELATIVE and not view.scale.is_compositional:
+        transform = "log" if view.scale.are_intensities else "none"
+        cause = f"the values are no parts of a whole (--transform {transform}). Leave out --scale"
     raise DataError(
         f"These results hold no {'fold changes' if scale == SHARES else 'relative abundances'}, since {cause}."
     )
@@ -133,7 +134,7 @@ def _overviews(view: View, terms: list[TermView], scale: str, most_rows: int) ->
         yield "pvalues", partial(diagnostics.pvalue_histograms, view, tested)
     yield from community_figures(view, terms)
     for term in (term for term in terms if term.shown):
-        if not term.about["joint"]:
+        if not term.about.joint:
             yield f"heatmap_{term.name}", partial(maps.heat_map, view, term, term.shown[:most_rows])
         if scale == SHARES and term.located:
             yield f"overview_{term.name}", partial(maps.overview, view, term, most_rows)
@@ -144,7 +145,7 @@ def _leading(view: View, terms: list[TermView], top: int) -> list[tuple[TermView
     named = {term.name: term for term in terms}
     if findings := view.summary.leading(top, named):
         return [(named[own.term], view.row_of[own.feature]) for own in findings]
-    nearest = [(place, term, row) for term in terms for place, row in enumerate(term.shown) if not term.about["joint"]]
+    nearest = [(place, term, row) for term in terms for place, row in enumerate(term.shown) if not term.about.joint]
     return [(term, row) for _, term, row in sorted(nearest, key=lambda own: (own[0], own[1].pvalue[own[2]]))[:top]]
 
 

@@ -15,14 +15,14 @@ def near_miss_lines(results: Results, summary: Summary) -> Iterator[str]:
     if shares is None:
         return
     near = tests[
-        (tests["pvalue"] <= results.run["settings"]["fdr"]) & ~tests["feature"].isin(results.significant["feature"])
+        (tests["pvalue"] <= results.record.plan.inference.fdr) & ~tests["feature"].isin(results.significant["feature"])
     ]
     row_of = {feature: row for row, feature in enumerate(results.analysed["feature"])}
-    for effect, groups in zip(results.run["design"]["effects"], results.observations.groups, strict=True):
-        if len(effect["groups"]) == 2 and effect["name"] not in summary.repeats:
-            for feature, qvalue in near.loc[near["term"] == effect["name"], ["feature", "qvalue"]].to_numpy().tolist():
+    for effect, groups in zip(results.record.design.effects, results.observations.groups, strict=True):
+        if len(effect.groups) == 2 and effect.name not in summary.repeats:
+            for feature, qvalue in near.loc[near["term"] == effect.name, ["feature", "qvalue"]].to_numpy().tolist():
                 means = [float(shares[row_of[feature], groups == code].mean()) for code in (0, 1)]
-                misses.append((np.ptp(means), -qvalue, feature, means, effect["groups"]))
+                misses.append((np.ptp(means), -qvalue, feature, means, effect.groups))
     if misses and max(misses)[0] >= MAIN_SHARE:
         _, qvalue, feature, means, names = max(misses)
         sides = " and ".join(

@@ -23,6 +23,7 @@ from lsvcmm_cli.report.methods import methods_paragraph
 from lsvcmm_cli.report.near_miss import near_miss_lines
 from lsvcmm_cli.report.reference import reference_lines, wide_shift_lines
 from lsvcmm_cli.report.scales import ShareAxis, SizeAxis
+from lsvcmm_cli.report.summary import sentence_of
 from lsvcmm_cli.report.view import (
     GROUP_COLOURS,
     HIGHER_COLOURS,
@@ -71,13 +72,13 @@ def render_report(view: View, downloads: Sequence[str] = ()) -> str:
         script="".join((assets / name).read_text("utf-8") for name in ("charts.js", "report.js")),
         view=view,
         downloads=downloads,
-        run=results.run,
-        table_name=Path(results.run["inputs"]["table"]["path"]).name,
+        run=view.record,
+        table_name=Path(view.record.inputs["table"].path).name,
         tested=tested,
         findings=view.summary.findings,
         table_file="findings.tsv" if view.summary.has_sizes else "intervals.tsv",
         found_features=results.significant["feature"].nunique(),
-        times=[time_words(time) for time in view.design["grid"]],
+        times=[time_words(time) for time in view.design.grid],
         left_out={name: results.tables[name]["reason"].value_counts().items() for name in ("samples", "features")},
         pictures=pictures,
         verdicts=list(verdicts(results, view.summary)),
@@ -102,8 +103,8 @@ def _page_data(view: View) -> dict[str, Any]:
     ranks = {finding[:2]: rank for rank, finding in enumerate(summary.findings)}
     return {
         "grid": view.grid.tolist(),
-        "gridWords": [time_words(time) for time in view.design["grid"]],
-        "dates": view.design["dates"],
+        "gridWords": [time_words(time) for time in view.design.grid],
+        "dates": view.design.dates,
         "time": view.observations.time.tolist(),
         "subject": view.observations.subject.tolist(),
         "labels": {
@@ -118,7 +119,7 @@ def _page_data(view: View) -> dict[str, Any]:
         "caveats": summary.caveats,
         "scale": view.scales[0],
         "isRatio": summary.gives_ratios,
-        "level": view.settings["level"],
+        "level": view.plan.inference.level,
         "colours": {
             "sparse": GROUP_COLOURS[3],
             "size": SIZE_COLOUR,
@@ -181,11 +182,11 @@ def _term_data(view: View, term: TermView, axes: dict[int, ShareAxis], ranks: di
         "name": term.name,
         "title": term.title,
         "caption": term.caption,
-        "joint": term.about["joint"],
+        "joint": term.about.joint,
         "groupNames": term.group_names,
         "groups": term.groups.tolist(),
         "colours": view.colours(term),
-        "constant": term.about["constant"],
+        "constant": term.about.constant,
         "limit": term.colour_limit,
         "sizeTimes": view.size_times(term),
         "sizeMap": term.located and _size_map(view, term),
@@ -197,7 +198,7 @@ def _term_data(view: View, term: TermView, axes: dict[int, ShareAxis], ranks: di
                 "rank": ranks.get((view.features[row], term.name)),
                 "comparison": term.findings[row].comparison if row in term.findings else term.title,
                 "sizeTitle": view.size_title(term, row),
-                "verdict": view.verdict(term, row),
+                "verdict": sentence_of(view.verdict(term, row)),
                 "windows": [_window_data(view, term, window) for window in term.windows(row)],
                 "sizeAxis": np.isfinite(term.sizes.estimate[row]).any().item()
                 and _axis_data(view.size_axis(term, row)),

@@ -3,14 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from lsvcmm_cli.analysis.estimates import OTHER_BASELINE
 from lsvcmm_cli.labels import span_words
-from lsvcmm_cli.report.comparisons import either_way, name_comparisons
+from lsvcmm_cli.report.comparisons import name_comparisons
 from lsvcmm_cli.report.findings import Finding, Window, band_windows, sized_windows, why_unsized
 from lsvcmm_cli.results.results import Results
-from lsvcmm_cli.wording import presence_words, size_words, visible, when_words
+from lsvcmm_cli.wording import Sized, presence_words, size_words, visible, when_words
 
 CAVEATS = {
     "baseline": "Its curve in bands.tsv points the other way. The curve has its own scale, which other taxa shift.",
@@ -28,7 +28,7 @@ CAVEATS = {
     "no window": "No time has samples that tell the terms apart, so it has no direction, time or size.",
     "not seen": "The taxon is in none of the compared samples at those times: the baseline moved, not the taxon.",
 }
-# Until format 3 the tests were of the CLR, and this caveat put the finding itself in doubt.
+# Where the tests were of the CLR, this caveat puts the finding itself in doubt.
 _CLR_CAVEATS = {
     "baseline": "It moves with the typical taxon, not against it: the rise or fall of other taxa may explain it."
 }
@@ -39,49 +39,57 @@ _WIDEST_TOLD = math.log(1000)
 _MAIN_EVENTS, MAIN_SHARE = 3, 0.05
 
 
+class Clause(NamedTuple):
+    """A window in words: how much, when, and for a finding of presence its size where present."""
+
+    size: str
+    when: str = ""
+    where_present: str = ""
+
+    def __str__(self) -> str:
+        return "; ".join(filter(None, [", ".join(filter(None, [self.size, self.when])), self.where_present]))
+
+
+def sentence_of(clauses: list[Clause]) -> str:
+    return "; ".join(map(str, clauses))
+
+
 class Summary:
     """`findings` leaves out those that repeat another. Results with no findings table are told by intervals."""
 
     def __init__(self, results: Results) -> None:
-        self._settings, self._design = results.run["settings"], results.run["design"]
-        self._effects = {effect["name"]: effect for effect in self._design["effects"]}
-        self.comparisons, self.repeats = name_comparisons(results)
-        self.has_sizes = results.has_findings_table and len(results.findings) >= len(results.significant)
-        self.gives_ratios = self._settings["transform"] != "none" or self._settings.get("family") == "tweedie"
-        is_of_clr = not results.has_inverted_sizes
+        self._record = record = results.record
+        self._scale, self._design, self.effects = record.plan.scale, record.design, record.effects
+        self.comparisons = name_comparisons(record)
+        self.repeats = {term for term, effect in self.effects.items() if effect.repeats}
+        self.has_sizes = record.methods.sizes != "bands" and len(results.findings) >= len(results.significant)
+        self.gives_ratios, is_of_clr = self._scale.gives_ratios, record.methods.tests_curves
         self.caveats = CAVEATS | (_CLR_CAVEATS if is_of_clr else {})
         windows = sized_windows(results) if self.has_sizes else band_windows(results)
         # The times that each term can be judged at. A change's leave out its baseline.
-        sized = results.fold_changes.reindex(columns=["term", "start", "end"]).dropna().groupby("term")
+        sized = results.upgraded("fold_changes")[["term", "start", "end"]].dropna().groupby("term")
         self._spans = {term: (rows["start"].min(), rows["end"].max()) for term, rows in sized}
         place = {key: index for index, key in enumerate(windows)}
-        pairs = results.findings.dropna(subset="direction").set_index(["feature", "term"])["comparison"].to_dict()
+        rows = results.upgraded("findings").set_index(["feature", "term"])
+        pairs, originals = rows.dropna(subset="direction")["comparison"].to_dict(), rows["repeats"].dropna().to_dict()
         found = []
         for feature, term, p, q in results.significant[["feature", "term", "pvalue", "qvalue"]].to_numpy().tolist():
             spans = sorted(windows[feature, term], key=lambda window: window.start)
-            words = self.comparisons[term]
+            words, meaning = self.comparisons[term], self.effects[term].meaning
             if (feature, term) in pairs and (self.is_joint(term) or any(window.origin for window in spans)):
-                words = visible(pairs[feature, term])
+                words, meaning = visible(pairs[feature, term]), record.meaning_of(term, pairs[feature, term])
             is_shift = is_of_clr and bool(spans) and all({"baseline", "not seen"} & set(one.caveats) for one in spans)
             unsized = "" if is_of_clr else why_unsized(spans)
-            found.append(Finding(feature, term, words, p, q, spans, is_shift, unsized=unsized))
-        originals = self._originals(results, found)
+            found.append(
+                Finding(feature, term, words, meaning, p, q, spans, is_shift, originals.get((feature, term)), unsized)
+            )
         self._ranked = sorted(
-            (finding._replace(repeats=originals.get(finding[:2])) for finding in found),
+            found,
             key=lambda each: (each.tier, -each.weight, each.qvalue, each.pvalue, place.get(each[:2], len(place))),
         )
         self.findings = [
             finding for finding in self._ranked if not finding.repeats and finding.term not in self.repeats
         ]
-
-    def _originals(self, results: Results, found: list[Finding]) -> dict[tuple[str, str], str]:
-        """For each finding that repeats another, the other's term."""
-        if results.has_families:
-            return dict(results.findings.dropna(subset="repeats").set_index(["feature", "term"])["repeats"].items())
-        plain = [own for own in found if not self.is_joint(own.term) and own.term not in self.repeats]
-        told = {(own.feature, either_way(own.comparison)): own.term for own in plain}
-        joint = {own[:2]: (own.feature, either_way(own.comparison)) for own in found if self.is_joint(own.term)}
-        return {key: told[fact] for key, fact in joint.items() if fact in told}
 
     @property
     def tells_presence(self) -> bool:
@@ -89,7 +97,7 @@ class Summary:
 
     @property
     def presence_note(self) -> str:
-        if self._settings.get("equalize-depth") == "off":
+        if not self._scale.equalizes:
             return "How often a taxon is found is not adjusted for depth. Points are percentage points."
         return (
             "How often a taxon is found is counted at equal sensitivity, as if both sides had been sequenced equally "
@@ -100,10 +108,7 @@ class Summary:
         return [finding for finding in self._ranked if finding.term == term]
 
     def is_joint(self, term: str) -> bool:
-        return bool(self._effects[term]["joint"])
-
-    def compares_groups(self, term: str) -> bool:
-        return len(self._effects[term]["groups"]) > 1
+        return self.effects[term].joint
 
     def leading(self, most: int, terms: Iterable[str] | None = None) -> list[Finding]:
         """The comparisons take turns, so that one with many findings does not hide the rest.
@@ -135,49 +140,61 @@ class Summary:
         says_much = lower * upper > 0 or upper - lower < _WIDEST_TOLD
         return f"where present, {size_words(estimate, lower, upper, is_ratio=True)}" if says_much else ""
 
-    def sentence(self, finding: Finding) -> str:
+    def clauses(self, finding: Finding) -> list[Clause]:
+        """One for each window. The first names the comparison, where that is not the term's own."""
         if not finding.windows:
-            return "a joint test, with no window or size" if self.is_joint(finding.term) else "no single time located"
-        pair = f"{finding.comparison}, " if self.is_joint(finding.term) or finding.has_own_words else ""
-        told = (
-            filter(None, [self.window_words(finding.term, own), self.where_present(own)]) for own in finding.windows
-        )
-        return pair + "; then ".join(map("; ".join, told))
+            return [
+                Clause(
+                    "a joint test, with no window or size" if self.is_joint(finding.term) else "no single time located"
+                )
+            ]
+        opening = f"{finding.comparison}, " if self.is_joint(finding.term) or finding.has_own_words else ""
+        return [
+            Clause(
+                ("then " if index else opening) + self.size(window),
+                self.when(finding.term, window),
+                self.where_present(window),
+            )
+            for index, window in enumerate(finding.windows)
+        ]
 
-    def size(self, window: Window) -> str:
+    def size(self, window: Window, *, with_interval: bool = True) -> str:
         if not self.has_sizes:
-            return f"{window.side} (peak effect {window.estimate:+.3g})"
-        if window.of_presence:
-            return presence_words(*window.of_presence.difference, window.of_presence.sides)
-        if math.isnan(window.estimate):
-            return f"{window.side} by an unknown amount"
-        return size_words(
-            window.estimate, window.lower, window.upper, is_ratio=self.gives_ratios, is_bound="absent" in window.caveats
-        )
+            words = Sized(window.side, f"peak effect {window.estimate:+.3g}")
+        elif window.of_presence:
+            words = presence_words(*window.of_presence.difference, window.of_presence.sides)
+        elif math.isnan(window.estimate):
+            words = Sized(f"{window.side} by an unknown amount")
+        else:
+            is_bound = "absent" in window.caveats
+            words = size_words(
+                window.estimate, window.lower, window.upper, is_ratio=self.gives_ratios, is_bound=is_bound
+            )
+        return str(words) if with_interval else words.size
 
     def halves(self, term: str) -> str:
         """For a slope, the two sides that its plain shares are of: ' (dose ≤ 2 → dose > 2)'."""
-        halves = self._effects[term].get("halves")
+        halves = self.effects[term].halves
         return f" ({visible('; '.join(halves))})" if halves else ""
 
     def when(self, term: str, window: Window) -> str:
-        if self._effects[term]["constant"]:
+        if self.effects[term].constant:
             return "over the whole study"
         return self.time_words(window.start, window.end)
 
     def span(self, term: str, start: Any, end: Any) -> str:
         """'from day 1 to day 6', or 'at day 3'."""
-        if self._effects[term]["constant"]:
+        if self.effects[term].constant:
             return "over the whole study"
         first, last = (self.time_words(time, time) for time in (start, end))
         return f"at {first}" if start == end else f"from {first} to {last}"
 
     def time_words(self, start: Any, end: Any) -> str:
-        return when_words(start, end, visible(self._settings["time"]), self._design["unit"])
+        return when_words(start, end, visible(self._record.time_column), self._design.unit)
 
     def outer(self, term: str, window: Window) -> str:
         """'at most 0 to 9', where the outer window is wider. One that is the whole study says nothing."""
-        first, last = self._spans.get(term, self._design["range"])
+        first, last = self._spans.get(term, self._design.range)
         if not (window.outer and window.has_outer) or (window.outer[0] <= first and last <= window.outer[1]):
             return ""
         return f"at most {span_words(*window.outer)}"
@@ -185,7 +202,7 @@ class Summary:
     def tallies(self) -> dict[str, str]:
         """For each tested term, its findings counted by kind: '5 (3 higher, 2 lower)'."""
         kinds: dict[str, Counter[str]] = {
-            name: Counter() for name, effect in self._effects.items() if effect["tested"] and name not in self.repeats
+            name: Counter() for name, effect in self.effects.items() if effect.tested and name not in self.repeats
         }
         for finding in self.findings:
             kinds[finding.term][_kind(finding)] += 1
@@ -209,7 +226,7 @@ class Summary:
                 f"{number:,} of the {len(self.findings):,} findings {verb} with the baseline: it may be other taxa "
                 "that rose or fell. Such findings are listed last."
                 + " Compare with --baseline typical."
-                * (self._settings["baseline"] != "typical")
+                * (not self._scale.centres_on_typical)
             )
 
 

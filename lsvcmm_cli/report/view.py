@@ -10,11 +10,13 @@ import pandas as pd
 
 from lsvcmm_cli.errors import DataError, counted
 from lsvcmm_cli.labels import distinct_names, span_words
+from lsvcmm_cli.report.comparisons import name_comparisons
+from lsvcmm_cli.report.figure_style import FigureStyle, on_axis
 from lsvcmm_cli.report.findings import Finding, Window
-from lsvcmm_cli.report.look import Look, on_axis
 from lsvcmm_cli.report.reference import curves_against
 from lsvcmm_cli.report.scales import SizeAxis
-from lsvcmm_cli.report.summary import Summary
+from lsvcmm_cli.report.summary import Clause, Summary
+from lsvcmm_cli.results.record import EffectRecord
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.wording import visible
 
@@ -53,7 +55,7 @@ class TermView:
 
     name: str
     title: str
-    about: dict[str, Any]
+    about: EffectRecord
     groups: np.ndarray
     group_names: list[str]
     sizes: Sizes
@@ -103,8 +105,12 @@ class TermView:
 
     @property
     def caption(self) -> str:
+        return f"{self.tally}, leading ones first" if len(self.findings) > 1 else self.tally
+
+    @property
+    def tally(self) -> str:
         if self.findings:
-            return counted(len(self.findings), "finding") + ", leading ones first" * (len(self.findings) > 1)
+            return counted(len(self.findings), "finding")
         return (
             "no findings; these are the nearest" if np.isfinite(self.pvalue).any() else "not tested; largest estimates"
         )
@@ -119,21 +125,23 @@ class TermView:
 
 
 class View:
-    def __init__(self, results: Results, look: Look | None = None) -> None:
-        self.look = look or Look()
-        self.results, self.settings, self.design = results, results.run["settings"], results.run["design"]
-        if self.settings["shard"]:
+    def __init__(self, results: Results, style: FigureStyle | None = None) -> None:
+        self.style = style or FigureStyle()
+        self.results, self.record = results, results.record
+        self.design, self.plan, self.scale = self.record.design, self.record.plan, self.record.plan.scale
+        if self.plan.shard:
             raise DataError("These results are one shard, with no q-values. Join the shards with 'lsvcmm merge' first.")
         self.features = results.analysed["feature"].tolist()
         self.taxonomy = results.analysed["taxonomy"].tolist()
         self.observations = results.observations
         self._names: dict[int, list[str]] = {}
-        self.summary, self.grid = Summary(results), self.on_axis(self.design["grid"])
+        self.summary, self.grid = Summary(results), self.on_axis(self.design.grid)
         self.nearest = np.abs(self.observations.time[:, None] - self.grid).argmin(axis=1)
+        self._titles = name_comparisons(self.record, self.style.name)
         self.all_terms = [
             self._term(effect, groups)
-            for effect, groups in zip(self.design["effects"], self.observations.groups, strict=True)
-            if effect["name"] != "Intercept" or len(self.design["effects"]) == 1
+            for effect, groups in zip(self.design.effects, self.observations.groups, strict=True)
+            if effect.name != "Intercept" or len(self.design.effects) == 1
         ]
         self.terms = [term for term in self.all_terms if term.name not in self.summary.repeats]
 
@@ -141,7 +149,9 @@ class View:
     def scales(self) -> list[str]:
         """Those that these results can be drawn on, with the default first."""
         return (
-            [SHARES] * self.results.has_inverted_sizes + [MODEL] + [RELATIVE] * (self.observations.shares is not None)
+            [SHARES] * (not self.record.methods.tests_curves)
+            + [MODEL]
+            + [RELATIVE] * (self.observations.shares is not None)
         )
 
     @cached_property
@@ -152,45 +162,41 @@ class View:
 
     @property
     def time_label(self) -> str:
-        if label := self.look.labels.get(self.settings["time"]):
-            return label
-        column, unit = visible(self.settings["time"]), self.design["unit"]
-        if self.settings["time-origin"] == "subject":
+        if self.style.time_label:
+            return self.style.time_label
+        column, unit = visible(self.record.time_column), self.design.unit
+        if self.plan.design.time_origin == "subject":
             return f"{unit + 's' if unit else column} since each subject's first sample"
-        return column if self.design["dates"] or unit in column.casefold() else f"{column} ({unit}s)"
+        return column if self.design.dates or unit in column.casefold() else f"{column} ({unit}s)"
 
     @property
     def value_label(self) -> str:
-        as_given, by_mean = self.settings["transform"] == "none", self.settings["baseline"] == "mean"
-        against = curves_against(self.results.run)
-        if self.fits_counts and as_given:
+        as_given, by_mean = self.scale.is_as_given, not self.scale.centres_on_typical
+        against = curves_against(self.record)
+        if self.scale.fits_counts and as_given:
             label = "natural log of the value, half a count added"
         elif against:
             label = f"abundance against {against} (natural log)"
-        elif self.fits_counts:
+        elif self.scale.fits_counts:
             label = f"ln((count + 0.5) / {'depth' if by_mean else 'typical size'})"
-        elif self.settings["transform"] == "log":
+        elif self.scale.are_intensities:
             label = "natural log of the intensity"
         elif as_given:
             label = "value (the table's units)"
         else:
             label = "CLR abundance (natural log)" if by_mean else "abundance against the typical taxon (natural log)"
-        return label + " less offset" * bool(self.settings["offset"])
-
-    @property
-    def fits_counts(self) -> bool:
-        return bool(self.settings.get("family") == "tweedie")
+        return label + " less offset" * bool(self.plan.design.offset)
 
     @property
     def scale_name(self) -> str:
         """What the model fits, in a word or two."""
-        if self.fits_counts or self.settings["transform"] != "clr":
-            return "log counts" if self.fits_counts else "log" if self.summary.gives_ratios else "values"
-        return "CLR" if self.settings["baseline"] == "mean" and not curves_against(self.results.run) else "log-ratio"
+        if self.scale.fits_counts or not self.scale.is_compositional:
+            return "log counts" if self.scale.fits_counts else "log" if self.summary.gives_ratios else "values"
+        return "CLR" if self.scale.draws_plain_clr else "log-ratio"
 
     @property
     def effect_label(self) -> str:
-        if self.fits_counts:
+        if self.scale.fits_counts:
             return "natural log fold change"
         if self.understates:
             return f"difference in {self.scale_name} (natural log)"
@@ -207,42 +213,41 @@ class View:
     @property
     def understates(self) -> bool:
         """Whether a pseudocount draws a sparse taxon's curve towards zero, away from its fold change."""
-        return bool(self.settings["transform"] == "clr" and not self.fits_counts)
+        return self.scale.is_compositional and not self.scale.fits_counts
 
     @property
     def window_name(self) -> str:
         return "window" if self.summary.has_sizes else "interval"
 
     def name(self, row: int, longest: int = 60) -> str:
-        if label := self.look.labels.get(self.features[row]):
+        if label := self.style.feature_labels.get(self.features[row]):
             return label
         if longest not in self._names:
             self._names[longest] = distinct_names(self.features, self.taxonomy, longest)
         return visible(self._names[longest][row])
 
-    def verdict(self, term: TermView, row: int) -> str:
+    def verdict(self, term: TermView, row: int) -> list[Clause]:
         if row in term.findings:
-            return self.summary.sentence(term.findings[row]._replace(comparison=self.pair(term, row)))
-        return "not a finding" if np.isfinite(term.pvalue[row]) else "not tested"
+            return self.summary.clauses(term.findings[row]._replace(comparison=self.pair(term, row)))
+        return [Clause("not a finding" if np.isfinite(term.pvalue[row]) else "not tested")]
 
     def pair(self, term: TermView, row: int) -> str:
         """What a feature's sizes compare: for a joint test, its own two levels."""
-        return self.look.relabelled(term.findings[row].comparison) if row in term.findings else term.title
+        meaning = term.findings[row].meaning if row in term.findings else term.about.meaning
+        return term.title if meaning == term.about.meaning else visible(meaning.words(self.style.name))
 
     def size_title(self, term: TermView, row: int) -> str:
         """What a feature's sizes at each time compare. They are since the baseline even where its finding is not."""
         if row not in term.findings or not term.findings[row].has_own_words:
             return self.pair(term, row)
-        return "since the baseline, in the finding's two levels" if term.about["joint"] else term.title
+        return "since the baseline, in the finding's two levels" if term.about.joint else term.title
 
     def colours(self, term: TermView) -> list[str]:
         """A group has one colour in all figures: its colour in the widest term that has all of this one's groups."""
-        groups, chosen = term.about["groups"], self.look.colours
-        widest = max((own["groups"] for own in self.design["effects"] if {*groups} <= {*own["groups"]}), key=len)
-        usual = [GROUP_COLOURS[widest.index(name) % len(GROUP_COLOURS)] for name in groups]
-        # An interaction's group, such as 'KO, female', takes the colour of any of its levels.
-        given = [next((chosen[own] for own in (name, *name.split(", ")) if own in chosen), None) for name in groups]
-        return [own or colour for own, colour in zip(given, usual, strict=True)]
+        names = term.about.groups
+        widest = max((effect.groups for effect in self.design.effects if {*names} <= {*effect.groups}), key=len)
+        usual = [GROUP_COLOURS[widest.index(name) % len(GROUP_COLOURS)] for name in names]
+        return [self.style.colour(group) or colour for group, colour in zip(term.about.levels, usual, strict=True)]
 
     def size_axis(self, term: TermView, row: int) -> SizeAxis:
         windows, sizes = [own for own in term.windows(row) if not own.origin], term.sizes
@@ -273,7 +278,7 @@ class View:
         return np.asarray(means.reshape(len(values), len(term.group_names), len(self.grid)))
 
     def on_axis(self, times: Sequence[Any]) -> np.ndarray:
-        return on_axis(times, dates=self.design["dates"])
+        return on_axis(times, dates=self.design.dates)
 
     def _sizes(self, table: pd.DataFrame, *, is_constant: bool) -> Sizes:
         """A constant term's one size stands at every time."""
@@ -293,29 +298,29 @@ class View:
         return Sizes(sizes[0], sizes[1], sizes[2], sizes[3] == 1)
 
     def _pooled(self, table: pd.DataFrame) -> dict[int, tuple[Any, Any]]:
-        """Older results do not say."""
-        ends = (
-            table.reindex(columns=["time", "start", "end"]).dropna().groupby("time").agg({"start": "min", "end": "max"})
-        )
+        ends = table[["time", "start", "end"]].dropna().groupby("time").agg({"start": "min", "end": "max"})
         ends = ends[ends["start"] != ends["end"]]
         columns = np.abs(self.on_axis(ends.index.tolist())[:, None] - self.grid).argmin(axis=1)
         return dict(zip(columns.tolist(), zip(ends["start"], ends["end"], strict=True), strict=True))
 
     def size_times(self, term: TermView) -> list[str]:
         """For each grid time, the times that its sizes are of: '9', or '8 to 10'."""
-        return [span_words(*term.pooled.get(column, (time, time))) for column, time in enumerate(self.design["grid"])]
+        return [span_words(*term.pooled.get(column, (time, time))) for column, time in enumerate(self.design.grid)]
 
     @cached_property
     def row_of(self) -> dict[str, int]:
         return {feature: row for row, feature in enumerate(self.features)}
 
     @cached_property
-    def _rows_by_term(self) -> dict[str, dict[Any, np.ndarray]]:
-        return {name: getattr(self.results, name).groupby("term").indices for name in _BY_TERM}
+    def _tables(self) -> dict[str, tuple[pd.DataFrame, dict[Any, np.ndarray]]]:
+        """Each with the rows of each term."""
+        tables = {name: self.results.upgraded(name) for name in _BY_TERM}
+        return {name: (table, table.groupby("term").indices) for name, table in tables.items()}
 
-    def _term(self, effect: dict[str, Any], groups: np.ndarray) -> TermView:
+    def _term(self, effect: EffectRecord, groups: np.ndarray) -> TermView:
         def rows_of(name: str) -> pd.DataFrame:
-            return pd.DataFrame(getattr(self.results, name).iloc[self._rows_by_term[name].get(effect["name"], [])])
+            table, rows = self._tables[name]
+            return pd.DataFrame(table.iloc[rows.get(effect.name, [])])
 
         def spread(column: pd.Series, width: int) -> np.ndarray:
             values = column.to_numpy(float).reshape(len(self.features), -1) if len(column) else np.nan
@@ -323,12 +328,12 @@ class View:
 
         bands, tests, times = rows_of("bands"), rows_of("pvalues"), len(self.grid)
         return TermView(
-            name=effect["name"],
-            title=self.look.relabelled(self.summary.comparisons[effect["name"]]),
+            name=effect.name,
+            title=self._titles[effect.name],
             about=effect,
             groups=groups,
-            group_names=[self.look.relabelled(visible(name)) for name in effect["groups"]],
-            sizes=self._sizes(rows_of("fold_changes"), is_constant=effect["constant"]),
+            group_names=list(map(self.style.name, effect.levels)),
+            sizes=self._sizes(rows_of("fold_changes"), is_constant=effect.constant),
             estimate=spread(rows_of("coefficients")["estimate"], times),
             center=spread(bands["center"], times),
             lower=spread(bands["lower"], times),
@@ -336,5 +341,5 @@ class View:
             pvalue=spread(tests["pvalue"], 1)[:, 0],
             qvalue=spread(tests["qvalue"], 1)[:, 0],
             pooled=self._pooled(rows_of("fold_changes")),
-            findings={self.row_of[finding.feature]: finding for finding in self.summary.of_term(effect["name"])},
+            findings={self.row_of[finding.feature]: finding for finding in self.summary.of_term(effect.name)},
         )

@@ -20,12 +20,15 @@ from lsvcmm_cli.inference.significance.spread import spreads_may_matter
 from lsvcmm_cli.inputs import Inputs
 from lsvcmm_cli.labels import distinct_names
 from lsvcmm_cli.log import Log
+from lsvcmm_cli.meaning import Meaning
 from lsvcmm_cli.model.tuning import SUMMARIES
+from lsvcmm_cli.results.design import describe_design
+from lsvcmm_cli.results.record import InputFile, Methods, RunRecord, WarningEntry, as_json, listed_comparisons
 from lsvcmm_cli.results.reference import describe_reference
 from lsvcmm_cli.results.results import Observations, Results
 from lsvcmm_cli.results.schema import FILTERED, FORMAT_VERSION, OTHER_SHARD, TABLES, TIME_COLUMNS
 from lsvcmm_cli.results.tsv import typed
-from lsvcmm_cli.study.description import describe_design, effect_groups, effect_words
+from lsvcmm_cli.study.groups import effect_groups
 from lsvcmm_cli.study.study import Study
 from lsvcmm_cli.version import __version__
 
@@ -53,19 +56,7 @@ def assemble(inputs: Inputs, analysis: Analysis, settings: dict[str, Any], log: 
             name: typed(tables.get(name, pd.DataFrame()).reindex(columns=columns), dates=study.timeline.are_dates)
             for name, columns in TABLES.items()
         },
-        run=_record(inputs, study, settings, log)
-        | {
-            "reference": describe_reference(study, analysis.stable),
-            "within": _within(analysis),
-            "resampling": _resampling(analysis),
-            "adjusted": [each.effect.name for each in analysis.normalizations if each.thins_other_terms],
-            "presence": [each.effect.name for each in analysis.normalizations if each.scores_presence],
-            "below_floor": [
-                each.effect.name for each in analysis.comparisons if analysis.procedure.goes_below_floor(study, each)
-            ],
-            "even_weights": [each.effect.name for each in analysis.comparisons if not learns_weights(each.scheme)],
-            "unequal_groups": [each.effect.name for each in analysis.comparisons if spreads_may_matter(each.scheme)],
-        },
+        run=as_json(_record(inputs, analysis, settings, log)),
         observations=_observations(study, features, estimates.values),
         candidates=typed(_candidates(analysis, ids), dates=study.timeline.are_dates),
     )
@@ -120,7 +111,7 @@ def _candidates(analysis: Analysis, ids: np.ndarray) -> pd.DataFrame:
     """One that has no window, because no time's samples tell the terms apart, still has a row."""
     study, may_pass = analysis.study, passes(analysis.estimates.pvalues, analysis.procedure.plan.fdr)
     terms = [effect.name for effect in study.tested]
-    blanks = [[Finding(effect_words(study, effect), caveat="no window")] for effect in study.tested]
+    blanks = [[Finding(effect.meaning, caveat="no window")] for effect in study.tested]
     rows = [
         (ids[each.row], terms[each.test], *finding)
         for each in analysis.descriptions
@@ -133,6 +124,7 @@ def _candidates(analysis: Analysis, ids: np.ndarray) -> pd.DataFrame:
     is_contaminant = study.features["contaminant"][table["feature"]].eq(True).to_numpy()
     table.loc[is_contaminant, "caveat"] = [f"{own};contaminant".lstrip(";") for own in table["caveat"][is_contaminant]]
     return table.assign(
+        comparison=table["comparison"].map(Meaning.words),
         name=table["feature"].map(names),
         fold_change=np.exp(table["log_fold_change"].to_numpy(float)) if study.scale.gives_ratios else np.nan,
         taxonomy=taxonomy,
@@ -192,20 +184,28 @@ def _features(analysis: Analysis, ids: np.ndarray) -> pd.DataFrame:
     return features.rename_axis("feature").reset_index()
 
 
-def _record(inputs: Inputs, study: Study, settings: dict[str, Any], log: Log) -> dict[str, Any]:
-    return {
-        "format_version": FORMAT_VERSION,
-        "versions": {
-            "lsvcmm": __version__,
-            "python": platform.python_version(),
-            **{library: version(library) for library in _LIBRARIES},
-        },
-        "settings": settings,
-        "inputs": {
-            role: {"path": inputs.paths[role], "sha256": checksum} for role, checksum in inputs.checksums.items()
-        },
-        "design": describe_design(study),
-        "notes": list(log.notes),
-        "warnings": log.warnings,
-        "warning_records": [record._asdict() for record in log.records],
-    }
+def _record(inputs: Inputs, analysis: Analysis, settings: dict[str, Any], log: Log) -> RunRecord:
+    study, comparisons, design = analysis.study, analysis.comparisons, describe_design(analysis.study)
+    libraries = {library: version(library) for library in _LIBRARIES}
+    terms = [effect.name for effect in study.tested]
+    told = [(terms[each.test], finding.comparison) for each in analysis.descriptions for finding in each.findings]
+    return RunRecord(
+        format_version=FORMAT_VERSION,
+        versions={"lsvcmm": __version__, "python": platform.python_version(), **libraries},
+        settings=settings,
+        inputs={role: InputFile(inputs.paths[role], checksum) for role, checksum in inputs.checksums.items()},
+        design=design,
+        notes=list(log.notes),
+        warnings=log.warnings,
+        warning_records=[WarningEntry(*record) for record in log.records],
+        reference=describe_reference(study, analysis.stable),
+        within=_within(analysis),
+        resampling=_resampling(analysis),
+        adjusted=[each.effect.name for each in analysis.normalizations if each.thins_other_terms],
+        presence=[each.effect.name for each in analysis.normalizations if each.scores_presence],
+        below_floor=[each.effect.name for each in comparisons if analysis.procedure.goes_below_floor(study, each)],
+        even_weights=[each.effect.name for each in comparisons if not learns_weights(each.scheme)],
+        unequal_groups=[each.effect.name for each in comparisons if spreads_may_matter(each.scheme)],
+        methods=Methods(),
+        comparisons=listed_comparisons(told, design),
+    )

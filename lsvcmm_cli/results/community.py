@@ -7,7 +7,9 @@ import pandas as pd
 
 from lsvcmm_cli.community.differences import Difference
 from lsvcmm_cli.community.survey import Survey
+from lsvcmm_cli.meaning import Meaning
 from lsvcmm_cli.results.assemble import with_shown_times
+from lsvcmm_cli.results.record import CommunityRecord, as_json, listed_comparisons
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import COMMUNITY_TABLES
 from lsvcmm_cli.results.tsv import typed
@@ -17,19 +19,22 @@ from lsvcmm_cli.study.study import Study
 def with_community(results: Results, study: Study, survey: Survey) -> Results:
     rows = [(measure, *row) for measure, differences in survey.differences.items() for row in differences]
     samples = study.samples.loc[study.used_samples, ["subject", "time"]].assign(**survey.by_sample)
+    tested = with_shown_times(pd.DataFrame(rows, columns=["measure", *Difference._fields]), study)
     tables = {
-        "community": with_shown_times(pd.DataFrame(rows, columns=["measure", *Difference._fields]), study),
+        "community": tested.assign(comparison=tested["comparison"].map(Meaning.words)),
         "diversity": samples.rename_axis("sample").reset_index(),
     }
     community, diversity = (
         typed(tables[name].reindex(columns=columns), dates=study.timeline.are_dates)
         for name, columns in COMMUNITY_TABLES.items()
     )
-    record = {
-        "features": survey.census.counts.shape[1],
-        "depth": survey.census.depth,
-        "explained": survey.explained,
-        "floors": {term: float(f"{floor:.4g}") for term, floor in survey.floors.items()},
-        "scikit-bio": version("scikit-bio"),
-    }
-    return replace(results, community=community, diversity=diversity, run=results.run | {"community": record})
+    record = CommunityRecord(
+        features=survey.census.counts.shape[1],
+        depth=survey.census.depth,
+        explained=survey.explained,
+        floors={term: float(f"{floor:.4g}") for term, floor in survey.floors.items()},
+        scikit_bio=version("scikit-bio"),
+    )
+    told = [*results.record.told, *zip(tested["term"], tested["comparison"], strict=True)]
+    added = as_json({"comparisons": listed_comparisons(told, results.record.design), "community": record})
+    return replace(results, community=community, diversity=diversity, run=results.run | added)

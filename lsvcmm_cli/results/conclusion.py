@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +9,12 @@ import pandas as pd
 from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.inference.significance.multiplicity import family_qvalues
 from lsvcmm_cli.log import WarningRecord
+from lsvcmm_cli.meaning import Meaning
 from lsvcmm_cli.options.plan import (
     CLR,
     STABLE,
 )
+from lsvcmm_cli.results.record import WarningEntry, as_json, listed_comparisons
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import FITTED, TABLES, TEXT_COLUMNS
 from lsvcmm_cli.results.tsv import rounded, runs_as_formula, typed
@@ -26,30 +27,33 @@ _MOST_THAT_MAY_DIFFER = 0.4
 
 
 def conclude(results: Results) -> Results:
-    failed = results.analysed[results.analysed["status"] != FITTED]
+    record, failed = results.record, results.analysed[results.analysed["status"] != FITTED]
     if len(failed) == len(results.analysed) and results.pvalues["pvalue"].isna().all():
         reasons = "; ".join(f"{number:,}: {reason}" for reason, number in failed["reason"].value_counts().items())
-        raise DataError(f"No feature of {results.run['inputs']['table']['path']} could be fitted ({reasons}).")
+        raise DataError(f"No feature of {record.inputs['table'].path} could be fitted ({reasons}).")
     if len(results.pvalues):
         results = replace(results, pvalues=results.pvalues.assign(qvalue=_qvalues(results)))
-    results = replace(results, intervals=typed(_intervals(results), dates=results.run["design"]["dates"]))
+    results = replace(results, intervals=typed(_intervals(results), dates=record.design.dates))
     if results.candidates is not None:
         results = replace(results, findings=_findings(results.candidates, results.significant), candidates=None)
-        if results.has_families:
+        if record.methods.families:
             results = replace(results, findings=results.findings.assign(repeats=_repeated_terms(results)))
         results = replace(results, fold_changes=_wanted_fold_changes(results))
+    if record.methods.families:
+        results = replace(results, run=results.run | {"comparisons": as_json(_wanted_comparisons(results))})
     added = list(_warnings(results, failed))
-    texts = results.warnings + [record.text for record in added]
-    records = results.run.get("warning_records", []) + [record._asdict() for record in added]
-    return replace(results, run={**results.run, "warnings": texts, "warning_records": records})
+    texts = record.warnings + [warning.text for warning in added]
+    coded = record.warning_records + [WarningEntry(*warning) for warning in added]
+    return replace(results, run=results.run | as_json({"warnings": texts, "warning_records": coded}))
 
 
 def _qvalues(results: Results) -> np.ndarray:
     """Before format 4 each term was a family by itself, and shards from then still merge that way."""
-    by_term, effects = results.pvalues.groupby("term").indices, _effects(results)
+    by_term, effects = results.pvalues.groupby("term").indices, results.record.effects
     terms, rows = list(by_term), np.column_stack(list(by_term.values()))
-    families = [effects[term].get("family", term) for term in terms]
-    originals = [terms.index(effects[term].get("repeats") or term) for term in terms]
+    families = [effects[term].family for term in terms]
+    repeats = {term: effect.repeats for term, effect in effects.items() if results.record.methods.families}
+    originals = [terms.index(repeats.get(term) or term) for term in terms]
     qvalues = np.empty(rows.size)
     qvalues[rows] = family_qvalues(results.pvalues["pvalue"].to_numpy()[rows], families, originals)
     return rounded(qvalues)
@@ -70,31 +74,37 @@ def _repeated_terms(results: Results) -> pd.Series:
 
     That a factor's levels differ is told by any two of them that do, so a joint test's row repeats the first of those.
     """
-    effects, rows = _effects(results), results.findings[["feature", "term"]].to_numpy().tolist()
+    effects, rows = results.record.effects, results.findings[["feature", "term"]].to_numpy().tolist()
     first: dict[tuple[str, str], str] = {}
     for feature, term in rows:
-        first.setdefault((feature, effects[term]["family"]), effects[term]["repeats"] or term)
+        first.setdefault((feature, effects[term].family), effects[term].repeats or term)
     originals = [
-        first.get((feature, effects[effects[term]["parts"][0]]["family"]))
-        if effects[term]["joint"]
-        else effects[term]["repeats"]
+        first.get((feature, effects[effects[term].parts[0]].family)) if effects[term].joint else effects[term].repeats
         for feature, term in rows
     ]
     return pd.Series(originals, results.findings.index, object)
 
 
-def _effects(results: Results) -> dict[str, dict[str, Any]]:
-    return {effect["name"]: effect for effect in results.run["design"]["effects"]}
+def _wanted_comparisons(results: Results) -> dict[str, list[Meaning]]:
+    """Those that some row still has."""
+    record, tables = results.record, (results.findings, results.community)
+    rows = {
+        (term, words)
+        for table in tables
+        if table is not None
+        for term, words in table[["term", "comparison"]].to_numpy().tolist()
+    }
+    return listed_comparisons(
+        [(term, meaning) for term, meaning in record.told if (term, meaning.words()) in rows], record.design
+    )
 
 
 def _wanted_fold_changes(results: Results) -> pd.DataFrame:
     """A shard has the curves of all that might be findings."""
     table, keys = results.fold_changes, ["feature", "term"]
     wanted = pd.MultiIndex.from_frame(table[keys]).isin(pd.MultiIndex.from_frame(results.significant[keys]))
-    if results.run["settings"].get("sizes") == "all":
-        wanted |= ~table["term"].isin(
-            [effect["name"] for effect in results.run["design"]["effects"] if effect["joint"]]
-        )
+    if results.record.plan.inference.sizes_for_all:
+        wanted |= ~table["term"].isin([effect.name for effect in results.record.design.effects if effect.joint])
     return table[wanted].reset_index(drop=True)
 
 
@@ -112,7 +122,7 @@ def _intervals(results: Results) -> pd.DataFrame:
     runs = bands.groupby("run")
     peaks = bands.loc[runs["magnitude"].idxmax()].set_index("run")
     # A constant term has no time of its own: it holds from the first to the last.
-    first, last = results.run["design"]["range"]
+    first, last = results.record.design.range
     intervals = peaks.rename(columns={"time": "peak_time", "center": "peak_effect"}).assign(
         start=runs["time"].first().map(lambda time: first if pd.isna(time) else time),
         end=runs["time"].last().map(lambda time: last if pd.isna(time) else time),
@@ -125,13 +135,11 @@ def _intervals(results: Results) -> pd.DataFrame:
 
 def _clr_pulls(results: Results) -> dict[str, float]:
     """The terms whose findings shift the other taxa, through the average taxon, by enough to matter in this study."""
-    settings = results.run["settings"]
+    plan = results.record.plan
     # The bootstrap shrinks most taxa's standard errors to nearly zero, so they are no yardstick.
-    is_clr = settings["transform"] == "clr" and settings["baseline"] == "mean" and settings.get("family") != "tweedie"
-    is_clr &= settings.get("relative-to", CLR) in ("auto", CLR) and not settings.get("load")
-    if not is_clr or settings["inference"] in ("bootstrap", "moderated"):
+    if not (plan.scale.draws_plain_clr and plan.inference.permutes):
         return {}
-    averaged = len(results.features if settings["clr-over"] == "all" else results.analysed)
+    averaged = len(results.features if plan.scale.centres_over_all else results.analysed)
     pulls = {}
     for term, found in results.significant.groupby("term", sort=False):
         bands = results.bands[(results.bands["term"] == term) & (results.bands["se"] != 0)]
@@ -144,8 +152,8 @@ def _clr_pulls(results: Results) -> dict[str, float]:
 
 
 def _words(results: Results, term: str) -> str:
-    effect = _effects(results)[term]
-    return str(effect.get("comparison") or term) + str(effect.get("gloss", ""))
+    effect = results.record.effects[term]
+    return (effect.comparison or term) + effect.gloss
 
 
 def _widespread(results: Results) -> list[str]:
@@ -153,7 +161,7 @@ def _widespread(results: Results) -> list[str]:
     if results.compared_with != STABLE:
         return []
     tests = results.pvalues.dropna(subset="qvalue")
-    shares = (tests["qvalue"] <= results.run["settings"]["fdr"]).groupby(tests["term"], sort=False).mean()
+    shares = (tests["qvalue"] <= results.record.plan.inference.fdr).groupby(tests["term"], sort=False).mean()
     return list(dict.fromkeys(_words(results, term) for term in shares.index[shares > _MOST_THAT_MAY_DIFFER]))
 
 

@@ -7,9 +7,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 
-from lsvcmm_cli.errors import DataError, listing
+from lsvcmm_cli.errors import DataError, UsageError, listing
 from lsvcmm_cli.options import converters
 from lsvcmm_cli.results import staging
 from lsvcmm_cli.results.ownership import any_file, headed_by, holding, is_report, is_run_record, refuse_to_replace
@@ -35,7 +36,7 @@ def write_results(results: Results, folder: str | os.PathLike[str], prefix: str 
     """
     folder, prefix = Path(folder), converters.prefix(prefix)
     tables = results.tables | ({} if results.candidates is None else {CANDIDATES: results.candidates})
-    require_free_names(folder, prefix, tables, [own["path"] for own in results.run["inputs"].values()])
+    require_free_names(folder, prefix, tables, [file.path for file in results.record.inputs.values()])
     outdated = _earlier_outputs(folder, prefix)
     if is_report(folder / (prefix + REPORT_FILE)):
         outdated.append(REPORT_FILE)
@@ -114,7 +115,12 @@ def read_results(folder: str | os.PathLike[str], prefix: str | None = None) -> R
             if f"{name}.tsv" in outputs
         }
         with np.load(folder / (prefix + VALUES_FILE), allow_pickle=False) as arrays:
-            return Results(**tables, run=run, observations=Observations(**arrays))
+            results = Results(**tables, run=run, observations=Observations(**arrays))
+    try:
+        _ = results.record.plan
+    except (msgspec.ValidationError, LookupError, TypeError, UsageError):
+        raise _damaged(folder / (prefix + RUN_FILE)) from None
+    return results
 
 
 def holds_shard(folder: Path, prefix: str) -> bool:
@@ -130,8 +136,12 @@ def _read_record(path: Path) -> dict[str, Any]:
         if not {"versions", "settings", "inputs", "design", "warnings", "outputs"} <= set(run):
             raise KeyError
     except (ValueError, KeyError, TypeError):
-        raise DataError(f"{path} is damaged, or is not from lsvcmm. Restore it, or run the fit again.") from None
+        raise _damaged(path) from None
     return run
+
+
+def _damaged(path: Path) -> DataError:
+    return DataError(f"{path} is damaged, or is not from lsvcmm. Restore it, or run the fit again.")
 
 
 def _checksum(path: Path) -> str:

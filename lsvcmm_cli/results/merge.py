@@ -12,6 +12,7 @@ import pandas as pd
 from lsvcmm_cli.errors import DataError, listing
 from lsvcmm_cli.results.conclusion import conclude
 from lsvcmm_cli.results.folder import read_results, result_prefixes
+from lsvcmm_cli.results.record import as_json, listed_comparisons
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import OTHER_SHARD
 
@@ -36,31 +37,40 @@ def merge(folders: Iterable[str | os.PathLike[str]]) -> Results:
         for name in ("values", "shares")
         if getattr(first.observations, name) is not None
     }
+    run = with_settings(first, shard=None).run
+    if first.record.methods.families:
+        told = [row for shard in shards for row in shard.record.told]
+        run["comparisons"] = as_json(listed_comparisons(told, first.record.design))
     whole = replace(
         first,
         **tables,
         features=fitted.sort_index(),
-        run={**first.run, "settings": {**first.run["settings"], "shard": None}},
+        run=run,
         observations=first.observations._replace(**arrays),
     )
     return conclude(whole)
 
 
+def with_settings(results: Results, **settings: Any) -> Results:
+    """With other values on record for settings that change no number."""
+    return replace(results, run=results.run | {"settings": results.run["settings"] | settings})
+
+
 def _shards_in(folder: Path) -> list[tuple[str, Results]]:
     runs = [(str(folder / prefix), read_results(folder, prefix)) for prefix in result_prefixes(folder)]
-    if shards := [(place, results) for place, results in runs if results.run["settings"]["shard"]]:
+    if shards := [(place, results) for place, results in runs if results.record.plan.shard]:
         return shards
     raise DataError(f"{folder} holds a whole run, not a shard. Give only folders written by 'lsvcmm fit --shard'.")
 
 
 def _identity(results: Results) -> dict[str, Any]:
-    run = results.run
+    record = results.record
     return {
-        "the results format": run["format_version"],
-        "the number of shards": run["settings"]["shard"][1],
-        **{f"the version of {name}": version for name, version in run["versions"].items() if name != "python"},
-        **{f"the {role} file": described["sha256"] for role, described in run["inputs"].items()},
-        **{f"--{key}": value for key, value in run["settings"].items() if key not in _FREE_SETTINGS | _FILE_SETTINGS},
+        "the results format": record.format_version,
+        "the number of shards": record.settings["shard"][1],
+        **{f"the version of {name}": version for name, version in record.versions.items() if name != "python"},
+        **{f"the {role} file": file.sha256 for role, file in record.inputs.items()},
+        **{f"--{key}": value for key, value in record.settings.items() if key not in _FREE_SETTINGS | _FILE_SETTINGS},
     }
 
 
@@ -76,7 +86,7 @@ def _in_order(shards: list[tuple[str, Results]]) -> list[Results]:
                 f"{place} and {first_place} are shards of different analyses: they differ in "
                 f"{', '.join(differences)}. Run all the shards with the same inputs and options."
             )
-        number = results.run["settings"]["shard"][0]
+        number = results.record.settings["shard"][0]
         if number in by_number:
             raise DataError(f"Shard {number} is repeated, in {by_number[number][0]} and {place}. Give it once.")
         by_number[number] = place, results

@@ -1,27 +1,26 @@
-"""What the tests compared a taxon with, as plain data for the run record."""
-
-from typing import Any
+"""What the tests compared a taxon with, for the run record."""
 
 import numpy as np
 
 from lsvcmm_cli.analysis.stable_taxa import StableTaxa
 from lsvcmm_cli.inference.effect import Effect
 from lsvcmm_cli.inference.windows import Bins, effect_bins
-from lsvcmm_cli.study.description import effect_groups, effect_sides
+from lsvcmm_cli.results.record import ReferenceRecord, Shift
+from lsvcmm_cli.study.groups import effect_groups, effect_sides
 from lsvcmm_cli.study.study import Study
 
 # A bin speaks for the stable taxa only with this many samples on each side, unless no bin has more.
 _FEWEST_SAMPLES = 3
 
 
-def describe_reference(study: Study, stable: StableTaxa | None) -> dict[str, Any]:
+def describe_reference(study: Study, stable: StableTaxa | None) -> ReferenceRecord:
     if stable is None:
-        return {"kind": study.reference, "candidates": 0, "shifts": []}
+        return ReferenceRecord(study.reference, 0, [])
     shifts = [_largest_shift(study, each, stable.by_effect[each.name]) for each in study.tested]
-    return {"kind": study.reference, "candidates": len(stable.candidates), "shifts": list(filter(None, shifts))}
+    return ReferenceRecord(study.reference, len(stable.candidates), list(filter(None, shifts)))
 
 
-def _largest_shift(study: Study, effect: Effect, stable: np.ndarray) -> dict[str, Any] | None:
+def _largest_shift(study: Study, effect: Effect, stable: np.ndarray) -> Shift | None:
     """The stable taxa's mean share of the reads on two sides of the effect, where and when those differ most."""
     assert study.kept.depths is not None
     shares, bins = study.kept.counts[stable].sum(axis=0) / study.kept.depths, effect_bins(study.layout, effect)
@@ -39,17 +38,21 @@ def _largest_shift(study: Study, effect: Effect, stable: np.ndarray) -> dict[str
     weights = np.array([members[side][widest] / samples[side, widest] for side in pair]) / study.kept.depths
     by_feature = np.vstack([chunk @ weights.T for chunk in study.kept.counts.chunks()])
     gainer = (np.diff(by_feature)[:, 0] * np.sign(means[pair[0], widest] - means[pair[1], widest])).argmax()
-    return {
-        "term": effect.name,
-        "taxa": len(stable),
-        "time": None if effect.is_constant else study.timeline.shown(study.bin_times(bins)).tolist()[widest],
-        "span": None if effect.is_constant else study.timeline.shown(np.array([times.min(), times.max()])).tolist(),
-        "sides": None if effect.is_level else [names[side] for side in pair],
-        "shares": [float(f"{means[side, widest]:.4g}") for side in pair],
-        # The feature that gains most on the side where the stable taxa are scarcer.
-        "feature": study.kept_ids[gainer],
-        "feature_shares": [float(f"{share:.4g}") for share in by_feature[gainer]],
-    }
+    one, other = pair
+    return Shift(
+        term=effect.name,
+        taxa=len(stable),
+        time=None if effect.is_constant else study.timeline.shown(study.bin_times(bins)).tolist()[widest],
+        span=None if effect.is_constant else study.timeline.shown_span(times.min(), times.max()),
+        sides=None if effect.is_level else (names[one], names[other]),
+        shares=_briefly(*means[pair, widest]),
+        feature=study.kept_ids[gainer],
+        feature_shares=_briefly(*by_feature[gainer]),
+    )
+
+
+def _briefly(one: float, other: float) -> tuple[float, float]:
+    return float(f"{one:.4g}"), float(f"{other:.4g}")
 
 
 def _sides(study: Study, effect: Effect, bins: Bins) -> list[tuple[str, np.ndarray]]:

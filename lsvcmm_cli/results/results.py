@@ -1,17 +1,17 @@
 """The results of a run, in memory."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lsvcmm_cli.labels import distinct_names
-from lsvcmm_cli.options.plan import (
-    CLR,
-)
+from lsvcmm_cli.results.record import RunRecord
 from lsvcmm_cli.results.schema import COMMUNITY_TABLES, FILTERED, OTHER_SHARD, TABLES, tables_of
 from lsvcmm_cli.results.tsv import empty_table
+from lsvcmm_cli.results.upgrade import upgraded_record, upgraded_table
 
 
 class Observations(NamedTuple):
@@ -47,6 +47,15 @@ class Results:
     community: pd.DataFrame | None = None
     diversity: pd.DataFrame | None = None
 
+    @cached_property
+    def record(self) -> RunRecord:
+        """`run` with types, and in today's format whichever release wrote it."""
+        return upgraded_record(self.run, self.tables)
+
+    def upgraded(self, table: str) -> pd.DataFrame:
+        """The table of that name with all of today's columns, whichever release wrote it."""
+        return upgraded_table(table, getattr(self, table), self.record)
+
     @property
     def format_version(self) -> int:
         return int(self.run.get("format_version", 1))
@@ -66,24 +75,18 @@ class Results:
         return self.format_version >= 3
 
     @property
-    def has_families(self) -> bool:
-        """Before format 4, each term had q-values of its own, and a p-value's route was not kept."""
-        return self.format_version >= 4
-
-    @property
     def compared_with(self) -> str | None:
-        """As `Settings.compared_with`. Before format 3 it was always the CLR."""
-        kind: str | None = self.run.get("reference", {}).get("kind", CLR)
-        return kind
+        """What the tests compared a taxon with. Before format 3 it was always the CLR."""
+        return self.record.reference.kind
 
     @property
     def warnings(self) -> list[str]:
-        return list(self.run["warnings"])
+        return list(self.record.warnings)
 
     @property
     def warning_codes(self) -> list[str]:
         """Format 1 kept only the warnings' texts."""
-        return [record["code"] for record in self.run.get("warning_records", [])]
+        return [warning.code for warning in self.record.warning_records]
 
     @property
     def analysed(self) -> pd.DataFrame:
@@ -101,4 +104,4 @@ class Results:
     @property
     def significant(self) -> pd.DataFrame:
         """The rows of `pvalues` whose q-value passes."""
-        return self.pvalues[self.pvalues["qvalue"] <= self.run["settings"]["fdr"]]
+        return self.pvalues[self.pvalues["qvalue"] <= self.record.plan.inference.fdr]

@@ -103,7 +103,7 @@ def test_the_sentence_leads_with_presence_and_quotes_no_fold_change_that_counts_
     ],
 )
 def test_presence_in_words(numbers, sides, words):
-    assert presence_words(*numbers, sides) == words
+    assert str(presence_words(*numbers, sides)) == words
 
 
 def test_an_outer_window_that_is_the_whole_study_is_left_out_of_the_sentence():

@@ -10,6 +10,7 @@ from support import DATA, counts, fit, gaussian, late_in, sample_sheet
 
 import lsvcmm_cli
 from lsvcmm_cli.commands.summary import result_lines
+from lsvcmm_cli.results.merge import with_settings
 from lsvcmm_cli.wording import size_words, when_words
 
 
@@ -43,12 +44,12 @@ def planted():
     ],
 )
 def test_ratios_in_words(ratios, is_bound, words):
-    assert size_words(*map(log, ratios), is_ratio=True, is_bound=is_bound) == words
+    assert str(size_words(*map(log, ratios), is_ratio=True, is_bound=is_bound)) == words
 
 
 def test_differences_and_times_in_words():
-    assert size_words(-2.5, -4, -1, is_ratio=False) == "2.5 lower (1 to 4)"
-    assert size_words(0.5, -0.25, 1.25, is_ratio=False) == "0.5 higher (0.25 lower to 1.25 higher)"
+    assert str(size_words(-2.5, -4, -1, is_ratio=False)) == "2.5 lower (1 to 4)"
+    assert str(size_words(0.5, -0.25, 1.25, is_ratio=False)) == "0.5 higher (0.25 lower to 1.25 higher)"
     assert [when_words(2, end, "day_of_life", "") for end in (2, 9)] == ["day 2", "days 2 to 9"]
     assert when_words(2, 9, "visit_week", "") == "weeks 2 to 9"
     assert when_words(2, 9, "timepoint", "") == "timepoint 2 to 9"
@@ -98,7 +99,7 @@ def test_in_format_2_shifts_of_the_baseline_do_not_crowd_out_the_rest(baseline):
     results = fit(counts(metadata, 60, np.outer([4, -4] * 8 + [0] * 44, late_in(metadata)), level=5), metadata)
     last = results.findings["feature"].iloc[-1]
     results.findings["caveat"] = np.where(results.findings["feature"] == last, "", "baseline")
-    results.run["settings"]["baseline"], results.run["format_version"] = baseline, 2
+    results = with_settings(replace(results, run=results.run | {"format_version": 2}), baseline=baseline)
     text, total = printed(results), len(results.significant)
     assert re.findall(r"(?m)^F\d+", text)[0] == last
     assert f"12 of {total} findings" in text

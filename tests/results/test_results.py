@@ -181,3 +181,12 @@ def test_format_1_opens_whole(lsvcmm, tmp_path):
 def test_a_later_format_is_refused(lsvcmm, tmp_path):
     (tmp_path / "run.json").write_text(json.dumps({"format_version": 99}))
     assert "later lsvcmm" in lsvcmm("report", ".", status=1)
+
+
+@pytest.mark.parametrize(("key", "value"), [("design", {"dates": False}), ("settings", {"fdr": "low"}), ("notes", 3)])
+def test_a_record_of_the_wrong_shape_is_called_damaged(tmp_path, key, value):
+    folder = shutil.copytree(DATA / "format_3/whole", tmp_path / "copy")
+    record = json.loads((folder / "run.json").read_text())
+    (folder / "run.json").write_text(json.dumps(record | {key: value}))
+    with pytest.raises(lsvcmm_cli.DataError, match=r"run\.json is damaged"):
+        lsvcmm_cli.read_results(folder)

@@ -50,9 +50,9 @@ def _has(view: View, measure: str, part: str = "") -> bool:
 
 
 def _figure(view: View, term: TermView, panel: Panel, measures: list[str]) -> Canvas:
-    columns = columns_that_fit(2 if len(measures) == 4 else len(measures), 2.3, view.look.width)
+    columns = columns_that_fit(2 if len(measures) == 4 else len(measures), 2.3, view.style.width)
     rows = math.ceil(len(measures) / columns)
-    figure, tables = canvas(min(0.6 + 3.4 * columns, 9), 0.7 + 2.8 * rows, view.look.width), []
+    figure, tables = canvas(min(0.6 + 3.4 * columns, 9), 0.7 + 2.8 * rows, view.style.width), []
     for index, measure in enumerate(measures):
         lines, data = panel(figure.add_subplot(rows, columns, index + 1), view, term, measure)
         tables.append(data.assign(measure=measure)[["measure", *data]])
@@ -74,7 +74,7 @@ def _diversity(axes: Axes, view: View, term: TermView, measure: str) -> tuple[li
     axes.set_ylabel(DIVERSITIES[measure])
     for row in _tested(view, term, measure):
         axes.set_title(f"p = {row.pvalue:.2g}", fontsize=8)
-        if row.pvalue <= view.settings["fdr"]:
+        if row.pvalue <= view.plan.inference.fdr:
             shade_windows(axes, view, [Window(row.start, row.end, "", row.effect, row.lower, row.upper, ())])
     drawn = draw_groups(axes, view, term, _column(view, measure))
     label_times(axes, view)
@@ -103,12 +103,13 @@ def _ordination(axes: Axes, view: View, term: TermView, measure: str) -> tuple[l
             axes.annotate("", end, start, arrowprops=arrow)
         for column, offset in zip(seen[[0, -1]], [(-12, 5), (5, -10)], strict=True):
             box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": colour, "lw": 0.6}
-            words = time_words(view.design["grid"][column])
+            words = time_words(view.design.grid[column])
             axes.annotate(words, path[column], offset, textcoords="offset points", fontsize=6.5, bbox=box, zorder=5)
         own = view.samples[members].assign(shows="sample", pc1=points[0, members], pc2=points[1, members])
-        means = {"time": [view.design["grid"][column] for column in seen], "pc1": path[seen, 0], "pc2": path[seen, 1]}
+        means = {"time": [view.design.grid[column] for column in seen], "pc1": path[seen, 0], "pc2": path[seen, 1]}
         tables.append(pd.concat([own, pd.DataFrame({"shows": "mean", **means})]).assign(group=name))
-    first, second = view.results.run["community"]["explained"][measure]
+    assert view.record.community is not None
+    first, second = view.record.community.explained[measure]
     axes.set(xlabel=f"PCoA 1 ({first:.0%})", ylabel=f"PCoA 2 ({second:.0%})")
     axes.set_aspect("equal", adjustable="datalim")
     pvalues = "".join(f", p = {row.pvalue:.2g}" for row in _tested(view, term, measure))

@@ -20,13 +20,13 @@ def visits(view: View) -> Canvas:
     subject = view.observations.subject
     seen = np.zeros((subject.max() + 1, len(view.grid)), bool)
     seen[subject, view.nearest] = True
-    grouping = next((term for term in view.terms if (term.groups >= 0).all() and len(term.about["groups"]) > 1), None)
+    grouping = next((term for term in view.terms if (term.groups >= 0).all() and len(term.about.groups) > 1), None)
     firsts = np.unique(subject, return_index=True)[1]
     if grouping is not None and (grouping.groups != grouping.groups[firsts][subject]).any():
         grouping = None
     group = np.zeros(len(seen), int) if grouping is None else grouping.groups[firsts]
     order = np.lexsort([*~seen.T[::-1], -seen.sum(axis=1), group])
-    figure = canvas(5.5, 3.4, view.look.width)
+    figure = canvas(5.5, 3.4, view.style.width)
     axes = figure.subplots()
     shades = np.ma.masked_where(~seen[order], np.broadcast_to(group[order, None], seen.shape))
     colours = view.colours(grouping) if grouping else GROUP_COLOURS[:1]
@@ -37,16 +37,16 @@ def visits(view: View) -> Canvas:
         axes.set_yticks(sizes.cumsum() - sizes / 2, [shortened(name, 24) for name in grouping.group_names])
     axes.set(ylabel=f"{len(seen):,} subjects", title=f"Visits (white: no sample; {1 - seen.mean():.0%} of all)")
     label_columns(axes, view, np.arange(len(view.grid)))
-    figure.data = view.samples.assign(nearest=np.array(view.design["grid"], object)[view.nearest])
+    figure.data = view.samples.assign(nearest=np.array(view.design.grid, object)[view.nearest])
     return figure
 
 
 def pvalue_histograms(view: View, terms: list[TermView]) -> Canvas:
     terms = terms[:_MOST_HISTOGRAMS]
     most = min(len(terms), 4 if len(terms) in (4, 7, 8) or len(terms) > 9 else 3)
-    columns = columns_that_fit(most, 1.6, view.look.width)
+    columns = columns_that_fit(most, 1.6, view.style.width)
     rows = math.ceil(len(terms) / columns)
-    figure, edges, bars = canvas(0.6 + 2.1 * columns, 0.2 + 1.8 * rows, view.look.width), np.linspace(0, 1, 21), []
+    figure, edges, bars = canvas(0.6 + 2.1 * columns, 0.2 + 1.8 * rows, view.style.width), np.linspace(0, 1, 21), []
     for index, term in enumerate(terms):
         axes = figure.add_subplot(rows, columns, index + 1)
         pvalues = term.pvalue[np.isfinite(term.pvalue)]

@@ -24,8 +24,8 @@ Drawn = tuple[dict[str, Any], pd.DataFrame]
 def finding(view: View, term: TermView, row: int, scale: str) -> Canvas:
     """The two sides are stacked in a narrow figure."""
     sides = 1 + _has_effect(term, row, scale)
-    columns = columns_that_fit(sides, 2.6, view.look.width)
-    figure = canvas(2 + 2.6 * sides, 3.8 if columns == sides else 5.8, view.look.width)
+    columns = columns_that_fit(sides, 2.6, view.style.width)
+    figure = canvas(2 + 2.6 * sides, 3.8 if columns == sides else 5.8, view.style.width)
     panels = figure.subplots(sides // columns, columns, sharex=True, squeeze=False).ravel()
     lines, (drawn, data) = _draw_taxon(list(panels), view, term, row, scale)
     if columns < sides:
@@ -38,11 +38,11 @@ def finding(view: View, term: TermView, row: int, scale: str) -> Canvas:
             legend(axes, list(drawn.values()), list(drawn), 2)
     remarks = [f"p = {term.pvalue[row]:.2g}, q = {term.qvalue[row]:.2g}"] * bool(np.isfinite(term.pvalue[row]))
     remarks += term.findings[row].caveats if row in term.findings else []
-    first, *turns = view.verdict(term, row).split("; then ")
+    first, *turns = view.verdict(term, row)
     figure.entitle(
         view.name(row) + (f" ({'; '.join(remarks)})" if remarks else ""),
         f"{shortened(term.title, 120)}: {first}",
-        *(f"then {turn}" for turn in turns),
+        *map(str, turns),
     )
     figure.data = data
     return figure
@@ -51,9 +51,9 @@ def finding(view: View, term: TermView, row: int, scale: str) -> Canvas:
 def panels(view: View, term: TermView, rows: list[int], scale: str) -> Canvas:
     """A lettered panel for each taxon, with its effect under its data."""
     sides = 1 + any(_has_effect(term, row, scale) for row in rows)
-    columns = columns_that_fit(2 if len(rows) == 4 else min(len(rows), 3), 2.3, view.look.width)
+    columns = columns_that_fit(2 if len(rows) == 4 else min(len(rows), 3), 2.3, view.style.width)
     lines_of_panels = math.ceil(len(rows) / columns)
-    figure = canvas(0.3 + 2.5 * columns, 0.8 + (0.7 + 1.5 * sides) * lines_of_panels, view.look.width)
+    figure = canvas(0.3 + 2.5 * columns, 0.8 + (0.7 + 1.5 * sides) * lines_of_panels, view.style.width)
     cells, tables = figure.add_gridspec(sides * lines_of_panels, columns), []
     others: dict[str, Any] = {}
     for index, (row, letter) in enumerate(zip(rows, string.ascii_uppercase, strict=False)):
@@ -66,7 +66,7 @@ def panels(view: View, term: TermView, rows: list[int], scale: str) -> Canvas:
             axes.set(title="", ylabel=wrapped(axes.get_ylabel(), 24) * (column == 0))
             axes.set_xlabel(view.time_label * (axes is stack[-1]))
         room = max(figure.letters // columns - _LETTERS_OF_AXIS, 16)
-        phrases = [part for window in view.verdict(term, row).split("; ") for part in window.rsplit(", ", 1)]
+        phrases = [part for clause in view.verdict(term, row) for part in clause if part]
         title = "\n".join(wrapped(line, room) for line in (f"{letter}  {view.name(row)}", *phrases))
         stack[0].set_title(title, loc="left", fontsize=7.5, pad=title_pad(stack[0], view))
         others |= drawn
@@ -79,7 +79,7 @@ def panels(view: View, term: TermView, rows: list[int], scale: str) -> Canvas:
 
 def _has_effect(term: TermView, row: int, scale: str) -> bool:
     """A joint test has no curve, and only findings have fold changes, unless --sizes all was given."""
-    return bool(np.isfinite(term.sizes.estimate[row]).any()) if scale == SHARES else not term.about["joint"]
+    return bool(np.isfinite(term.sizes.estimate[row]).any()) if scale == SHARES else not term.about.joint
 
 
 def _draw_taxon(sides: list[Axes], view: View, term: TermView, row: int, scale: str) -> tuple[list[Any], Drawn]:
@@ -103,7 +103,7 @@ def _draw_sizes(axes: Axes, view: View, term: TermView, row: int) -> Drawn:
     """fold_changes.tsv as points, and the finding's own size across its window."""
     estimate, lower, upper, is_bound = (part[row] for part in term.sizes)
     windows, scale, grid = [own for own in term.windows(row) if not own.origin], view.size_axis(term, row), view.grid
-    shown = np.isfinite(estimate) & (not (term.about["constant"] and windows))
+    shown = np.isfinite(estimate) & (not (term.about.constant and windows))
     axes.axhline(0, color="#777777", linewidth=0.7)
     drawn: dict[str, Any] = {}
     # An interval with neither end says nothing, and should not catch the eye.
@@ -115,7 +115,7 @@ def _draw_sizes(axes: Axes, view: View, term: TermView, row: int) -> Drawn:
         axes.scatter(
             times, [scale.limits[end]] * len(times), s=9, c=list(inks[shown & beyond]), marker=marker, clip_on=False
         )
-    kinds = {f"each time, {view.settings['level'] * 100:g}% interval": ~is_bound, "one side has none": is_bound}
+    kinds = {f"each time, {view.plan.inference.level * 100:g}% interval": ~is_bound, "one side has none": is_bound}
     for (name, is_kind), face in zip(kinds.items(), ("black", "white"), strict=True):
         if (points := shown & is_kind).any():
             drawn[name] = axes.scatter(grid[points], estimate[points], s=14, fc=face, ec="black", lw=0.8, zorder=4)
@@ -129,7 +129,7 @@ def _draw_sizes(axes: Axes, view: View, term: TermView, row: int) -> Drawn:
     axes.set_yticks(list(scale.ticks), list(scale.ticks.values()))
     axes.set(ylim=scale.limits, ylabel=view.size_label)
     axes.set_title(wrapped(view.size_title(term, row), 50), fontsize=8)
-    by_time = pd.DataFrame({"time": view.design["grid"], "value": estimate, "lower": lower, "upper": upper})[shown]
+    by_time = pd.DataFrame({"time": view.design.grid, "value": estimate, "lower": lower, "upper": upper})[shown]
     whole = [
         {"time": own.start, "end": own.end, "value": own.estimate, "lower": own.lower, "upper": own.upper}
         for own in windows
@@ -146,7 +146,7 @@ def _draw_curves(axes: Axes, view: View, term: TermView, row: int) -> Drawn:
     if np.isfinite(term.center[row]).any():
         band = axes.fill_between(grid, term.lower[row], term.upper[row], color="#D5D5D5", linewidth=0)
         axes.vlines(grid, term.lower[row], term.upper[row], color="#BBBBBB", linewidth=0.8)
-        drawn[f"{view.settings['level'] * 100:g}% simultaneous band"] = band
+        drawn[f"{view.plan.inference.level * 100:g}% simultaneous band"] = band
         drawn["band centre"] = axes.plot(grid, term.center[row], color="black", linewidth=1.1)[0]
         drawn["excludes zero"] = axes.scatter(grid[marked], term.center[row][marked], s=18, color="black", zorder=4)
     drawn["sparse estimate"] = axes.plot(grid, term.estimate[row], "--", color=GROUP_COLOURS[3], linewidth=1.5)[0]
@@ -154,4 +154,4 @@ def _draw_curves(axes: Axes, view: View, term: TermView, row: int) -> Drawn:
     axes.set_title(view.effect_title, fontsize=8)
     limits = {"shows": "band", "value": term.center[row], "lower": term.lower[row], "upper": term.upper[row]}
     curves = ({"shows": "sparse estimate", "value": term.estimate[row]}, limits)
-    return drawn, pd.concat(pd.DataFrame({"time": view.design["grid"], **own}) for own in curves).dropna(subset="value")
+    return drawn, pd.concat(pd.DataFrame({"time": view.design.grid, **own}) for own in curves).dropna(subset="value")

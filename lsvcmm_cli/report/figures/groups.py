@@ -55,7 +55,7 @@ def name_groups(place: Axes | Canvas, term: TermView, lines: list[Any], others: 
 
 
 def _numbers(view: View, term: TermView, values: np.ndarray, means: np.ndarray) -> pd.DataFrame:
-    names, times = np.array(term.group_names, object), view.design["grid"]
+    names, times = np.array(term.group_names, object), view.design.grid
     samples = view.samples.assign(shows="sample", group=names[term.groups], value=values.astype(float))[
         term.groups >= 0
     ]

@@ -31,10 +31,10 @@ def overview(view: View, term: TermView, most: int) -> Canvas:
         return first.side, view.columns(first)
 
     rows = sorted(term.located[:most], key=place)
-    pairs = [view.look.relabelled(term.findings[row].comparison) for row in rows] * term.about["joint"]
+    pairs = [view.pair(term, row) for row in rows] if term.about.joint else []
     columns, limit = term.size_columns, term.size_limit
     values = term.sizes.estimate[rows][:, columns]
-    figure = canvas(min(4.6 + 0.24 * len(columns), 9), 2.1 + (0.28 if pairs else 0.16) * len(rows), view.look.width)
+    figure = canvas(min(4.6 + 0.24 * len(columns), 9), 2.1 + (0.28 if pairs else 0.16) * len(rows), view.style.width)
     axes = figure.subplots()
     mesh = _draw_map(axes, view, term, rows, columns, values, limit)
     label_columns(axes, view, columns, view.size_times(term))
@@ -44,7 +44,7 @@ def overview(view: View, term: TermView, most: int) -> Canvas:
         axes.set_yticklabels(
             [f"{name}\n{shortened(pair, 40)}" for name, pair in zip(names, pairs, strict=True)], size=7
         )
-    if columns_that_fit(3, 1.7, view.look.width) == 3:
+    if columns_that_fit(3, 1.7, view.style.width) == 3:
         words = ["; ".join(_size_words(view, own) for own in term.windows(row)) for row in rows]
         right = axes.secondary_yaxis("right")
         right.set_ticks(np.arange(len(rows)) + 0.5, words, fontsize=7)
@@ -63,13 +63,13 @@ def overview(view: View, term: TermView, most: int) -> Canvas:
 
 
 def _size_words(view: View, window: Window) -> str:
-    size = view.summary.size(window).partition(" (")[0]
+    size = view.summary.size(window, with_interval=False)
     return f"{size}, from {view.summary.time_words(*window.origin)}" if window.origin else size
 
 
 def heat_map(view: View, term: TermView, rows: list[int]) -> Canvas:
     columns, estimate = np.arange(len(view.grid)), term.estimate[rows]
-    figure = canvas(min(4.2 + 0.24 * len(view.grid), 9), 1.7 + 0.16 * max(len(rows), 6), view.look.width)
+    figure = canvas(min(4.2 + 0.24 * len(view.grid), 9), 1.7 + 0.16 * max(len(rows), 6), view.style.width)
     axes = figure.subplots()
     mesh = _draw_map(axes, view, term, rows, columns, np.ma.masked_equal(estimate, 0), term.colour_limit)
     label_columns(axes, view, columns)
@@ -92,20 +92,18 @@ def _draw_map(
     for line, row in enumerate(rows):
         for first, last in (view.columns(window, columns) for window in term.windows(row)):
             axes.add_patch(Rectangle((first, line + 0.08), last + 1 - first, 0.84, fill=False, lw=0.8, clip_on=False))
-    longest = 40 if columns_that_fit(3, 1.7, view.look.width) == 3 else 24
+    longest = 40 if columns_that_fit(3, 1.7, view.style.width) == 3 else 24
     axes.set_yticks(np.arange(len(rows)) + 0.5, [view.name(row, longest) for row in rows])
     axes.set_ylim(len(rows), 0)
     return mesh
 
 
 def _caption(term: TermView, rows: list[int]) -> str:
-    return term.caption.removesuffix(", leading ones first") + f"; the leading {len(rows)} are shown" * (
-        len(rows) < len(term.shown)
-    )
+    return f"{term.tally}; the leading {len(rows)} are shown" if len(rows) < len(term.shown) else term.tally
 
 
 def _with_data(figure: Canvas, view: View, rows: list[int], columns: np.ndarray, values: np.ndarray) -> Canvas:
-    features, times = [view.features[row] for row in rows], [view.design["grid"][column] for column in columns]
+    features, times = [view.features[row] for row in rows], [view.design.grid[column] for column in columns]
     cells = pd.MultiIndex.from_product([features, times], names=["feature", "time"])
     figure.data = cells.to_frame(index=False).assign(value=values.ravel())
     return figure

@@ -19,7 +19,7 @@ _LETTERS_PER_INCH, _LINE_POINTS = 12, 9
 
 def label_times(axes: Axes, view: View) -> None:
     axes.set_xlabel(view.time_label)
-    if view.design["dates"]:
+    if view.design.dates:
         axes.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=7, minticks=3, interval_multiples=False))
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     elif len(view.grid) <= 12 and np.diff(view.grid).min() > np.ptp(view.grid) / 14 and not (view.grid % 1).any():
@@ -29,7 +29,7 @@ def label_times(axes: Axes, view: View) -> None:
 
 def label_columns(axes: Axes, view: View, columns: np.ndarray, labels: list[str] | None = None) -> None:
     """For a map that has a cell for each of those grid times. `labels` may name all of the grid's times otherwise."""
-    words = [labels[column] if labels else time_words(view.design["grid"][column]) for column in columns]
+    words = [labels[column] if labels else time_words(view.design.grid[column]) for column in columns]
     step = math.ceil(len(words) / 20)
     upright = max(map(len, words)) > 3
     axes.set_xticks(np.arange(0, len(words), step) + 0.5, words[::step], rotation=90 if upright else 0)
@@ -53,7 +53,7 @@ def shade_windows(axes: Axes, view: View, windows: list[Window], *, outer: bool 
 
 def _mark_events(axes: Axes, view: View, place: Callable[[float], float]) -> None:
     lines = _lines_of_names(axes, view)
-    for (name, start, end), line in zip(view.look.events, lines, strict=True):
+    for (name, start, end), line in zip(view.style.events, lines, strict=True):
         left, right = place(start), place(end)
         axes.axvline(left, color=_EVENT_COLOUR, linewidth=0.7, linestyle="--")
         if right > left:
@@ -79,7 +79,7 @@ def title_pad(axes: Axes, view: View) -> int:
 
 def _lines_of_names(axes: Axes, view: View) -> list[int]:
     """For each event, how many lines its name must rise to clear those of the later ones."""
-    events = view.look.events
+    events = view.style.events
     times = [*view.grid, *(event.start for event in events)]
     time_per_letter = np.ptp(times) / (axes.bbox.width / axes.figure.dpi * _LETTERS_PER_INCH)
     lines: dict[int, int] = {}

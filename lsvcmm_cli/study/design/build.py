@@ -86,13 +86,13 @@ def _effects(
         raise aliased_with_time(name, source)
     if (baseline := baseline_time(design, timeline, layout.subject, plan, log)) is None:
         return effects, estimable
-    when = timeline.when(baseline, baseline)
-    changes = list_changes(design, effects, float(timeline.scaled(np.array(baseline))), when)
+    shown = timeline.baseline(baseline, baseline)
+    changes = list_changes(design, effects, float(timeline.scaled(np.array(baseline))), shown)
     for change in (change for change in changes if not change.is_joint):
         estimable[change.name] = change.estimable(layout, near)
         if not (estimable[change.name] & (timeline.grid != baseline)).any():
             raise DataError(
-                f"The {change.words} cannot be estimated: in {source}, one of its groups has no samples around {when}, "
-                "or none at any other time. Give --change-from a time at which every group was sampled."
+                f"The {change.words} cannot be estimated: in {source}, one of its groups has no samples around "
+                f"{shown.when}, or none at any other time. Give --change-from a time at which every group was sampled."
             )
     return effects + changes, estimable

@@ -10,6 +10,7 @@ from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.inference.effect import Effect, split_columns
 from lsvcmm_cli.inputs import Metadata
 from lsvcmm_cli.log import Log
+from lsvcmm_cli.meaning import Baseline, Meaning
 from lsvcmm_cli.options.plan import (
     DesignPlan,
 )
@@ -66,8 +67,8 @@ def _warn_of_thin_baseline(timeline: Timeline, subjects: np.ndarray, log: Log) -
         )
 
 
-def list_changes(design: Design, effects: list[Effect], since: float, when: str) -> list[Effect]:
-    """`since` is the baseline's scaled time, and `when` names it."""
+def list_changes(design: Design, effects: list[Effect], since: float, baseline: Baseline) -> list[Effect]:
+    """`since` is the baseline's scaled time."""
     curves = [effect for effect in effects if not effect.is_constant]
     intercept = next(effect for effect in curves if effect.name == INTERCEPT)
     curves = [*curves, *_levels(design, intercept)]
@@ -77,8 +78,7 @@ def list_changes(design: Design, effects: list[Effect], since: float, when: str)
             replace(
                 curve,
                 name=f"change({curve.name})",
-                words=change_words(f"since {when}", curve.words),
-                curve_words=curve.words,
+                meaning=replace(curve.meaning, baseline=baseline),
                 since=since,
                 # The groups have the intercept's family.
                 family=f"change({curve.family})",
@@ -88,16 +88,10 @@ def list_changes(design: Design, effects: list[Effect], since: float, when: str)
     )
 
 
-def change_words(origin: str, curve_words: str) -> str:
-    """'change since day 0, KO vs WT'."""
-    return ", ".join(filter(None, [f"change {origin}", curve_words]))
-
-
 def _reference_group(design: Design, intercept: Effect) -> Effect:
     variables = [design.variables[symbol] for symbol in dict.fromkeys(sum(design.varying_terms, ()))]
-    names = [each.levels[each.reference] if each.levels else f"{each.name} = 0" for each in variables]
     informs = np.abs(split_columns(design.matrix(design.varying), intercept.contrast)[1][:, 0]) > 1e-9
-    return replace(intercept, compared=informs, words="among " + ", ".join(names) if names else "")
+    return replace(intercept, compared=informs, meaning=Meaning(among=tuple(variable.origin for variable in variables)))
 
 
 def _levels(design: Design, intercept: Effect) -> Iterator[Effect]:
@@ -106,12 +100,12 @@ def _levels(design: Design, intercept: Effect) -> Iterator[Effect]:
     for symbol, variable in design.variables.items():
         if variable.is_grouping and [term for term in design.varying_terms if symbol in term] == [(symbol,)]:
             is_main = np.array([column.term == (symbol,) for column in design.varying])
-            codes, names = variable.groups()
-            for code, name in enumerate(names):
+            codes, levels = variable.groups()
+            for code, level in enumerate(levels):
                 yield replace(
                     intercept,
-                    name=f"{variable.name}={name}" if variable.levels else name.replace(" = ", "="),
+                    name=f"{level.factor}={level.value}",
                     contrast=np.where(is_main, columns[codes == code][0], columns.mean(axis=0))[None],
                     compared=codes == code,
-                    words=f"among {name}",
+                    meaning=Meaning((variable.name,), among=(level,)),
                 )

@@ -99,9 +99,9 @@ def groups_of(design: Design) -> Iterator[tuple[str, np.ndarray]]:
     """The name and the samples of each level of each variable that forms groups."""
     for variable in design.variables.values():
         if variable.is_grouping:
-            codes, names = variable.groups()
-            for code, name in enumerate(names):
-                yield f"{variable.name} = {name}" if variable.levels else name, codes == code
+            codes, levels = variable.groups()
+            for code, level in enumerate(levels):
+                yield level.with_factor, codes == code
 
 
 def refuse_oversize(design: Design, grid_size: int) -> None:

@@ -9,10 +9,12 @@ import numpy as np
 
 from lsvcmm_cli.errors import DataError, UsageError, listing, suggestion
 from lsvcmm_cli.inference.effect import Effect, split_columns
+from lsvcmm_cli.meaning import Group, Meaning, Pair
 from lsvcmm_cli.options.plan import (
     DesignPlan,
 )
 from lsvcmm_cli.study.design.design import INTERCEPT, Column, Design
+from lsvcmm_cli.study.design.variables import Variable
 from lsvcmm_cli.study.formula.terms import Symbol, Term, term_name
 from lsvcmm_cli.wording import is_bare
 
@@ -46,12 +48,7 @@ def list_effects(design: Design, plan: DesignPlan) -> list[Effect]:
     contrasts = {assignment.split("=", 1)[0].strip() for assignment in plan.contrast}
     effects = [replace(_effect(design, name, weights), family=family) for name, family, weights in rows]
     return with_repeats_marked(
-        [
-            effect
-            if effect.name in contrasts
-            else replace(effect, words=_words(design, effect), gloss=_gloss(design, effect))
-            for effect in effects
-        ]
+        [effect if effect.name in contrasts else _described(design, effect) for effect in effects]
     )
 
 
@@ -132,14 +129,8 @@ def pairs_within(design: Design, joint: Effect) -> np.ndarray:
 def pair_effect(design: Design, joint: Effect, weights: np.ndarray) -> Effect:
     """The effect for one row of `pairs_within`."""
     named = {column.name: weight for column, weight in zip(_columns_of(design, joint), weights, strict=True) if weight}
-    effect = _effect(design, "", [named])
-    words = _words(design, effect)
-    return replace(
-        effect,
-        words=joint.words.removesuffix(joint.curve_words or joint.words) + words,
-        curve_words=words,
-        since=joint.since,
-    )
+    effect = _described(design, _effect(design, "", [named]))
+    return replace(effect, meaning=replace(effect.meaning, baseline=joint.meaning.baseline), since=joint.since)
 
 
 def _columns_of(design: Design, joint: Effect) -> list[Column]:
@@ -154,43 +145,50 @@ def _effect(design: Design, name: str, rows: list[Weights]) -> Effect:
     if not named <= {column.name for column in columns}:
         raise UsageError(f"--contrast {name!r} mixes terms of --formula and --constant. Use terms of one of them.")
     symbols = {symbol for column in columns if column.name in named for symbol in column.term}
-    return Effect(
+    effect = Effect(
         name=name,
-        words=name,
+        meaning=Meaning(),
         contrast=_contrast(columns, rows),
         recentring=-rows[0].get(INTERCEPT, 0) * design.centres,
         is_constant=is_constant,
         within_subjects=not design.changing.isdisjoint(symbols),
         compared=_compared(design, symbols, rows),
     )
+    return replace(effect, meaning=Meaning(among=_stratum(design, effect), text=(name,)))
 
 
-def _words(design: Design, effect: Effect) -> str:
-    """What a term, a pair of levels or a joint test compares."""
+def _stratum(design: Design, effect: Effect) -> Group:
+    """The levels that all of the compared samples have, and zero for each number that the effect interacts with."""
+    partners, levels = partners_of(design, symbols_of(design, effect)), []
+    for symbol, variable in design.variables.items():
+        codes, groups = variable.groups()
+        if np.ptp(codes[effect.compared]) == 0:
+            levels.append(groups[codes[effect.compared][0]])
+        elif symbol in partners and not variable.is_grouping:
+            levels.append(variable.origin)
+    return tuple(levels)
+
+
+def _described(design: Design, effect: Effect) -> Effect:
+    """With the meaning of a term, a pair of levels or a joint test."""
+    variables = [design.variables[symbol] for symbol in symbols_of(design, effect)]
+    meaning = Meaning(tuple(variable.name for variable in variables), among=effect.meaning.among)
     if effect.is_joint:
-        return "any difference by " + " and ".join(symbol.name for symbol in symbols_of(design, effect))
+        return replace(effect, meaning=replace(meaning, is_joint=True))
+    pairs = (_pair(design, effect, variable) for variable in variables if np.ptp(variable.groups()[0][effect.compared]))
+    bare = [variable.name for variable in variables if variable.levels and is_bare(variable.origin.value)]
+    return replace(effect, meaning=replace(meaning, pairs=tuple(pairs)), gloss=f" ({', '.join(bare)})" if bare else "")
+
+
+def _pair(design: Design, effect: Effect, variable: Variable) -> Pair:
+    groups = variable.groups()[1]
+    if not variable.levels:
+        is_indicator = variable.is_grouping and np.ptp(variable.values) == 1
+        return Pair(variable.name, groups[1], groups[0]) if is_indicator else Pair(variable.name)
     columns = design.constant if effect.is_constant else design.varying
     signed = {sign: columns[index] for index, sign in enumerate(effect.contrast[0]) if sign}
-    phrases: list[str] = []
-    for symbol in symbols_of(design, effect):
-        variable = design.variables[symbol]
-        codes, names = variable.groups()
-        if np.ptp(codes[effect.compared]) == 0:
-            continue
-        if variable.levels:
-            level, other = (signed[sign].levels[symbol] if sign in signed else variable.reference for sign in (1, -1))
-            pair = [names[level], names[variable.reference if other == level else other]]
-        else:
-            pair = list(names[::-1]) if variable.is_grouping and np.ptp(variable.values) == 1 else []
-        joined = ("in {} relative to {}" if phrases else "{} vs {}").format(*pair) if pair else ""
-        phrases.append(joined or f"per unit of {variable.name}")
-    return ", ".join(phrases)
-
-
-def _gloss(design: Design, effect: Effect) -> str:
-    variables = [design.variables[symbol] for symbol in symbols_of(design, effect)]
-    bare = [each.name for each in variables if each.levels and is_bare(each.levels[each.reference])]
-    return f" ({', '.join(bare)})" * bool(bare and not effect.is_joint)
+    level, other = (signed[sign].levels[variable.symbol] if sign in signed else variable.reference for sign in (1, -1))
+    return Pair(variable.name, groups[level], groups[variable.reference if other == level else other])
 
 
 def _contrast(columns: list[Column], rows: list[Weights]) -> np.ndarray:

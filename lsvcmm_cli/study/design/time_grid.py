@@ -11,6 +11,7 @@ from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.inputs import Metadata
 from lsvcmm_cli.labels import time_words
 from lsvcmm_cli.log import Log
+from lsvcmm_cli.meaning import Baseline
 from lsvcmm_cli.options.plan import (
     DEFAULT_GRID_SIZE,
     MOST_OBSERVED_GRID_TIMES,
@@ -19,7 +20,6 @@ from lsvcmm_cli.options.plan import (
 from lsvcmm_cli.study.design.design import MOST_COEFFICIENTS
 from lsvcmm_cli.study.design.visit_windows import REACH, distances, distinct_visits, planned_visits
 from lsvcmm_cli.study.samples.times import Times, parse_times
-from lsvcmm_cli.wording import when_words
 
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _FINEST_STEP = 0.01
@@ -50,10 +50,12 @@ class Timeline:
     def words(self, times: np.ndarray) -> list[str]:
         return list(map(time_words, self.shown(times)))
 
-    def when(self, start: float, end: float) -> str:
-        """'day 3', or 'days 2 to 9'."""
-        first, last = self.shown(np.array([start, end]))
-        return when_words(first, last, self.column, self.unit)
+    def shown_span(self, start: float, end: float) -> tuple[float | str, float | str]:
+        first, last = self.shown(np.array([start, end])).tolist()
+        return first, last
+
+    def baseline(self, start: float, end: float, *, is_planned: bool = True) -> Baseline:
+        return Baseline(*self.shown_span(start, end), self.column, self.unit, is_planned)
 
 
 def build_timeline(

@@ -8,6 +8,7 @@ import pandas as pd
 from lsvcmm_cli.errors import DataError, UsageError, flag, listing, suggestion
 from lsvcmm_cli.inputs import Metadata
 from lsvcmm_cli.log import Log
+from lsvcmm_cli.meaning import Level
 from lsvcmm_cli.options.plan import (
     DesignPlan,
 )
@@ -35,15 +36,20 @@ class Variable:
     def name(self) -> str:
         return self.symbol.name
 
-    def groups(self) -> tuple[np.ndarray, tuple[str, ...]]:
-        """Each sample's group and the groups' names: the levels, a number's two values, or its halves."""
+    def groups(self) -> tuple[np.ndarray, tuple[Level, ...]]:
+        """Each sample's group, and the groups: the levels, a number's two values, or its halves."""
         if self.levels:
-            return self.values, self.levels
+            return self.values, tuple(Level(self.name, level) for level in self.levels)
         distinct, position = np.unique(self.values, return_inverse=True)
         if len(distinct) == 2:
-            return position, tuple(f"{self.name} = {value:g}" for value in distinct)
+            return position, tuple(Level(self.name, f"{value:g}", "=") for value in distinct)
         middle = min(np.median(self.values), distinct[-2])
-        return (self.values > middle).astype(int), (f"{self.name} ≤ {middle:.3g}", f"{self.name} > {middle:.3g}")
+        return (self.values > middle).astype(int), tuple(Level(self.name, f"{middle:.3g}", side) for side in "≤>")
+
+    @property
+    def origin(self) -> Level:
+        """Where the other terms' effects are read: at the reference level, or at zero."""
+        return Level(self.name, self.levels[self.reference]) if self.levels else Level(self.name, "0", "=")
 
     def strata(self, most: int) -> np.ndarray:
         """Each sample's level, or which of at most that many runs of a number it is in, of about equal size."""

@@ -9,7 +9,6 @@ from lsvcmm_cli.errors import counted, listing
 from lsvcmm_cli.inputs import Metadata
 from lsvcmm_cli.log import WarningRecord
 from lsvcmm_cli.options.plan import DesignPlan
-from lsvcmm_cli.study.description import message_words
 from lsvcmm_cli.study.design.design import INTERCEPT, groups_of
 from lsvcmm_cli.study.design.effects import partners_of, symbols_of
 from lsvcmm_cli.study.diagnostics.context import DiagnosticContext
@@ -80,7 +79,7 @@ def _gaps(study: Study) -> Iterator[WarningRecord]:
     missing = defaultdict(list)
     for effect in study.curves:
         if not (estimable := study.estimable[effect.name]).all():
-            words = effect.name if effect.name == INTERCEPT else message_words(study, effect)
+            words = effect.name if effect.name == INTERCEPT else effect.message_words
             missing[tuple(study.timeline.words(study.timeline.grid[~estimable]))].append(words)
     for times, names in missing.items():
         noun = time_noun(study.roles.time, study.timeline.unit, is_plural=len(times) > 1)

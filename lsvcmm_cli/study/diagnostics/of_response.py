@@ -11,7 +11,6 @@ from lsvcmm_cli.options.plan import (
     CLR,
     STABLE,
 )
-from lsvcmm_cli.study.description import message_words
 from lsvcmm_cli.study.design.design import Design, groups_of
 from lsvcmm_cli.study.diagnostics.shifts import shared_shifts
 from lsvcmm_cli.study.study import Study
@@ -79,7 +78,7 @@ def _shared_shift(study: Study) -> Iterator[WarningRecord]:
     curves = [effect for effect in study.curves if effect.is_testable and effect.since is None]
     contrast_matrices = [effect.contrast_matrix(study.layout)[study.estimable[effect.name]] for effect in curves]
     shifts = shared_shifts(study.response[study.kept.panel()], study.layout, contrast_matrices)
-    if shifted := {message_words(study, effect): shift for effect, shift in zip(curves, shifts, strict=True) if shift}:
+    if shifted := {effect.message_words: shift for effect, shift in zip(curves, shifts, strict=True) if shift}:
         largest = max(shifted.values(), key=abs)
         yield WarningRecord(
             "shared-shift",

@@ -99,5 +99,5 @@ def _differences(logs: np.ndarray, layout: Layout, curves: list[tuple[Effect, np
         span = np.ptp(columns[:, effect.contrast[0] != 0], axis=0).max() or 1.0
         chance = special.stdtrit(df, 1 - _CHANCE / 2 / len(contrast)) * np.vecdot(contrast @ variance, contrast) ** 0.5
         if len(notable := changes[np.abs(changes) > np.maximum(chance, np.log(_NOTABLE_RATIO) / span)]):
-            ratios[effect.words + effect.gloss] = float(np.exp(max(notable, key=abs)))
+            ratios[effect.message_words] = float(np.exp(max(notable, key=abs)))
     return ratios

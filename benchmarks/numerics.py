@@ -10,7 +10,7 @@ import timeit
 import numba
 import numpy as np
 import pandas as pd
-from scipy import sparse, stats
+from scipy import stats
 from skbio.diversity import beta_diversity
 from tables import markdown, publish
 from threadpoolctl import threadpool_limits
@@ -61,7 +61,7 @@ def thinning():
 def bray_curtis():
     counts = RNG.poisson(20, (1000, 5000)) * (RNG.random((1000, 5000)) < 0.05)
     shares = counts / counts.sum(axis=1, keepdims=True)
-    return lambda: overlaps(sparse.csr_array(shares)), lambda: beta_diversity("braycurtis", shares)
+    return lambda: overlaps(np.array_split(shares.T, 20), 1000), lambda: beta_diversity("braycurtis", shares)
 
 
 def importing(library):

@@ -17,7 +17,7 @@ from rivals import has_r_package
 from speed_inputs import dense_tsv, for_r, random_tree, simulated, sparse_biom
 from tables import ROOT
 
-RELEASE = "6718180"
+RELEASE = "f7ba2d6"
 RELEASE_LABEL = f"release {RELEASE}"
 TOMKOVICH_FEATURES = 368
 EXAMPLE = (ROOT / "example_data/otu.biom", ROOT / "example_data/meta.tsv", "--formula", "~ genotype * diagnosis + sex")

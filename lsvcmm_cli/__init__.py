@@ -7,8 +7,8 @@ from lsvcmm_cli.errors import DataError, LsvcmmError, UsageError
 from lsvcmm_cli.version import __version__
 
 if TYPE_CHECKING:
-    from lsvcmm_cli.forecast.power import power
     from lsvcmm_cli.pipeline import fit
+    from lsvcmm_cli.power_analysis.power import power
     from lsvcmm_cli.report.gallery import plot
     from lsvcmm_cli.results.folder import read_results, write_results
     from lsvcmm_cli.results.merge import merge
@@ -33,7 +33,7 @@ _MODULES = {
     "fit": "pipeline",
     "merge": "results.merge",
     "plot": "report.gallery",
-    "power": "forecast.power",
+    "power": "power_analysis.power",
     "read_results": "results.folder",
     "write_results": "results.folder",
     "Results": "results.results",
@@ -41,6 +41,10 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    if name not in __all__:
+        raise AttributeError(f"lsvcmm has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name) if name in _MODULES else globals()[name]
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

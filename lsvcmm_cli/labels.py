@@ -65,7 +65,7 @@ def taxon_name(feature: str, taxonomy: object, longest: int = 60) -> str:
         name = f"{ranks[named[-2]]} {name}"
     name = name.replace("_", " ")
     if is_lineage:
-        return shortened(name + " unclassified" * (named[-1] < len(ranks) - 1), longest)
+        return shortened(name + (" unclassified" if named[-1] < len(ranks) - 1 else ""), longest)
     if name in feature.replace("_", " "):
         return shortened(feature, longest)
     return shortened(f"{_short_id(feature)} {name}", longest)
@@ -78,7 +78,7 @@ def distinct_names(features: Sequence[str], taxonomy: Sequence[object], longest:
     for row, name in enumerate(names):
         namesakes[name].append(row)
     for name, rows in ((name, rows) for name, rows in namesakes.items() if len(rows) > 1):
-        lineages = [rank_names(own if isinstance(own := taxonomy[row], str) and own else "") for row in rows]
+        lineages = [rank_names(given if isinstance(given := taxonomy[row], str) and given else "") for row in rows]
         ranks = ([_PREFIX.sub("", rank.strip()) for rank in level] for level in zip(*lineages, strict=False))
         telling = [level for level in ranks if len(set(level) - {""}) == len(rows)]
         for index, row in enumerate(rows):

@@ -1,8 +1,7 @@
 """Read, prepare, fit each feature, adjust. The command and the Python API both run this."""
 
-import os
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, fields, replace
+from typing import Any, Unpack
 
 from threadpoolctl import threadpool_limits
 
@@ -11,12 +10,13 @@ from lsvcmm_cli.analysis.procedures import Procedure, procedure_of
 from lsvcmm_cli.analysis.runner import Progress, analyse, usable_threads
 from lsvcmm_cli.analysis.small_studies import resolution_warnings
 from lsvcmm_cli.analysis.testing import plan_comparisons, within_notes
-from lsvcmm_cli.community.census import Census, take_census
-from lsvcmm_cli.community.survey import survey
+from lsvcmm_cli.community.analysis import analyse_community
+from lsvcmm_cli.community.rarefied import CommunityCounts, community_counts
 from lsvcmm_cli.inference.significance.comparison import Comparison
 from lsvcmm_cli.inputs import Inputs
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.config import settings_from
+from lsvcmm_cli.options.keywords import FilePath, FitOptions, Sheet, Table, showing_keywords
 from lsvcmm_cli.options.plan import Plan
 from lsvcmm_cli.options.resolve import as_recorded, resolve
 from lsvcmm_cli.options.settings import Settings
@@ -40,7 +40,7 @@ class PreparedRun:
     procedure: Procedure
     comparisons: list[Comparison]
     log: Log
-    census: Census | None
+    community: CommunityCounts | None
 
     @property
     def cost(self) -> Cost:
@@ -53,8 +53,8 @@ class PreparedRun:
         with threadpool_limits(1):
             analysis = analyse(self.study, self.comparisons, self.procedure, self.plan, progress)
             results = assemble(self.inputs, analysis, as_recorded(self._settings_used()), self.log)
-            if self.census and index == 1:
-                results = with_community(results, self.study, survey(analysis, self.census))
+            if self.community and index == 1:
+                results = with_community(results, self.study, analyse_community(analysis, self.community))
         return results if self.plan.shard else conclude(results)
 
     def _settings_used(self) -> Settings:
@@ -79,31 +79,60 @@ def prepare(table: Any, metadata: Any, settings: Settings, log: Log, **in_memory
         inputs = read_inputs(table, metadata, plan.reading, log, **in_memory)
         study = prepare_study(inputs, plan, log)
         procedure.refuse_unfit(study)
-        census = take_census(study, inputs.tree, log) if plan.describes_community else None
+        community = community_counts(study, inputs.tree, log) if plan.describes_community else None
         comparisons = plan_comparisons(study, plan.inference, plan.curves)
         if plan.inference.has_tests:
             log.notes.extend(within_notes(comparisons))
             log.records.extend(resolution_warnings(study, comparisons, procedure))
-    return PreparedRun(settings, plan, inputs, study, procedure, comparisons, log, census)
+    return PreparedRun(settings, plan, inputs, study, procedure, comparisons, log, community)
 
 
+@showing_keywords(FitOptions, fields(Settings))
 def fit(
-    table: Any,
-    metadata: Any = None,
+    table: Table,
+    metadata: Sheet | None = None,
     formula: str | None = None,
     *,
-    config: str | os.PathLike[str] | None = None,
-    **options: Any,
+    config: FilePath | None = None,
+    **options: Unpack[FitOptions],
 ) -> Results:
-    """Run the analysis of `lsvcmm fit`, and return its tables without writing or printing anything.
+    """Find which taxa differ, when, and by how much. This is `lsvcmm fit`, but it writes and prints nothing.
 
-    `table` and `metadata` are data frames or paths, and so are `taxonomy` and the items of `more_tables` and
-    `more_metadata`. Other options are the command's flags with underscores (`lambda_` for `--lambda`).
-    Read `Results.warnings`. Bad input raises `LsvcmmError`.
+    Parameters
+    ----------
+    table
+        The counts or proportions: a path, a `biom.Table`, or a data frame in either orientation.
+    metadata
+        The sample sheet: a path or a data frame. It may be left out where the table carries its own.
+    formula
+        The terms whose effects vary with time, such as '~ genotype + sex'.
+    config
+        A TOML file of settings. The other arguments override it.
+    **options
+        The command's flags with underscores, and `lambda_` for --lambda.
 
-    >>> results = fit(counts, samples, "~ genotype + sex", reference={"genotype": "WT"})
-    >>> results.findings[["name", "comparison", "start", "end", "fold_change"]]
+    Returns
+    -------
+    Results
+        The tables as data frames. Read its `warnings`.
+
+    Raises
+    ------
+    DataError, UsageError
+        If an input cannot be used as it is, or if an argument is wrong.
+
+    References
+    ----------
+    Fontaine, D'Silva, de Medeiros, Chen, Zhu and Li (2026), arXiv:2601.10872.
+
+    Examples
+    --------
+    >>> import lsvcmm
+    >>> study = "example_data/otu.biom", "example_data/meta.tsv"
+    >>> results = lsvcmm.fit(*study, "~ genotype", reference={"genotype": "WT"})
+    >>> results.findings["comparison"].unique().tolist()
+    ['KO vs WT']
     """
-    options, in_memory = split_in_memory(options)
-    settings = settings_from(config, options if formula is None else {**options, "formula": formula})
+    given, in_memory = split_in_memory(options)
+    settings = settings_from(config, given if formula is None else {**given, "formula": formula})
     return prepare(table, metadata, settings, Log(), **in_memory).run()

@@ -25,7 +25,7 @@ def time_noun(column: str, unit: str, *, is_plural: bool) -> str:
     # A visit's number is a unit only for want of a real one, as in 'visit_week'.
     named = sorted((name.casefold() for name in _UNIT.findall(column)), key="visit".__eq__)
     unit = unit or (named[0] if named else "")
-    return unit + "s" * bool(is_plural) if unit else column
+    return unit + ("s" if is_plural else "") if unit else column
 
 
 def is_bare(level: str) -> bool:
@@ -73,7 +73,7 @@ def difference_words(estimate: float, lower: float, upper: float, unit: str) -> 
     least, most = sorted([sign * lower, sign * upper])
     size, near, far = (_brief(abs(value), 2 + (abs(value) >= 100)) for value in (estimate, least, most))
     interval = f"{near} {other} to {far} {side}" if least < 0 else f"{near} to {far}"
-    return f"{side} by {size}{unit}" + f" ({interval})" * math.isfinite(most - least)
+    return f"{side} by {size}{unit}" + (f" ({interval})" if math.isfinite(most - least) else "")
 
 
 def presence_words(difference: float, lower: float, upper: float, sides: tuple[float, float]) -> Sized:

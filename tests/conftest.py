@@ -13,7 +13,7 @@ SLOW_PLACES = [
         *(
             "analysis",
             "community/test_differences.py",
-            "forecast",
+            "power_analysis",
             "integrations",
             "project",
             "report",

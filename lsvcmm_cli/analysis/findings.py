@@ -80,8 +80,8 @@ class Describer:
                     sure = [self._from_other_baseline(job, features[[index]]) or found[0]]
                 findings[index] = sure
         return [
-            Description(row, job.test, own, curve)
-            for row, own, curve in zip(job.rows.tolist(), findings, curves, strict=True)
+            Description(row, job.test, found, curve)
+            for row, found, curve in zip(job.rows.tolist(), findings, curves, strict=True)
         ]
 
     def _from_other_baseline(self, job: Job, features: Array) -> Finding | None:

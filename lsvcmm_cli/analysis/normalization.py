@@ -66,6 +66,11 @@ class Normalization:
         return np.rint(counts / study.kept.read) if study.scale.counts_reads else study.response.of(counts)
 
     @property
+    def log_size_factors(self) -> Array:
+        """Those that the test divides the counts by."""
+        return self._log_size_factors() if self.stable is None else self.scale.log_size_factors
+
+    @property
     def scores_presence(self) -> bool:
         """Not within subjects, as in a change: there it found hardly more, and dilutes the other channels."""
         is_between = self.effect.since is None and not self.effect.within_subjects
@@ -127,6 +132,10 @@ class GroupsMatched(Normalization):
 
     def channels(self, counts: Array) -> list[Channel]:
         return [self._matched.channels(self.values(counts)).all_samples]
+
+    @property
+    def log_size_factors(self) -> Array:
+        return self._log_size_factors()
 
     @cached_property
     def _matched(self) -> Scale:

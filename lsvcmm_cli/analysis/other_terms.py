@@ -23,10 +23,12 @@ _CHANCE = 0.05
 
 def other_columns(study: Study, effect: Effect) -> OtherColumns:
     columns, balance = study.design.varying + study.design.constant, _Balance(study, effect)
-    own = _own_terms(study, effect)
-    others = {column.term for column in columns if column.term not in own and np.ptp(column.values[effect.compared])}
+    tested_terms = _tested_terms(study, effect)
+    others = {
+        column.term for column in columns if column.term not in tested_terms and np.ptp(column.values[effect.compared])
+    }
 
-    marginal = {term for term in others if any(set(term) < set(tested) for tested in own)}
+    marginal = {term for term in others if any(set(term) < set(tested) for tested in tested_terms)}
     if not marginal or balance.is_exact(marginal):
         marginal = set()
     thinned = marginal | {term for term in others - marginal if not balance.holds({term})}
@@ -42,7 +44,7 @@ def other_columns(study: Study, effect: Effect) -> OtherColumns:
     )
 
 
-def _own_terms(study: Study, effect: Effect) -> set[Term]:
+def _tested_terms(study: Study, effect: Effect) -> set[Term]:
     """A level has none: it only holds the terms at given values."""
     columns = study.design.constant if effect.is_constant else study.design.varying
     used = np.asarray(effect.contrast.any(axis=0)) & (not effect.is_level)
@@ -98,8 +100,8 @@ class _Balance:
         variables, effect = self._study.design.variables, self._effect
         codes = [variables[symbol].strata(MOST_STRATA) for symbol in _symbols(terms)]
         if not effect.is_level:
-            own = symbols_of(self._study.design, effect)
-            codes += [np.where(effect.compared, -1, variables[symbol].groups()[0]) for symbol in own]
+            symbols = symbols_of(self._study.design, effect)
+            codes += [np.where(effect.compared, -1, variables[symbol].groups()[0]) for symbol in symbols]
         return np.unique(codes, axis=1, return_inverse=True)[1].ravel()
 
     def _replicates(self, terms: set[Term]) -> list[Array]:

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from lsvcmm_cli.analysis.course import Course
 from lsvcmm_cli.analysis.estimates import OTHER_BASELINE, PRESENCE, Finding, FoldChange
 from lsvcmm_cli.analysis.normalization import Normalization
+from lsvcmm_cli.analysis.over_time import EffectOverTime
 from lsvcmm_cli.analysis.plain_shares import PlainShares
 from lsvcmm_cli.inference.effect import Effect
 from lsvcmm_cli.inference.magnitude.inversion import (
     Choice,
     Differences,
     FoldChanges,
-    Profile,
+    ScoreProfile,
     Sizes,
     Statistic,
     invert,
@@ -36,7 +36,7 @@ _WELL_SEEN = 0.5
 
 
 class Sizer:
-    """`within` is what the effect's test compares within: subjects, clusters, or None. `stretch` is as in `Course`."""
+    """Finds features' windows and sizes for one effect. `within` and `stretch` are as in `EffectOverTime`."""
 
     def __init__(
         self,
@@ -49,14 +49,14 @@ class Sizer:
     ) -> None:
         self._study, self.effect, self.normalization = study, effect, normalization
         self._level = level
-        self._course = course = Course(study, effect, within, stretch)
-        self._bins, self._rows, self._contrasts = course.bins, course.rows, course.contrasts
+        self._over_time = over_time = EffectOverTime(study, effect, within, stretch)
+        self._bins, self._rows, self._contrasts = over_time.bins, over_time.rows, over_time.contrasts
         self._profiler: Differences | FoldChanges = Differences(self._contrasts)
         if study.scale.counts_reads:
             self._profiler = FoldChanges(
                 self._contrasts, normalization.scale, study.kept.most_reads, equalizes=study.scale.equalizes
             )
-        self._plain = PlainShares(study, effect, course.rows, course.bins.count)
+        self._plain = PlainShares(study, effect, over_time.rows, over_time.bins.count)
         self._compares_changes = effect.since is not None and not effect.is_level and study.scale.counts_reads
 
     def __call__(
@@ -80,12 +80,12 @@ class Sizer:
 
     def findings_in(self, feature: Array, span: Span) -> Iterator[Finding]:
         """For one feature, in a span that was chosen already, if any of its bins has samples to compare."""
-        if len(bins := np.flatnonzero(self._course.window(span) * self._contrasts.estimable)):
+        if len(bins := np.flatnonzero(self._over_time.window(span) * self._contrasts.estimable)):
             counts, spans = self._study.kept.counts[feature], [[span._replace(first=bins[0], last=bins[-1])]]
             profile = self._weighed(self._profiler(self.normalization.values(counts)), spans)
             yield from (finding for _, finding in self._findings(profile, counts, spans, None))
 
-    def _evidence(self, untried: Profile, counts: Array) -> Iterator[Evidence]:
+    def _evidence(self, untried: ScoreProfile, counts: Array) -> Iterator[Evidence]:
         each = np.eye(self._bins.count)
         t, _, parts, _ = statistic(untried, each[None])
         tails = special.stdtr(self._contrasts.degrees_of_freedom(each), -np.abs(t[:, 0]))
@@ -96,18 +96,18 @@ class Sizer:
             products = np.sum(seen.sum(axis=0) ** 2) - np.sum(seen**2)
             yield Evidence(by_bin, precision, float(products / max(len(seen) * (len(seen) - 1), 1)))
 
-    def _weighed(self, profile: Profile, spans: list[list[Span]]) -> Profile:
+    def _weighed(self, profile: ScoreProfile, spans: list[list[Span]]) -> ScoreProfile:
         """Each channel counts by the root of its t, lest chance inflate the size.
 
         One that points the other way has no say, or a tenth of real findings' intervals would include no change.
         """
         usable = self._contrasts.estimable
-        windows = np.array([[usable * (self._course.window(found[0]) if found else 0.0)] for found in spans])
+        windows = np.array([[usable * (self._over_time.window(found[0]) if found else 0.0)] for found in spans])
         t = np.hstack([each[:, 0] for each in statistic(profile.at_zero, windows).by_channel])
         agreeing = np.sqrt(np.maximum(t * np.sign(t.sum(axis=1, keepdims=True)), 0))
         return profile._replace(weights=np.where(agreeing.any(axis=1, keepdims=True), agreeing, 1.0))
 
-    def _curves(self, profile: Profile, counts: Array) -> list[list[FoldChange]]:
+    def _curves(self, profile: ScoreProfile, counts: Array) -> list[list[FoldChange]]:
         """Each bin alone, and then all of time. A constant term has only the latter."""
         bins = np.unique(self._rows.bin[:0] if self.effect.is_constant else self._rows.bin)
         windows = np.vstack([np.eye(self._bins.count)[bins], np.ones(self._bins.count)])
@@ -116,18 +116,18 @@ class Sizer:
         sizes = self._sizes(profile, used, statistic(profile, used), counts, chosen=False)
         shares = self._plain.shares(counts, windows[None])
         numbers = np.stack([*sizes, *shares], axis=2).tolist()
-        ends = [*(self._course.ends(index, index) for index in bins), self._course.ends(0, self._bins.count)]
+        ends = [*(self._over_time.ends(index, index) for index in bins), self._over_time.ends(0, self._bins.count)]
         return [
             [FoldChange._make([time, *row, *end]) for time, row, end in zip(times, rows, ends, strict=True)]
             for rows in numbers
         ]
 
     def _findings(
-        self, profile: Profile, counts: Array, spans: list[list[Span]], band_sides: Array | None
+        self, profile: ScoreProfile, counts: Array, spans: list[list[Span]], band_sides: Array | None
     ) -> Iterator[tuple[int, Finding]]:
         rows = np.repeat(np.arange(len(spans)), list(map(len, spans)))
         every = [span for found in spans for span in found]
-        windows = np.array([self._course.window(span) for span in every])[:, None]
+        windows = np.array([self._over_time.window(span) for span in every])[:, None]
         profile, counts, used = profile.of(rows), counts[rows], windows * self._contrasts.estimable
         of_presence, counts = self._presence(counts, used), counts[:, self._rows.sample]
         tried = statistic(profile, used)
@@ -158,9 +158,9 @@ class Sizer:
                 OTHER_BASELINE: self._bins.is_stretch,
             }
             finding = Finding(
-                self._course.meaning,
+                self._over_time.meaning,
                 "up" if sign > 0 else "down",
-                *self._course.ends(span.first, span.last),
+                *self._over_time.ends(span.first, span.last),
                 estimate,
                 lower,
                 upper,
@@ -170,8 +170,8 @@ class Sizer:
                 share_to,
                 present_from,
                 present_to,
-                *self._course.outer_ends(span, spans[row]),
-                *self._course.origin,
+                *self._over_time.outer_ends(span, spans[row]),
+                *self._over_time.origin,
             )
             finding = finding._replace(**{name: column[index].item() for name, column in of_presence.items()})
             is_found_more = finding.present_lower > 0 if sign > 0 else finding.present_upper < 0
@@ -192,7 +192,7 @@ class Sizer:
         names = (f"{name}_where_present" for name in ("log_fold_change", "lower", "upper"))
         return columns | dict(zip(names, where_present, strict=True))
 
-    def _sizes(self, profile: Profile, windows: Array, tried: Statistic, counts: Array, *, chosen: bool) -> Sizes:
+    def _sizes(self, profile: ScoreProfile, windows: Array, tried: Statistic, counts: Array, *, chosen: bool) -> Sizes:
         """With empty groups on both sides of the contrast, as where one arm never has the taxon, it is 0/0."""
         df, choice = self._contrasts.degrees_of_freedom(windows), self._profiler.choice if chosen else Choice()
         sizes = invert(profile, windows, tried, df, self._level, choice)

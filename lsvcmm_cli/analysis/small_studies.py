@@ -14,15 +14,15 @@ def resolution_warnings(study: Study, comparisons: list[Comparison], procedure: 
     plan, comparisons = procedure.plan, [each for each in comparisons if not each.effect.repeats]
     floors = {each.effect: procedure.smallest_pvalue(study, each) for each in comparisons}
     # How many p-values at the floor it takes to make findings.
-    together = {own: math.ceil(floor * study.tests_in_family(own) / plan.fdr) for own, floor in floors.items()}
+    together = {effect: math.ceil(floor * study.tests_in_family(effect) / plan.fdr) for effect, floor in floors.items()}
     units = "subjects" if study.roles.cluster is None else f"clusters of {study.roles.cluster!r}"
     may_help = (
         plan.permutes
         and not plan.resamples
         and not any(procedure.goes_below_floor(study, each) for each in comparisons)
     )
-    risk = ", but in this design more of them may be false" * any(each.scheme.flips for each in comparisons)
-    advice = f" --inference moderated borrows from the other features, and may find more{risk}." * may_help
+    risk = ", but in this design more of them may be false" if any(each.scheme.flips for each in comparisons) else ""
+    advice = f" --inference moderated borrows from the other features, and may find more{risk}." if may_help else ""
     if hopeless := [effect.message_words for effect, floor in floors.items() if floor > plan.fdr]:
         yield WarningRecord(
             "too-small",

@@ -26,7 +26,9 @@ Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 class GroupedHelp(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         options = {
-            own.name or "": own.get_help_record(ctx) for own in self.get_params(ctx) if isinstance(own, click.Option)
+            option.name or "": option.get_help_record(ctx)
+            for option in self.get_params(ctx)
+            if isinstance(option, click.Option)
         }
         groups = defaultdict(list, {"main options": [record for name in _MAIN if (record := options.pop(name, None))]})
         for name, record in options.items():

@@ -7,7 +7,7 @@ import pandas as pd
 from lsvcmm_cli.errors import counted
 from lsvcmm_cli.labels import time_words
 from lsvcmm_cli.report.community import verdicts
-from lsvcmm_cli.report.findings import Finding, Window
+from lsvcmm_cli.report.findings import ReportedFinding, Window
 from lsvcmm_cli.report.near_miss import near_miss_lines
 from lsvcmm_cli.report.reference import reference_lines, wide_shift_lines
 from lsvcmm_cli.report.summary import Summary, sentence_of
@@ -53,19 +53,20 @@ def visit_lines(design: DesignRecord, time: str) -> Iterator[str]:
 
 
 def term_label(effect: EffectRecord) -> str:
-    remarks = ["joint test"] * effect.joint + ["constant"] * effect.constant
-    remarks += [f"among {effect.among}"] * bool(effect.among)
+    remarks = (["joint test"] if effect.joint else []) + (["constant"] if effect.constant else [])
+    remarks += [f"among {effect.among}"] if effect.among else []
     return effect.name + (f" ({', '.join(remarks)})" if remarks else "")
 
 
-def forecast_lines(table: pd.DataFrame) -> Iterator[str]:
+def power_lines(table: pd.DataFrame) -> Iterator[str]:
     yield "\nChanged taxa that would be found, with the simulation's error:"
     rows = [["subjects a group", *(f"{fold:g}-fold" for fold in table["fold_change"].unique()), ""]]
-    for subjects, own in table.groupby("subjects"):
+    for subjects, by_size in table.groupby("subjects"):
         shares = (
-            f"{power:.0%} ({low:.0%} to {high:.0%})" for power, low, high in own[["power", "lower", "upper"]].to_numpy()
+            f"{power:.0%} ({low:.0%} to {high:.0%})"
+            for power, low, high in by_size[["power", "lower", "upper"]].to_numpy()
         )
-        rows.append([str(subjects), *shares, "beyond the pilot's size" * bool(own["extrapolated"].any())])
+        rows.append([str(subjects), *shares, ("beyond the pilot's size" if by_size["extrapolated"].any() else "")])
     yield from aligned(rows)
 
 
@@ -85,11 +86,14 @@ def result_lines(results: Results) -> Iterator[str]:
 
 
 def _community_lines(results: Results, summary: Summary) -> Iterator[str]:
-    for index, verdict in enumerate(found := list(verdicts(results, summary))):
-        yield from ["\nThe whole community (p-values are for each measure alone):"] * (index == 0)
+    if not (found := list(verdicts(results, summary))):
+        return
+    yield "\nThe whole community (p-values are for each measure alone):"
+    for verdict in found:
         yield f"  {verdict.comparison}"
         yield from (f"    {sentence}." for sentence in verdict.sentences)
-    yield from [""] * (bool(found) and not summary.findings)
+    if not summary.findings:
+        yield ""
 
 
 def _finding_lines(results: Results, summary: Summary) -> Iterator[str]:
@@ -107,7 +111,7 @@ def _finding_lines(results: Results, summary: Summary) -> Iterator[str]:
     shown = [finding for finding in summary.leading(_TOP_FINDINGS) if not finding.unsized]
     unsized = [finding for finding in summary.findings if finding.unsized]
     if len(shown) < len(summary.findings) - len(unsized):
-        each = ", the leading ones of each comparison" * (len({finding.term for finding in shown}) > 1)
+        each = ", the leading ones of each comparison" if len({finding.term for finding in shown}) > 1 else ""
         yield f"\n{len(shown)} of {len(summary.findings):,} findings{each}:"
     elif shown:
         yield f"\n{counted(len(shown), 'finding')}:"
@@ -117,11 +121,15 @@ def _finding_lines(results: Results, summary: Summary) -> Iterator[str]:
         (finding.term, row) for finding in shown for row in _rows(summary, finding, visible(names[finding.feature]))
     ]
     for index, line in enumerate(aligned([row for _, row in rows])):
-        yield from [""] * (index > 0 and rows[index][0] != rows[index - 1][0]) + [line]
+        if index and rows[index][0] != rows[index - 1][0]:
+            yield ""
+        yield line
     if unsized:
         some = f"; the leading {_TOP_UNSIZED}" if len(unsized) > _TOP_UNSIZED else ""
         yield f"\nNo size can be given for {counted(len(unsized), 'finding')}{some}:"
-        yield from aligned([_unsized_row(summary, own, visible(names[own.feature])) for own in unsized[:_TOP_UNSIZED]])
+        yield from aligned(
+            [_unsized_row(summary, finding, visible(names[finding.feature])) for finding in unsized[:_TOP_UNSIZED]]
+        )
     if against := [
         *near_miss_lines(results, summary),
         *reference_lines(results, summary),
@@ -129,8 +137,16 @@ def _finding_lines(results: Results, summary: Summary) -> Iterator[str]:
     ]:
         yield from ["", *against]
     if notes := [
-        *[_JOINT] * any(own.windows for term in order if summary.is_joint(term) for own in summary.of_term(term)),
-        *[summary.presence_note] * any(window.of_presence for finding in shown for window in finding.windows),
+        *(
+            [_JOINT]
+            if any(finding.windows for term in order if summary.is_joint(term) for finding in summary.of_term(term))
+            else []
+        ),
+        *(
+            [summary.presence_note]
+            if any(window.of_presence for finding in shown for window in finding.windows)
+            else []
+        ),
         *(f"[{word}] {text}" for word, text in summary.explanations(shown).items()),
         *summary.baseline_advice(),
     ]:
@@ -139,7 +155,7 @@ def _finding_lines(results: Results, summary: Summary) -> Iterator[str]:
     yield ""
 
 
-def _unsized_row(summary: Summary, finding: Finding, name: str) -> list[str]:
+def _unsized_row(summary: Summary, finding: ReportedFinding, name: str) -> list[str]:
     words, shares = finding.comparison, ""
     for window in finding.windows[:1]:
         words, shares = f"{words}, {summary.when(finding.term, window)}", _share_words(summary, finding, window)
@@ -147,7 +163,7 @@ def _unsized_row(summary: Summary, finding: Finding, name: str) -> list[str]:
     return [name, words, shares, f"q = {finding.qvalue:.2g}", joint, f"({finding.unsized})"]
 
 
-def _share_words(summary: Summary, finding: Finding, window: Window) -> str:
+def _share_words(summary: Summary, finding: ReportedFinding, window: Window) -> str:
     return window.share_words and f"{window.share_words} of reads{summary.halves(finding.term)}"
 
 
@@ -161,7 +177,7 @@ def _below_floor_lines(results: Results, summary: Summary) -> Iterator[str]:
         )
 
 
-def _rows(summary: Summary, finding: Finding, name: str) -> Iterator[list[str]]:
+def _rows(summary: Summary, finding: ReportedFinding, name: str) -> Iterator[list[str]]:
     """A turn takes a second row."""
     qvalue = f"q = {finding.qvalue:.2g}"
     if not finding.windows:
@@ -178,5 +194,5 @@ def _rows(summary: Summary, finding: Finding, name: str) -> Iterator[list[str]]:
         if index:
             yield ["", f"  then {words}", shares, presence, "", " ".join(caveats)]
         else:
-            joint = ["(joint test)"] * summary.is_joint(finding.term)
+            joint = ["(joint test)"] if summary.is_joint(finding.term) else []
             yield [name, f"{finding.comparison}: {words}", shares, presence, qvalue, " ".join(joint + caveats)]

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from lsvcmm_cli.analysis.course import Course
 from lsvcmm_cli.analysis.estimates import OTHER_BASELINE, Estimates, Finding
 from lsvcmm_cli.analysis.findings import Describer
 from lsvcmm_cli.analysis.normalization import Normalization, OfResponse
+from lsvcmm_cli.analysis.over_time import EffectOverTime
 from lsvcmm_cli.analysis.resolution import USUAL_PERMUTATIONS
 from lsvcmm_cli.community.measures import Ordination
 from lsvcmm_cli.inference.magnitude.distance import distance_evidence, explained_share
@@ -117,18 +117,18 @@ def _distance_difference(
             return difference
         pairs = pairs_within(study.design, effect)
         effect = pair_effect(study.design, effect, pairs[test.widest(pairs)])
-    course = Course(study, effect, comparison.within)
-    if not course.contrasts.estimable.any():
+    over_time = EffectOverTime(study, effect, comparison.within)
+    if not over_time.contrasts.estimable.any():
         return difference
-    window = np.ones(course.bins.count)
+    window = np.ones(over_time.bins.count)
     if differs:
-        evidence = distance_evidence(course.contrasts, channel.values)
-        for span in locate(evidence, course.bins, plan.level, may_fall=False):
-            (start, end), window = course.ends(span.first, span.last), course.window(span)
+        evidence = distance_evidence(over_time.contrasts, channel.values)
+        for span in locate(evidence, over_time.bins, plan.level, may_fall=False):
+            (start, end), window = over_time.ends(span.first, span.last), over_time.window(span)
             difference = difference._replace(start=start, end=end)
-    share = explained_share(course.contrasts, distance, window)
+    share = explained_share(over_time.contrasts, distance, window)
     return difference._replace(
-        comparison=course.meaning, effect=share, from_start=course.origin[0], from_end=course.origin[1]
+        comparison=over_time.meaning, effect=share, from_start=over_time.origin[0], from_end=over_time.origin[1]
     )
 
 

@@ -4,14 +4,15 @@
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from lsvcmm_cli.community.census import Census
-from lsvcmm_cli.community.overlaps import overlaps
-from lsvcmm_cli.inputs import Tree
+from lsvcmm_cli.community.branches import branch_sums
+from lsvcmm_cli.community.overlaps import ROWS_AT_ONCE, overlaps
+from lsvcmm_cli.community.rarefied import CommunityCounts
 from lsvcmm_cli.model.layout import Array
 from lsvcmm_cli.options.plan import (
     COUNT_PSEUDOCOUNT,
@@ -19,7 +20,6 @@ from lsvcmm_cli.options.plan import (
 
 # Later axes hold each sample's own noise. A study of fewer samples keeps all of its axes.
 _MOST_AXES = 256
-_FEATURES_AT_ONCE = 2000
 
 
 class Ordination(NamedTuple):
@@ -30,13 +30,11 @@ class Ordination(NamedTuple):
 
 
 class Measures:
-    """`counts` is the census's, at its common depth."""
+    """`counts` is `whole`, rarefied to its common depth."""
 
-    def __init__(self, census: Census, counts: sparse.csr_array) -> None:
-        self._counts, self._are_reads = counts, census.depth is not None
-        self._shares = sparse.csr_array(counts / counts.sum(axis=1)[:, None])
-        # Samples x nodes: the share below each; and the lengths of their branches.
-        self._branches = census.tree and (_by_branch(self._shares, census.tree, census.tips), census.tree.lengths)
+    def __init__(self, whole: CommunityCounts, counts: sparse.csr_array) -> None:
+        self._counts, self._are_reads = counts, whole.depth is not None
+        self._tree, self._tips, self._totals = whole.tree, whole.tips, counts.sum(axis=1)
 
     def diversities(self) -> dict[str, Array]:
         from skbio.diversity import alpha
@@ -46,21 +44,52 @@ class Measures:
         if not self._are_reads:
             return measures
         measures = {"richness": np.array([alpha.sobs(held) for held in samples], float), **measures}
-        if self._branches:
-            below, lengths = self._branches
-            measures["faith"] = below.sign() @ lengths
+        if self._tree:
+            measures["faith"] = np.asarray(sum(lengths @ (below > 0) for below, lengths in self._branches()))
         return measures
 
     def distances(self) -> Iterator[tuple[str, Array]]:
         """One at a time, since each is samples x samples."""
-        yield "bray-curtis", _absolute_differences(overlaps(self._shares)) / 2
-        yield "aitchison", _aitchison(self._counts if self._are_reads else self._shares, are_reads=self._are_reads)
-        if not self._branches:
+        samples, totals = len(self._totals), self._totals
+        yield (
+            "bray-curtis",
+            _absolute_differences(overlaps((block / totals for block in self._features()), samples)) / 2,
+        )
+        yield "aitchison", self._aitchison()
+        if not self._tree:
             return
-        below, lengths = self._branches
         if self._are_reads:
-            yield "unweighted-unifrac", _share_not_shared(overlaps(sparse.csr_array(below.sign() * lengths)))
-        yield "weighted-unifrac", _absolute_differences(overlaps(sparse.csr_array(below * lengths)))
+            held = ((below > 0) * lengths[:, None] for below, lengths in self._branches())
+            yield "unweighted-unifrac", _share_not_shared(overlaps(held, samples))
+        weighted = (below / totals * lengths[:, None] for below, lengths in self._branches())
+        yield "weighted-unifrac", _absolute_differences(overlaps(weighted, samples))
+
+    @cached_property
+    def _by_feature(self) -> sparse.csr_array:
+        return sparse.csr_array(self._counts.T)
+
+    def _features(self) -> Iterator[Array]:
+        """Dense blocks of the features that occur x samples."""
+        occurring = np.flatnonzero(np.diff(self._by_feature.indptr))
+        for first in range(0, len(occurring), ROWS_AT_ONCE):
+            yield self._by_feature[occurring[first : first + ROWS_AT_ONCE]].toarray()
+
+    def _branches(self) -> Iterator[tuple[Array, Array]]:
+        assert self._tree is not None
+        return branch_sums(self._by_feature, self._tree, self._tips)
+
+    def _aitchison(self) -> Array:
+        """The Euclidean distance between CLRs. Logs are taken over the pseudocount, so that zeros stay zero."""
+        pseudocounts: Array | float = COUNT_PSEUDOCOUNT
+        if not self._are_reads:
+            least = np.minimum.reduceat(self._counts.data, self._counts.indptr[:-1]) / self._totals
+            pseudocounts = least.min() / 2 * self._totals
+        products, sums, features = np.zeros((len(self._totals),) * 2), np.zeros(len(self._totals)), 0
+        for logs in (np.log1p(block / pseudocounts) for block in self._features()):
+            products += logs.T @ logs
+            sums, features = sums + logs.sum(axis=0), features + len(logs)
+        products -= np.outer(sums, sums / features)
+        return np.asarray(np.sqrt(_absolute_differences(products)))
 
 
 def ordinate(distance: Array) -> Ordination:
@@ -81,35 +110,11 @@ def ordinate(distance: Array) -> Ordination:
 
 def _absolute_differences(shared: Array) -> Array:
     """Σ |a - b|, from the overlaps. Or Σ (a - b)², from the products."""
-    own = np.diagonal(shared)
-    return np.asarray(np.maximum(np.add.outer(own, own) - 2 * shared, 0))
+    totals = np.diagonal(shared)
+    return np.asarray(np.maximum(np.add.outer(totals, totals) - 2 * shared, 0))
 
 
 def _share_not_shared(shared: Array) -> Array:
     """Unweighted UniFrac: Lozupone and Knight (2005), Applied and Environmental Microbiology 71, 8228-8235."""
     unique = _absolute_differences(shared)
     return np.asarray(unique / np.maximum(unique + shared, 1e-300))
-
-
-def _aitchison(values: sparse.csr_array, *, are_reads: bool) -> Array:
-    """The Euclidean distance between CLRs. Logs are taken over the pseudocount, so that zeros stay zero."""
-    logs = sparse.csc_array(values[:, np.flatnonzero(values.sum(axis=0))])
-    logs.data = np.log1p(logs.data / (COUNT_PSEUDOCOUNT if are_reads else logs.data.min() / 2))
-    sums, features = logs.sum(axis=1), logs.shape[1]
-    products = -np.outer(sums, sums) / features
-    for first in range(0, features, _FEATURES_AT_ONCE):
-        block = logs[:, first : first + _FEATURES_AT_ONCE].toarray()
-        products += block @ block.T
-    return np.asarray(np.sqrt(_absolute_differences(products)))
-
-
-def _by_branch(counts: sparse.csr_array, tree: Tree, tips: Array) -> sparse.csr_array:
-    """Samples x nodes: the sum over the features below each."""
-    features, nodes, pairs = np.arange(len(tips)), tips, []
-    while len(nodes):
-        pairs.append(np.array([features, nodes]))
-        has_parent = tree.parents[nodes] >= 0
-        features, nodes = features[has_parent], tree.parents[nodes[has_parent]]
-    features, nodes = np.hstack(pairs)
-    below = sparse.csr_array((np.ones(len(nodes)), (features, nodes)), (len(tips), len(tree.parents)))
-    return sparse.csr_array(counts @ below)

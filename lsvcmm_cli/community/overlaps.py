@@ -4,6 +4,8 @@ scikit-bio's distances visit every zero of a dense table, which takes minutes fo
 benchmarks/numerics.py. The tests hold ours equal to its.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import sparse
 
@@ -11,16 +13,18 @@ from lsvcmm_cli.model.compiled import kernel
 from lsvcmm_cli.model.layout import Array
 
 # Such a tile stays in the processor's cache, and its short sums keep six digits in single precision.
-_SAMPLES_AT_ONCE, _COLUMNS_AT_ONCE = 256, 256
+_SAMPLES_AT_ONCE, ROWS_AT_ONCE = 256, 256
 
 
-def overlaps(values: sparse.csr_array) -> Array:
-    """Samples x samples: Σ min(a, b) over the columns of `values`, which are not negative."""
-    (count, width), by_column = values.shape, sparse.csc_array(values, dtype=np.float32)
+def overlaps(blocks: Iterable[Array], count: int) -> Array:
+    """Samples x samples: Σ min(a, b) over the rows of the blocks, which have a column for each of `count` samples.
+
+    No value is negative, and no block has more than ROWS_AT_ONCE rows.
+    """
     shared = np.zeros((count, count))
-    for column in range(0, width, _COLUMNS_AT_ONCE):
-        some = by_column[:, column : column + _COLUMNS_AT_ONCE].tocsr()
-        starts, columns, dense = some.indptr.astype(np.int64), some.indices.astype(np.uint32), some.toarray().T
+    for dense in (block.astype(np.float32) for block in blocks):
+        some = sparse.csr_array(dense.T)
+        starts, columns = some.indptr.astype(np.int64), some.indices.astype(np.uint32)
         for first in range(0, count, _SAMPLES_AT_ONCE):
             tile = np.ascontiguousarray(dense[:, first : first + _SAMPLES_AT_ONCE])
             _add_minima(tile, starts, columns, some.data, first, np.empty(tile.shape[1], np.float32), shared)
@@ -29,16 +33,16 @@ def overlaps(values: sparse.csr_array) -> Array:
 
 @kernel
 def _add_minima(
-    tile: Array, starts: Array, columns: Array, data: Array, first: int, room: Array, shared: Array
+    tile: Array, starts: Array, columns: Array, data: Array, first: int, scratch: Array, shared: Array
 ) -> None:
     """Add to the lower triangle of `shared`. `tile` is columns x the samples from `first` on."""
     for sample in range(first, len(shared)):
-        for other in range(len(room)):
-            room[other] = 0
+        for other in range(len(scratch)):
+            scratch[other] = 0
         for entry in range(starts[sample], starts[sample + 1]):
             value, column = data[entry], columns[entry]
-            for other in range(len(room)):
-                room[other] += value if value < tile[column, other] else tile[column, other]
+            for other in range(len(scratch)):
+                scratch[other] += value if value < tile[column, other] else tile[column, other]
         row = shared[sample, first:]
-        for other in range(len(room)):
-            row[other] += room[other]
+        for other in range(len(scratch)):
+            row[other] += scratch[other]

@@ -62,7 +62,7 @@ class Jackknife:
 
 @kernel
 def _influences(samples: _Samples, fits: _Fits, leverage: Array, system: Array, out: Array) -> None:
-    """`leverage` (Z_i G⁻¹) and `system` (upper triangle, then the right side) are room for the largest unit."""
+    """`leverage` (Z_i G⁻¹) and `system` (upper triangle, then the right side) are scratch for the largest unit."""
     order, row_starts, columns, entries = out.shape[2], samples.row_starts, samples.columns, samples.entries
     for f in range(len(out)):
         inverse, scales, ratio, rho = fits.inverse[f], fits.scales[f], fits.ratio[f], fits.rho[f]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lsvcmm_cli.errors import UsageError, suggestion
+from lsvcmm_cli.options import converters as to
 from lsvcmm_cli.options.settings import Settings, checked, option_named
 
 _GROUPS = list(dict.fromkeys(option.metadata["group"] for option in fields(Settings)))
@@ -14,6 +15,7 @@ _GROUPS = list(dict.fromkeys(option.metadata["group"] for option in fields(Setti
 
 def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The checked values, by the names of the fields of Settings."""
+    path = to.argument("config", path, to.text)
     try:
         raw = Path(path).read_bytes()
         document = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))

@@ -7,9 +7,27 @@ from datetime import date
 from numbers import Real
 from typing import Any
 
-from lsvcmm_cli.errors import suggestion
+from lsvcmm_cli.errors import UsageError, suggestion
+from lsvcmm_cli.labels import shortened
 
 Converter = Callable[[Any], Any]
+
+
+def argument(name: str, value: Any, convert: Converter) -> Any:
+    """A converted argument of a public function. It raises UsageError in place of ValueError."""
+    try:
+        return convert(value)
+    except ValueError as error:
+        raise UsageError(f"{name} cannot be {shortened(repr(value), 60)}: {str(error).rstrip('.?')}.") from None
+
+
+def instance_of(kind: type, source: str) -> Converter:
+    def convert(value: Any) -> Any:
+        if not isinstance(value, kind):
+            raise ValueError(f"it must be the {kind.__name__} that {source} gives")
+        return value
+
+    return convert
 
 
 def text(value: Any) -> str:
@@ -81,6 +99,12 @@ def several(convert_one: Converter) -> Converter:
 
 def texts(value: Any) -> tuple[str, ...]:
     return tuple(text(item) for item in ([value] if isinstance(value, str) else _items(value)))
+
+
+def paths(value: Any) -> tuple[str, ...]:
+    if isinstance(value, str | os.PathLike):
+        raise ValueError(f"it must be a list, such as [{str(value)!r}]")
+    return texts(value)
 
 
 def names(value: Any) -> str:

@@ -46,7 +46,7 @@ def fit(
     from lsvcmm_cli.report.view import View
     from lsvcmm_cli.results.folder import write_results
 
-    files = {name: str(own) for name, own in (("taxonomy", taxonomy), ("tree", tree)) if own is not None}
+    files = {name: str(file) for name, file in (("taxonomy", taxonomy), ("tree", tree)) if file is not None}
     settings = settings_from(None, named | files | _parsed(options or []))
     folder, messages = Path(output_dir), Messages(quiet=settings.quiet)
     with tempfile.TemporaryDirectory() as scratch:
@@ -68,7 +68,7 @@ def _parsed(options: list[str]) -> dict[str, Any]:
 
     try:
         context = command.make_context(
-            "fit", ["table", "metadata", *(f"--{own}" for own in options)], help_option_names=[]
+            "fit", ["table", "metadata", *(f"--{option}" for option in options)], help_option_names=[]
         )
     except click.ClickException as error:
         raise UsageError(f"--p-options takes flags of 'lsvcmm fit' as NAME=VALUE. {error.format_message()}") from None

@@ -89,7 +89,9 @@ def chosen_table(holder: Holder, tables: list[Part], expected: Expected, *, take
     if len(tables) > 1 and not tables[0].is_study:
         tables = [part for part in tables if _meets(expected, axes_of(holder, [part]))] or tables
     if len(tables) > 1 and not takes_first:
-        raise _several(holder, "studies" if tables[0].is_study else "tables", [own.name for own in tables], "--object")
+        raise _several(
+            holder, "studies" if tables[0].is_study else "tables", [table.name for table in tables], "--object"
+        )
     return tables[0]
 
 

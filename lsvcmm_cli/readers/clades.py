@@ -106,14 +106,14 @@ def _is_nested(
 ) -> bool:
     """A parent that is no sum is the remainder with no name below it, and bears no relation to its children."""
     rows, groups = np.unique(np.append(-1, parents), return_inverse=True)
-    children, own = summed_rows(values, groups[1:] - 1, len(rows) - 1), values[rows[1:]]
-    below, totals = children.sum(axis=1), own.sum(axis=1)
-    excess = (children - (1 + _ROUNDING) * own).maximum(0).sum(axis=1)
+    children, reported = summed_rows(values, groups[1:] - 1, len(rows) - 1), values[rows[1:]]
+    below, totals = children.sum(axis=1), reported.sum(axis=1)
+    excess = (children - (1 + _ROUNDING) * reported).maximum(0).sum(axis=1)
     if is_stated:
         return bool(excess.sum() <= _MOST_STATED_EXCESS * below.sum())
     if not (seen := below > 0).any() or excess.sum() > _MOST_EXCESS * below.sum():
         return False
-    is_equal = abs(children - own).sum(axis=1) <= 0.001 * totals
+    is_equal = abs(children - reported).sum(axis=1) <= 0.001 * totals
     is_close = (excess == 0) & (below >= 0.75 * totals)
     known = set(paths)
     is_tree = not excess.any() and all(path[:-1] in known for path in paths if len(path) > 1)
@@ -132,11 +132,13 @@ def _without_sums(
     members: dict[int, list[int]] = defaultdict(list)
     for row in sorted(range(size), key=lambda row: -len(paths[row])):
         if row in members and totals[row] >= 20 and abs(totals[row] - below[row]) <= 1e-4 * totals[row]:
-            own = values[[row]].toarray()[0]
-            kept[row] = np.count_nonzero(own) < 3 or not np.allclose(own, values[members[row]].sum(axis=0), rtol=1e-3)
+            counts = values[[row]].toarray()[0]
+            kept[row] = np.count_nonzero(counts) < 3 or not np.allclose(
+                counts, values[members[row]].sum(axis=0), rtol=1e-3
+            )
         if parents[row] >= 0:
             below[parents[row]] += below[row] + totals[row] * kept[row]
-            members[parents[row]] += members.get(row, []) + [row] * bool(kept[row])
+            members[parents[row]] += members.get(row, []) + ([row] if kept[row] else [])
     if not kept.all():
         sums = [table.features[row] for row in np.flatnonzero(~kept)]
         log.warn(
@@ -169,13 +171,13 @@ def _counted_elsewhere(
     for row in np.flatnonzero(kept).tolist():
         for name in carriers.keys() & paths[row][:-1]:
             carriers[name].append(row)
-    room = whole - column_sums(values, kept & (~is_higher | (parents < 0)))
-    room = np.maximum(room, 0) + 1e-6 * whole + 2 * max(-room.min(), 0)
+    unaccounted = whole - column_sums(values, kept & (~is_higher | (parents < 0)))
+    unaccounted = np.maximum(unaccounted, 0) + 1e-6 * whole + 2 * max(-unaccounted.min(), 0)
     found = []
     for row in suspects:
-        own, others = values[[row]].toarray()[0], carriers[paths[row][-1]]
-        is_twin = bool(others) and np.allclose(own, values[others].sum(axis=0), rtol=_ROUNDING)
-        if is_twin or (parents[row] >= 0 and ((1 - _ROUNDING) * own > room).any()):
+        counts, others = values[[row]].toarray()[0], carriers[paths[row][-1]]
+        is_twin = bool(others) and np.allclose(counts, values[others].sum(axis=0), rtol=_ROUNDING)
+        if is_twin or (parents[row] >= 0 and ((1 - _ROUNDING) * counts > unaccounted).any()):
             found.append(row)
     return found
 

@@ -35,9 +35,9 @@ def through_make_names(ours: Set[str], theirs: Set[str]) -> dict[str, str]:
 def _originals(made: Set[str], originals: Set[str]) -> dict[str, str]:
     if not any("." in name or name.startswith("X") for name in made):
         return {}
-    found = [(own, name) for name in sorted(originals) if (own := make_name(name)) in made]
-    tally = Counter(own for own, _ in found)
-    return {own: name for own, name in found if tally[own] == 1}
+    found = [(spelling, name) for name in sorted(originals) if (spelling := make_name(name)) in made]
+    tally = Counter(spelling for spelling, _ in found)
+    return {spelling: name for spelling, name in found if tally[spelling] == 1}
 
 
 def require_unique(ids: Sequence[str], kind: str, source: str) -> None:

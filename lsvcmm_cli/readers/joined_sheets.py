@@ -15,7 +15,7 @@ from lsvcmm_cli.readers.containers.numbers import is_number
 from lsvcmm_cli.readers.ids import near_miss, through_make_names
 from lsvcmm_cli.readers.keyed import KeyedRows
 from lsvcmm_cli.readers.mentions import as_number, is_empty, mentioned, role_position
-from lsvcmm_cli.readers.sheets import tidied
+from lsvcmm_cli.readers.sheets import filled_in
 
 # 'id' may as well be the subject's.
 SURE_SAMPLE_ID = SAMPLE_ID - {"id"}
@@ -34,26 +34,30 @@ def joined_sheets(
     """Columns keep their places. Sheets of samples go first, so that the samples they add get their subjects' rows."""
     waiting = list(others)
     while waiting:
-        links = [(_link(sheet, id_column, other, samples, design), at) for at, other in enumerate(waiting)]
-        linked = [(link, at) for link, at in links if link]
-        if not linked:
+        before = len(waiting)
+        for takes_any in (False, True):
+            unjoined = []
+            for other in waiting:
+                link = _link(sheet, id_column, other, samples, design)
+                if link is None or not (takes_any or link.ours == id_column):
+                    unjoined.append(other)
+                    continue
+                keys = [link] if link.ours == id_column else _with_further_keys(sheet, other, link, design)
+                sheet = filled_in(_joined(sheet, id_column, other, keys, samples, design, log), design, log)
+            waiting = unjoined
+        # A sheet may link by a column that a later one has just brought.
+        if len(waiting) == before:
             raise _unlinked(sheet, id_column, waiting[0], design)
-        link, at = min(linked, key=lambda pair: pair[0].ours != id_column)
-        other = waiting.pop(at)
-        keys = [link] if link.ours == id_column else _with_further_keys(sheet, other, link, design)
-        sheet = tidied(_joined(sheet, id_column, other, keys, samples, design, log), design, log)
     return sheet
 
 
 def _link(sheet: KeyedRows, id_column: int, other: KeyedRows, samples: set[str], design: DesignPlan) -> _Link | None:
     """Names count before values, since subjects 1 to 8 are also among samples 1 to 24."""
     subject, their_subject = (role_position(each.names, "subject", design) for each in (sheet, other))
-    namesakes, scores = _namesakes(sheet, other), {}
+    namesakes, by_rank = _namesakes(sheet, other), defaultdict(list)
     for theirs in (at for at in range(len(other.names)) if not other.only_numbers_rows(at)):
         name, cells = key(other.names[theirs]), list(filter(None, other.column(theirs)))
         for ours in {at for at in (id_column, subject, namesakes.get(theirs)) if at is not None}:
-            known = (set(sheet.column(ours)) | (samples if ours == id_column else set())) - {""}
-            shared = len(known.intersection(cells)) + len(through_make_names(set(cells), known))
             is_namesake = namesakes.get(theirs) == ours
             if ours == id_column and (name in SURE_SAMPLE_ID or (is_namesake and name != "id")):
                 rank = 4
@@ -65,9 +69,19 @@ def _link(sheet: KeyedRows, id_column: int, other: KeyedRows, samples: set[str],
                 is_free = theirs in other.id_candidates and (name == "id" or theirs not in namesakes)
                 is_telling = not all(map(is_number, cells)) or theirs in (other.first_column, *other.named_id_columns)
                 rank = 2 * (is_free and is_telling and theirs != their_subject)
-            if rank and shared:
-                scores[_Link(ours, theirs)] = (rank, shared / (len(known) + len(set(cells)) - shared), ours == subject)
-    return max(scores, key=scores.__getitem__, default=None)
+            by_rank[rank].append(_Link(ours, theirs))
+
+    def overlap(link: _Link) -> float:
+        known = (set(sheet.column(link.ours)) | (samples if link.ours == id_column else set())) - {""}
+        cells = set(other.column(link.theirs)) - {""}
+        shared = len(known & cells) + len(through_make_names(cells, known))
+        return shared and shared / (len(known) + len(cells) - shared)
+
+    for rank in sorted(by_rank.keys() - {0}, reverse=True):
+        overlaps = {link: overlap(link) for link in by_rank[rank]}
+        if any(overlaps.values()):
+            return max(overlaps, key=lambda link: (overlaps[link], link.ours == subject))
+    return None
 
 
 def _namesakes(sheet: KeyedRows, other: KeyedRows) -> dict[int, int]:
@@ -80,7 +94,7 @@ def _namesakes(sheet: KeyedRows, other: KeyedRows) -> dict[int, int]:
 def _with_further_keys(sheet: KeyedRows, other: KeyedRows, link: _Link, design: DesignPlan) -> list[_Link]:
     """Where a subject has several rows, the time or the cage that both sheets have may tell them apart."""
     ours, theirs = (role_position(each.names, "time", design) for each in (sheet, other))
-    shared = [_Link(own, at) for at, own in _namesakes(sheet, other).items()]
+    shared = [_Link(our_column, at) for at, our_column in _namesakes(sheet, other).items()]
     if ours is not None and theirs is not None and (_Link(ours, theirs) in shared or sheet.names[ours] == "time"):
         shared.insert(0, _Link(ours, theirs))
 
@@ -89,7 +103,8 @@ def _with_further_keys(sheet: KeyedRows, other: KeyedRows, link: _Link, design: 
 
     keys = [link]
     for further in shared:
-        keys += [further] * (distinct([*keys, further]) > distinct(keys))
+        if distinct([*keys, further]) > distinct(keys):
+            keys.append(further)
     return keys
 
 
@@ -113,17 +128,23 @@ def _joined(
     known = set(sheet.column(link.ours)) | (samples if link.ours == id_column else set())
     other.refuse_overlong(known - {""})
     matches = _rows_by_key(other, keys, known)
-    rows = [row + [""] * (len(names) - len(row)) for row in sheet.rows]
+    padding = [""] * (len(names) - len(sheet.names))
+    rows = [row + padding for row in sheet.rows] if padding else list(sheet.rows)
     if link.ours == id_column:
         listed = set(sheet.column(id_column))
         added = (str(sample) for sample, *_ in matches if sample not in listed)
         rows += [[sample if at == id_column else "" for at in range(len(names))] for sample in added]
 
     disputes, unmatched = defaultdict(list), []
+    places, firsts = [each.ours for each in keys], {first for first, *_ in matches}
     for position, row in enumerate(rows):
-        found = matches.get(_key(row, [each.ours for each in keys]), [])
+        found = matches.get(_key(row, places), []) if row[link.ours] in firsts else []
         is_used = row[id_column] in samples and position not in sheet.excluded
-        unmatched += [row[link.ours]] * (is_used and not found and not is_empty(row[link.ours]))
+        if not found:
+            if is_used and link.ours != id_column and not is_empty(row[link.ours]):
+                unmatched.append(row[link.ours])
+            continue
+        row = rows[position] = list(row)
         for theirs, ours in targets.items():
             cells = [cell for cell in (row[ours], *(each[theirs] for each in found)) if not is_empty(cell)]
             row[ours] = cells[0] if cells else row[ours]
@@ -132,7 +153,7 @@ def _joined(
     by = " and ".join(other.label(each.theirs) for each in keys)
     role = "sample" if link.ours == id_column else sheet.label(link.ours)
     log.notes.append(f"Joined {other.source} ({other.format}) to the samples by its column {by}, as the {role}.")
-    if unmatched and link.ours != id_column:
+    if unmatched:
         absent = list(dict.fromkeys(unmatched))
         hint = near_miss(absent, set(other.column(link.theirs)) - known)
         problem = f"By {by}, {other.source} has no row for {counted(len(unmatched), 'sample')}, of {listing(absent)}."
@@ -172,8 +193,8 @@ def _rows_by_key(
             first, *rest = _key(row, positions)
             found[(spellings.get(str(first), first), *rest)].append(at)
     return {
-        own: [other.rows[at] for at in [at for at in places if at not in other.excluded] or places[:1]]
-        for own, places in found.items()
+        row_key: [other.rows[at] for at in [at for at in places if at not in other.excluded] or places[:1]]
+        for row_key, places in found.items()
     }
 
 

@@ -65,7 +65,7 @@ class KeyedRows:
         for spelling in (name, "#" + name):
             if spelling in self.names:
                 return self.names.index(spelling)
-        if len(alike := [at for at, own in enumerate(self.names) if own.casefold() == name.casefold()]) == 1:
+        if len(alike := [at for at, heading in enumerate(self.names) if heading.casefold() == name.casefold()]) == 1:
             return alike[0]
         raise DataError(f"{self.source} has no column {name!r}. {suggestion(name, filter(None, self.names))}")
 

@@ -89,6 +89,8 @@ def filtered_out(names: Sequence[str], rows: Iterable[Sequence[str]], design: De
     """Whether --keep or --drop surely leaves each row out."""
     # A level may itself hold commas, so --keep may mean any run of the values between them.
     kept, dropped = _values(names, design.keep, runs=True), _values(names, design.drop, runs=False)
+    if not (kept or dropped):
+        return [False for _ in rows]
     return [
         any(as_number(row[at]) not in values for at, values in kept.items())
         or any(row[at] in values for at, values in dropped.items())

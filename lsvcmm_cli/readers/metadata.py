@@ -53,7 +53,10 @@ def metadata_of(keyed: KeyedRows, id_column: int, samples: set[str], reading: Re
     cells = pd.DataFrame(columns, index=pd.Index(ids, dtype=object), dtype=object)
     categorical = frozenset(name for position, name in names.items() if position in keyed.categorical)
     levels = {
-        name: order for name in columns for own, order in keyed.levels.items() if own.casefold() == name.casefold()
+        name: order
+        for name in columns
+        for column, order in keyed.levels.items()
+        if column.casefold() == name.casefold()
     }
     has_commas = _has_decimal_commas(keyed, columns, decimal, log)
     named_flaws = {names[at]: flaws[at] for at in flaws if at in names}

@@ -1,7 +1,7 @@
 """Read the tables and the metadata together, since each shows where the other's sample IDs are."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -50,7 +50,7 @@ class _Run:
         return {self.renaming.get(name, name): name for name in self.profile.table.samples if name}
 
 
-def split_in_memory(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+def split_in_memory(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The Python API's options, as those that are settings and the data frames that `read_inputs` takes itself."""
     settings, in_memory = dict(options), {}
     if isinstance(options.get("taxonomy"), pd.DataFrame | pd.Series):
@@ -83,9 +83,9 @@ def read_inputs(
         "taxonomy": (reading.taxonomy or None) if taxonomy is None else taxonomy,
     }
     holders = {
-        role: sources.open(own, role.replace("_", " ") if "_" in role else f"the {role}", is_table="table" in role)
-        for role, own in given.items()
-        if own is not None or role == "table"
+        role: sources.open(file, role.replace("_", " ") if "_" in role else f"the {role}", is_table="table" in role)
+        for role, file in given.items()
+        if file is not None or role == "table"
     }
     try:
         return _Reading(sources, holders, reading, log).inputs()
@@ -94,7 +94,7 @@ def read_inputs(
 
 
 def _numbered(role: str, first: Any, more: Sequence[Any]) -> dict[str, Any]:
-    return {role: first} | {f"{role}_{number}": own for number, own in enumerate(more, 2)}
+    return {role: first} | {f"{role}_{number}": file for number, file in enumerate(more, 2)}
 
 
 class _Reading:
@@ -119,8 +119,10 @@ class _Reading:
             table = replace(table, taxonomy=given_taxonomy(holders["taxonomy"], table, log))
 
         own_tables = dict(zip(self._of_role("table"), tables, strict=True))
-        checksums = {role: own.checksum or _checksum(own_tables.get(role, own)) for role, own in holders.items()}
-        paths = {role: own.source for role, own in holders.items()}
+        checksums = {
+            role: holder.checksum or _checksum(own_tables.get(role, holder)) for role, holder in holders.items()
+        }
+        paths = {role: holder.source for role, holder in holders.items()}
         if "metadata" not in holders:
             checksums["metadata"], paths["metadata"] = checksum_of(list(cells), cells.to_numpy().tolist()), sheet.source
         tree = None
@@ -132,7 +134,7 @@ class _Reading:
         return Inputs(at_bare_rank(table, reading.filters.rank, log), sheet, checksums, paths, tree)
 
     def _of_role(self, role: str) -> dict[str, Holder]:
-        return {own: holder for own, holder in self._holders.items() if own.partition("_")[0] == role}
+        return {numbered: holder for numbered, holder in self._holders.items() if numbered.partition("_")[0] == role}
 
     def _runs(self) -> list[_Run]:
         reading, files, given = self._reading, list(self._of_role("table").values()), self._of_role("metadata")
@@ -192,7 +194,7 @@ class _Reading:
 
     def _stated(self, sheet: KeyedRows) -> int | None:
         """The column of sample IDs, where it is known."""
-        if any(sheet is own for own in self._carried):
+        if any(sheet is carried for carried in self._carried):
             return 0
         name = self._reading.id_column
         return sheet.position_of(name) if name and sheet is self._sheets[0] else None
@@ -205,13 +207,13 @@ class _Reading:
             stated = self._stated(sheet)
             candidates = sheet.id_candidates if stated is None else {stated: set(sheet.column(stated)) - {""}}
             if stated is None and (self._pattern or sheet is not self._sheets[0]):
-                candidates = {at: own for at, own in candidates.items() if key(sheet.names[at]) in names}
+                candidates = {at: cells for at, cells in candidates.items() if key(sheet.names[at]) in names}
             else:
                 names |= {key(sheet.names[at]) for at in candidates}
             ids += candidates.values()
             # A column of ages or row numbers would match too many numbered names.
             named = (stated, *sheet.named_id_columns)
-            sure += [own for at, own in candidates.items() if at in named or not all(map(is_number, own))]
+            sure += [cells for at, cells in candidates.items() if at in named or not all(map(is_number, cells))]
         columns = frozenset(name.casefold() for sheet in self._sheets for name in sheet.names if name)
         is_numeric = bool(self._sheets) and self._sheets[0].is_numeric
         if not self._pattern:
@@ -244,7 +246,7 @@ class _Reading:
         else:
             raise self._no_overlap(runs[0].holder.source, {"samples": runs[0].profile.table.samples})
         sheet = joined_sheets(
-            sheet, id_column, [own for own in sheets if own is not sheet], samples, reading.design, log
+            sheet, id_column, [other for other in sheets if other is not sheet], samples, reading.design, log
         )
         for run in runs:
             if run.names.keys().isdisjoint(sheet.column(id_column)):

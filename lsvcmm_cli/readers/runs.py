@@ -34,8 +34,8 @@ def joined_runs(
     samples = pd.Index(list(dict.fromkeys(chain(*(run.samples for run in runs)))), dtype=object)
     # Each sample's reads in each run, and -1 where it was not in the run.
     reads = np.full((len(runs), len(samples)), -1.0)
-    for own, run in zip(reads, runs, strict=True):
-        own[samples.get_indexer(run.samples)] = column_sums(abs(run.values))
+    for depths, run in zip(reads, runs, strict=True):
+        depths[samples.get_indexer(run.samples)] = column_sums(abs(run.values))
     adds = reading.scale.is_compositional and _scale(runs) not in _WHOLES
     weights = np.ones(len(samples)) if adds else 1 / np.maximum((reads > 0).sum(axis=0), 1)
     values = sparse.csr_array((len(features), len(samples)))
@@ -109,22 +109,22 @@ def _taxonomy(runs: Sequence[FeatureTable], features: pd.Index, log: Log) -> Tax
     ranks = ranks if all(each.ranks for each in known) else ()
     lineages: dict[str, tuple[str, ...]] = {}
     for each in known:
-        own = {name: _at_ranks(lineage, each.ranks, ranks) for name, lineage in each.lineages.items()}
-        shared = [name for name in own if name in lineages]
-        disputed = [name for name in shared if _differ(own[name], lineages[name])]
+        lineages_of_run = {name: _at_ranks(lineage, each.ranks, ranks) for name, lineage in each.lineages.items()}
+        shared = [name for name in lineages_of_run if name in lineages]
+        disputed = [name for name in shared if _differ(lineages_of_run[name], lineages[name])]
         numbered = [name for name in disputed if headings.NUMBERED_FEATURE.fullmatch(name)]
         if disputed:
             name = disputed[0]
             problem = (
                 f"{counted(len(disputed), 'feature')} of {each.source} have another lineage in an earlier table: "
-                f"{name!r} is {';'.join(own[name])!r} and {';'.join(lineages[name])!r}."
+                f"{name!r} is {';'.join(lineages_of_run[name])!r} and {';'.join(lineages[name])!r}."
             )
             if 4 * len(numbered) > len(shared):
                 raise DataError(
                     f"{problem} The runs seem to be numbered separately: use sequences as IDs, or process them as one."
                 )
             log.warn("lineages-differ", f"{problem} The earlier one was kept.")
-        lineages = own | lineages
+        lineages = lineages_of_run | lineages
     if len(known) < len(runs) and len(absent := features.difference(list(lineages))):
         log.warn(
             "taxonomy-incomplete", f"No table has a lineage for {counted(len(absent), 'feature')}: {listing(absent)}."
@@ -132,10 +132,10 @@ def _taxonomy(runs: Sequence[FeatureTable], features: pd.Index, log: Log) -> Tax
     return Taxonomy(lineages, " + ".join(dict.fromkeys(each.source for each in known)), ranks)
 
 
-def _at_ranks(lineage: tuple[str, ...], own: tuple[str, ...], ranks: tuple[str, ...]) -> tuple[str, ...]:
-    if own == ranks or not ranks:
+def _at_ranks(lineage: tuple[str, ...], given: tuple[str, ...], ranks: tuple[str, ...]) -> tuple[str, ...]:
+    if given == ranks or not ranks:
         return lineage
-    names = dict(zip(own, lineage, strict=False))
+    names = dict(zip(given, lineage, strict=False))
     return tuple(names.get(rank, "") for rank in ranks[: max(map(ranks.index, names)) + 1])
 
 

@@ -58,11 +58,11 @@ class SamplePattern:
         found = {name: readings[0] for name in free if (readings := self.readings(name))}
         values = {column: {reading[at] for reading in found.values()} for at, column in enumerate(self.columns)}
         who, when = ([values[name] for name in headings.usual_columns(role, values)] for role in ("subject", "time"))
-        is_known = any(2 * len(own & subjects) > len(own) for own in who)
+        is_known = any(2 * len(cells & subjects) > len(cells) for cells in who)
         are_times = all(
-            2 * len(own) <= len(found) or 2 * len(list(filter(_DIGIT.search, own))) > len(own) for own in when
+            2 * len(cells) <= len(found) or 2 * len(list(filter(_DIGIT.search, cells))) > len(cells) for cells in when
         )
-        is_design = len(found) > 2 and all(len(own) > 1 for own in who) and are_times
+        is_design = len(found) > 2 and all(len(cells) > 1 for cells in who) and are_times
         return set(found) if is_known or (is_design and 5 * len(found) >= len(free)) else set()
 
     def sheet(self, names: Mapping[str, str], log: Log) -> KeyedRows:
@@ -77,7 +77,8 @@ class SamplePattern:
                     f"{{{self.columns[0]}:{len(first[0])}}}."
                 )
             rows.append([sample, *(first or [""] * len(self.columns))])
-            unfit += [name] * (not first)
+            if not first:
+                unfit.append(name)
         if len(unfit) == len(rows):
             raise self.misfit(unfit)
         example = next(row for row in rows if row[1])

@@ -13,7 +13,11 @@ from lsvcmm_cli.readers.mentions import as_mentioned, design_names, filtered_out
 
 
 def tidied(keyed: KeyedRows, design: DesignPlan, log: Log) -> KeyedRows:
-    keyed = _upright(keyed, design, log)
+    return filled_in(_upright(keyed, design, log), design, log)
+
+
+def filled_in(keyed: KeyedRows, design: DesignPlan, log: Log) -> KeyedRows:
+    """An upright sheet with the options' spellings, each subject's values in all its rows, and the filters' marks."""
     keyed = replace(keyed, names=as_mentioned(keyed.names, design, keyed.source, log))
     keyed = _filled_from_baseline(keyed, design, log)
     excluded = filtered_out(keyed.names, keyed.rows, design)
@@ -41,14 +45,14 @@ def _filled_from_baseline(keyed: KeyedRows, design: DesignPlan, log: Log) -> Key
     for at, row in enumerate(keyed.rows):
         if at not in keyed.commented and not is_empty(row[subject]):
             members[row[subject]].append(at)
-    followed, rows = [own for own in members.values() if len(own) > 1], list(keyed.rows)
+    followed, rows = [places for places in members.values() if len(places) > 1], list(keyed.rows)
     wanted = of_subjects(design)
     for column in (at for at, name in enumerate(keyed.names) if name.casefold() in wanted):
-        given = [[rows[at][column] for at in own if not is_empty(rows[at][column])] for own in followed]
+        given = [[rows[at][column] for at in places if not is_empty(rows[at][column])] for places in followed]
         is_steady = all(len(set(cells)) < 2 for cells in given) and len({cells[0] for cells in given if cells}) > 1
         if not is_steady or 4 * sum(len(cells) == 1 for cells in given) < 3 * len(given):
             continue
-        gaps = {at: cells[0] for own, cells in zip(followed, given, strict=True) if cells for at in own}
+        gaps = {at: cells[0] for places, cells in zip(followed, given, strict=True) if cells for at in places}
         gaps = {at: cell for at, cell in gaps.items() if is_empty(rows[at][column])}
         for at, cell in gaps.items():
             rows[at] = [*rows[at][:column], cell, *rows[at][column + 1 :]]

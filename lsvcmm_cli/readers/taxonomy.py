@@ -69,10 +69,10 @@ def _of_part(holder: Holder, content: Document | Profile | pd.DataFrame, table: 
             raise empty_error(source)
         return taxonomy_of(keyed_rows_of_document(with_header(content, table.features, log), log), table, log)
     if isinstance(content, Profile):
-        if (own := content.table.taxonomy) is None:
+        if (carried := content.table.taxonomy) is None:
             raise DataError(f"{source} is a table with no taxonomy. Give a taxonomy file to --taxonomy.")
-        keyed = keyed_rows_of_frame(lineage_frame(pd.Series(own.lineages)), source)
-        return replace(taxonomy_of(keyed, table, log), ranks=own.ranks)
+        keyed = keyed_rows_of_frame(lineage_frame(pd.Series(carried.lineages)), source)
+        return replace(taxonomy_of(keyed, table, log), ranks=carried.ranks)
     return taxonomy_of(keyed_rows_of_frame(content, source), table, log)
 
 
@@ -82,7 +82,10 @@ def at_bare_rank(table: FeatureTable, rank: str | None, log: Log) -> FeatureTabl
     if not taxonomy or taxonomy.ranks or rank not in headings.RANKS[headings.RANKS.index("phylum") :]:
         return table
     lineages = set(taxonomy.lineages.values())
-    if any(len(own) > 1 or re.match(r"\w+__|[a-z]:", own[0]) or own[0].casefold() in _DOMAINS for own in lineages):
+    if any(
+        len(lineage) > 1 or re.match(r"\w+__|[a-z]:", lineage[0]) or lineage[0].casefold() in _DOMAINS
+        for lineage in lineages
+    ):
         return table
     log.warn(
         "unnamed-ranks",
@@ -103,7 +106,7 @@ def _with_the_tables_ids(keyed: KeyedRows, features: set[str], log: Log) -> Keye
             break
         cores = {name: core(name) for name in ids if name and name not in features}
         tally = Counter(cores.values())
-        names = {own: name for name, own in cores.items() if tally[own] == 1}
+        names = {core: name for name, core in cores.items() if tally[core] == 1}
         found |= {feature: names[core(feature)] for feature in absent if core(feature) in names}
     if not found:
         return keyed

@@ -44,8 +44,8 @@ def without_unnamed_total(table: FeatureTable, log: Log) -> FeatureTable:
 
 
 def _is_total(table: FeatureTable, row: int) -> bool:
-    own = table.values[[row]].toarray()[0]
-    return np.allclose(own, column_sums(table.values) - own, rtol=1e-3)
+    counts = table.values[[row]].toarray()[0]
+    return np.allclose(counts, column_sums(table.values) - counts, rtol=1e-3)
 
 
 def _all_but_total(table: FeatureTable, row: int, log: Log) -> np.ndarray:
@@ -91,11 +91,11 @@ def refuse_hidden_ranks(table: FeatureTable, log: Log) -> None:
     values = table.values
     marks, is_telling = _marks(values)
     top = int(marks.argmax())
-    own, totals = values[[top]].toarray()[0], column_sums(values)
-    times = round(totals.sum() / own.sum()) if is_telling[top] else 0
-    if times > 2 and np.allclose(totals, times * own, rtol=1e-4):
+    counts, totals = values[[top]].toarray()[0], column_sums(values)
+    times = round(totals.sum() / counts.sum()) if is_telling[top] else 0
+    if times > 2 and np.allclose(totals, times * counts, rtol=1e-4):
         parts = np.flatnonzero(is_telling & (marks < 0.999 * marks[top]))
-        if len(parts) and _are_varied(own, values[[parts[marks[parts].argmax()]]].toarray()[0]):
+        if len(parts) and _are_varied(counts, values[[parts[marks[parts].argmax()]]].toarray()[0]):
             raise DataError(
                 f"Every sample of {table.source} totals {times} times {table.features[top]!r}, so it holds several "
                 f"ranks, each with all the reads. {_ADVICE}"
@@ -135,10 +135,10 @@ def _runs(
 
 def _is_sum(values: sparse.csr_array, row: int, run: np.ndarray) -> bool:
     """Rows in proportion to each other, and a few single reads, add up by chance."""
-    own, parts = values[[row]].toarray()[0], values[run]
+    counts, parts = values[[row]].toarray()[0], values[run]
     largest = parts[[int(parts.sum(axis=1).argmax())]].toarray()[0]
-    is_varied = len(set(own)) >= _LEAST_SAMPLES if len(run) == 1 else _are_varied(own, largest)
-    return is_varied and np.allclose(own, parts.sum(axis=0), rtol=1e-6, atol=0)
+    is_varied = len(set(counts)) >= _LEAST_SAMPLES if len(run) == 1 else _are_varied(counts, largest)
+    return is_varied and np.allclose(counts, parts.sum(axis=0), rtol=1e-6, atol=0)
 
 
 def _are_varied(whole: np.ndarray, part: np.ndarray) -> bool:

@@ -37,7 +37,7 @@ def verdicts(results: Results, summary: Summary) -> Iterator[Verdict]:
             yield Verdict(summary.comparisons[term], list(_sentences(rows, level, summary)))
         elif rows:
             floor = record.community.floors[term]
-            reason = f"the design is too small, since no p can be below {floor:.2g}" * (floor > level)
+            reason = f"the design is too small, since no p can be below {floor:.2g}" if floor > level else ""
             quiet.append(
                 f"{summary.comparisons[term]} ({reason or f'the smallest p is {min(row.pvalue for row in rows):.2g}'})"
             )
@@ -52,7 +52,7 @@ def _sentences(rows: list[Any], level: float, summary: Summary) -> Iterator[str]
         if spans := sorted(
             (row for row in rows if row.measure == measure and row.pvalue <= level), key=lambda row: row.start
         ):
-            unit = " taxa" * (measure == "richness")
+            unit = " taxa" if measure == "richness" else ""
             sizes = (
                 f"{difference_words(row.effect, row.lower, row.upper, unit)}{_pair(row, summary)} {_when(row, summary)}"
                 + _origin(row, summary)
@@ -62,7 +62,7 @@ def _sentences(rows: list[Any], level: float, summary: Summary) -> Iterator[str]
     others = [row for row in rows if row.measure in DIVERSITIES and row.pvalue > level]
     if others:
         yield "No difference is shown in " + " or ".join(
-            f"{DIVERSITIES[own.measure]} (p = {own.pvalue:.2g})" for own in others
+            f"{DIVERSITIES[row.measure]} (p = {row.pvalue:.2g})" for row in others
         )
 
 

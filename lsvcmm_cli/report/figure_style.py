@@ -12,13 +12,13 @@ from matplotlib.colors import is_color_like, to_hex
 
 from lsvcmm_cli.errors import UsageError, suggestion
 from lsvcmm_cli.meaning import Group, group_name
+from lsvcmm_cli.options import converters as to
+from lsvcmm_cli.options.keywords import Assignments
 from lsvcmm_cli.results.record import RunRecord
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.wording import visible
 
 NARROWEST, WIDEST = 60, 1000
-# A mapping, or the flags' NAME=VALUE.
-Assignments = Mapping[Any, Any] | Sequence[str]
 
 
 class Event(NamedTuple):
@@ -72,7 +72,7 @@ def figure_style_of(
         feature_labels={features[name]: text for name, text in others.items() if name != time},
         time_label=others.get(time, ""),
         colours={group: to_hex(colour) for name, colour in chosen.items() for group in groups[name]},
-        events=[_event(*own, dates=results.record.design.dates) for own in _pairs(events, "--event", lambda _: True)],
+        events=[_event(*pair, dates=results.record.design.dates) for pair in _pairs(events, "--event", lambda _: True)],
         width=width,
     )
 
@@ -108,7 +108,7 @@ def _pairs(given: Assignments, option: str, is_name: Callable[[str], bool]) -> I
     if isinstance(given, Mapping):
         yield from ((str(name), value) for name, value in given.items())
         return
-    for text in [given] if isinstance(given, str) else given:
+    for text in to.argument(option, given, to.texts):
         splits = [(text[: sign.start()].strip(), text[sign.end() :].strip()) for sign in re.finditer("=", text)]
         if not splits:
             raise UsageError(f"{option} cannot be {text!r}: it must look like NAME=VALUE.")
@@ -116,7 +116,7 @@ def _pairs(given: Assignments, option: str, is_name: Callable[[str], bool]) -> I
 
 
 def _event(name: str, when: Any, *, dates: bool) -> Event:
-    ends = when if isinstance(when, tuple | list) else re.split(r"\.\.| to " + "|:" * (not dates), str(when))
+    ends = when if isinstance(when, tuple | list) else re.split(r"\.\.| to " + ("|:" if not dates else ""), str(when))
     try:
         # numpy would read a bare number as a year.
         times = on_axis(

@@ -15,7 +15,7 @@ from lsvcmm_cli.wording import percent_words
 _DOUBTS = {"unsure size", "opposite shares", "one subject", "contaminant"}
 
 
-class Presence(NamedTuple):
+class PresenceSize(NamedTuple):
     """What a finding of presence says, at equal sensitivity. Each triple is an estimate and its interval."""
 
     difference: tuple[float, float, float]
@@ -39,7 +39,7 @@ class Window(NamedTuple):
     outer: tuple[Any, Any] | None = None
     # The times that it is measured from, where those are not the baseline.
     origin: tuple[Any, Any] | None = None
-    of_presence: Presence | None = None
+    of_presence: PresenceSize | None = None
 
     @property
     def has_size(self) -> bool:
@@ -67,7 +67,7 @@ class Window(NamedTuple):
         return "" if math.isnan(sum(self.presence)) else " → ".join(map(percent_words, self.presence))
 
 
-class Finding(NamedTuple):
+class ReportedFinding(NamedTuple):
     """A feature and a term whose q-value passes. A turn has several windows. A joint test's `comparison` is a pair's.
 
     It `is_baseline` if nothing is left of it but a shift of what the taxon is measured against. `repeats`
@@ -143,18 +143,20 @@ def sized_windows(results: Results) -> dict[tuple[str, str], list[Window]]:
 
 def _of_presence(window: Window, row: Any) -> Window:
     """Its sentence does not quote the fold change, so it is no less sure if that is unsure."""
-    presence = Presence(
+    presence = PresenceSize(
         (row.present_difference, row.present_lower, row.present_upper),
         (row.equalized_present_from, row.equalized_present_to),
         (row.log_fold_change_where_present, row.lower_where_present, row.upper_where_present),
     )
-    return window._replace(of_presence=presence, caveats=tuple(own for own in window.caveats if own != "unsure size"))
+    return window._replace(
+        of_presence=presence, caveats=tuple(word for word in window.caveats if word != "unsure size")
+    )
 
 
 def band_windows(results: Results) -> dict[tuple[str, str], list[Window]]:
     windows = defaultdict(list)
     columns = ["feature", "term", "direction", "start", "end", "peak_effect", "detected"]
     for feature, term, direction, start, end, peak, detected in results.intervals[columns].to_numpy().tolist():
-        caveats = ("not seen",) * bool(detected == 0)
+        caveats = ("not seen",) if detected == 0 else ()
         windows[feature, term].append(Window(start, end, _side(direction), peak, np.nan, np.nan, caveats))
     return windows

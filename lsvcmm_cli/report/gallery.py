@@ -10,14 +10,16 @@ import numpy as np
 
 from lsvcmm_cli.errors import DataError, UsageError, listing, suggestion
 from lsvcmm_cli.labels import shortened, taxon_name
-from lsvcmm_cli.report.figure_style import Assignments, figure_style_of
+from lsvcmm_cli.options import converters as to
+from lsvcmm_cli.options.keywords import Assignments
+from lsvcmm_cli.report.figure_style import figure_style_of
 from lsvcmm_cli.report.figures import diagnostics, maps
 from lsvcmm_cli.report.figures.canvas import Canvas, rendered, style
 from lsvcmm_cli.report.figures.community import community_figures
 from lsvcmm_cli.report.figures.finding import MOST_PANELS, finding, panels
 from lsvcmm_cli.report.view import RELATIVE, SCALES, SHARES, TermView, View
 from lsvcmm_cli.results.ownership import headed_by, refuse_to_replace
-from lsvcmm_cli.results.results import Results
+from lsvcmm_cli.results.results import Results, require_results
 from lsvcmm_cli.results.schema import FIGURE_FORMATS
 from lsvcmm_cli.results.staging import replacing
 from lsvcmm_cli.results.tsv import to_text
@@ -43,12 +45,51 @@ def plot(
     events: Assignments = (),
     width: float | None = None,
 ) -> dict[str, Canvas]:
-    """The figures of `lsvcmm plot` as matplotlib figures, by the names of their files. Each has its numbers as `data`.
+    """Draw the figures of `lsvcmm plot`.
 
-    >>> figures = plot(results, "Otu0018", labels={"KO": "Knockout"}, events={"antibiotic": (0, 4)}, width=180)
+    Parameters
+    ----------
+    results
+        From `fit` or `read_results`.
+    features, terms
+        IDs or names to draw. By default, the overviews and the leading findings of every term.
+    scale
+        'shares' shows relative abundance and fold changes, 'model' the values and curves that the model saw, and
+        'relative' relative abundance beside those curves.
+    top
+        How many findings get a figure of their own.
+    rows
+        The most features in an overview or a heat map.
+    as_panels
+        Draw the taxa as lettered panels of one figure for each term.
+    labels
+        New names for levels, features or the time column.
+    colours
+        A matplotlib colour for each level.
+    events
+        A time, or a pair of times, to mark under each name.
+    width
+        In millimetres. Text keeps its size.
+
+    Returns
+    -------
+    dict
+        matplotlib figures, by the names of their files. Each has its numbers as `data`.
+
+    Examples
+    --------
+    >>> import lsvcmm
+    >>> study = "example_data/otu.biom", "example_data/meta.tsv"
+    >>> results = lsvcmm.fit(*study, "~ genotype", reference={"genotype": "WT"})
+    >>> list(lsvcmm.plot(results, "Otu0018", labels={"KO": "Knockout"}, events={"antibiotic": (0, 4)}))
+    ['Otu0018_genotype_T.KO']
     """
+    require_results(results)
+    features, terms = to.argument("features", features, to.texts), to.argument("terms", terms, to.texts)
+    top, rows = to.argument("top", top, to.whole(0)), to.argument("rows", rows, to.whole(1))
+    scale = None if scale is None else to.argument("scale", scale, to.text)
+    width = None if width is None else to.argument("width", width, to.number())
     view = View(results, figure_style_of(results, labels, colours, events, width))
-    features, terms = ([own] if isinstance(own, str) else own for own in (features, terms))
     with style():
         return {
             stem: draw() for stem, draw in choose(view, features, terms, scale, top, rows, as_panels=as_panels).items()
@@ -70,7 +111,9 @@ def choose(
     drawings = [] if rows else list(_overviews(view, terms, scale, most_rows))
     if as_panels:
         drawings += [
-            _panels(view, term, own, scale) for term in terms if (own := rows or term.shown[: min(top, MOST_PANELS)])
+            _panels(view, term, panel_rows, scale)
+            for term in terms
+            if (panel_rows := rows or term.shown[: min(top, MOST_PANELS)])
         ]
     else:
         chosen = [(term, row) for row in rows for term in terms] or _leading(view, terms, top)
@@ -120,7 +163,7 @@ def _rows(view: View, features: Sequence[str]) -> list[int]:
                 f"Feature {feature!r} was not fitted ({reasons[feature]}). Lower --min-prevalence to see it."
             )
         if feature in short_names:
-            meant = (own for own, name in zip(view.features, short_names, strict=True) if name == feature)
+            meant = (candidate for candidate, name in zip(view.features, short_names, strict=True) if name == feature)
             raise DataError(
                 f"Several features are named {feature!r}. Give one's ID from features.tsv: {listing(meant)}."
             )
@@ -144,9 +187,11 @@ def _leading(view: View, terms: list[TermView], top: int) -> list[tuple[TermView
     """The findings that the summary would print. Without any, the nearest of each term in turn."""
     named = {term.name: term for term in terms}
     if findings := view.summary.leading(top, named):
-        return [(named[own.term], view.row_of[own.feature]) for own in findings]
+        return [(named[finding.term], view.row_of[finding.feature]) for finding in findings]
     nearest = [(place, term, row) for term in terms for place, row in enumerate(term.shown) if not term.about.joint]
-    return [(term, row) for _, term, row in sorted(nearest, key=lambda own: (own[0], own[1].pvalue[own[2]]))[:top]]
+    return [
+        (term, row) for _, term, row in sorted(nearest, key=lambda entry: (entry[0], entry[1].pvalue[entry[2]]))[:top]
+    ]
 
 
 def save(drawings: dict[str, Callable[[], Canvas]], folder: Path, prefix: str, kind: str, dpi: int) -> bool:
@@ -170,7 +215,7 @@ def _holds_figure_data(path: Path, columns: list[str]) -> bool:
 def _file_stem(title: str) -> str:
     """Letters, their marks and digits of any script, within the 255 bytes that a file's name may have."""
     letters = unicodedata.normalize("NFC", title)
-    kept = "".join(own if unicodedata.category(own)[0] in "LMN" or own in ".-" else "_" for own in letters)
+    kept = "".join(letter if unicodedata.category(letter)[0] in "LMN" or letter in ".-" else "_" for letter in letters)
     stem = re.sub("_+", "_", kept).strip("_.-")[:120]
     while len(stem.encode()) > _LONGEST_STEM_BYTES:
         stem = stem[: len(stem) // 2] + stem[len(stem) // 2 + 1 :]

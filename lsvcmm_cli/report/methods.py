@@ -36,12 +36,18 @@ def _data(view: View) -> list[str]:
         + (f" in {design.clusters:,} clusters ({plan.cluster})" if design.clusters else "")
         + (f" (after {' and '.join(rules)})" if rules else "")
         + f" with lsvcmm {view.record.versions['lsvcmm']}.",
-        f"The tables of {runs} sequencing runs were joined by feature." * (runs > 1),
-        f"Samples that shared a subject, a time and every term were pooled, which merged {pooled:,} into others."
-        * bool(pooled),
-        "Features that were richer in the blanks than in the samples were marked as likely contaminants (after Davis "
-        "et al. 2018), and were not removed for that."
-        * bool(view.results.upgraded("features")["contaminant"].notna().any()),
+        (f"The tables of {runs} sequencing runs were joined by feature." if runs > 1 else ""),
+        (
+            f"Samples that shared a subject, a time and every term were pooled, which merged {pooled:,} into others."
+            if pooled
+            else ""
+        ),
+        (
+            "Features that were richer in the blanks than in the samples were marked as likely contaminants (after "
+            "Davis et al. 2018), and were not removed for that."
+            if view.results.upgraded("features")["contaminant"].notna().any()
+            else ""
+        ),
         f"Only features of {', '.join(filters.keep_features)} were used." if filters.keep_features else "",
         f"Any features of {', '.join(filters.drop_features)} were left out." if filters.drop_features else "",
         f"Features were summed to the rank of {filters.rank}." if filters.rank else "",
@@ -133,8 +139,11 @@ def _reference(view: View) -> list[str]:
     }
     return [
         f"For tests and fold changes, each count was divided by a size factor from {against[reference.kind]}.",
-        "At each time, the compared groups were first thinned, in expectation, to equal size factors."
-        * view.scale.equalizes,
+        (
+            "At each time, the compared groups were first thinned, in expectation, to equal size factors."
+            if view.scale.equalizes
+            else ""
+        ),
         *_adjustment(view),
     ]
 
@@ -166,13 +175,17 @@ def _inference(view: View) -> list[str]:
     if plan.method is Method.BOOTSTRAP:
         return [
             f"{bands} and p-values came from {most:,} bootstrap resamples of {unit}s {seed}.",
-            "A factor's joint test was Bonferroni's, over its terms." * any(term.about.joint for term in view.terms),
+            (
+                "A factor's joint test was Bonferroni's, over its terms."
+                if any(term.about.joint for term in view.terms)
+                else ""
+            ),
         ]
     resamples = _resamples(view)
     sentences = [
         "Tests and bands are lsvcmm's own, in place of the model's published bootstrap.",
         f"{bands} were centred on the unpenalised, unsmoothed fit, with the larger of the leave-one-{unit}-out "
-        f"jackknife{' (plus Poisson)' * view.scale.fits_counts} and model standard errors.",
+        f"jackknife{' (plus Poisson)' if view.scale.fits_counts else ''} and model standard errors.",
     ]
     if plan.method is Method.MODERATED:
         takes_largest = not plan.pools or view.record.methods.tests_curves
@@ -193,12 +206,19 @@ def _inference(view: View) -> list[str]:
         *sentences,
         *_statistic(view),
         f"P-values came from {resamples}, up to {most:,} times (Besag and Clifford 1991; seed {plan.seed}).",
-        "Where a small group varied more than the rest, the larger of that and a sign-flip p-value was taken."
-        * (view.plan.inference.has_more_channels and bool(view.record.unequal_groups)),
-        "Where the observed labelling was the most extreme of all or next to it, and they were too few for a lone "
-        "finding, a moderated statistic (Smyth 2004) was judged against those of all features under the other "
-        "permutations, and the smaller p-value was taken. That assumes that the features share one null distribution."
-        * bool(below_floor.any()),
+        (
+            "Where a small group varied more than the rest, the larger of that and a sign-flip p-value was taken."
+            if view.plan.inference.has_more_channels and bool(view.record.unequal_groups)
+            else ""
+        ),
+        (
+            "Where the observed labelling was the most extreme of all or next to it, and they were too few for a "
+            "lone finding, a moderated statistic (Smyth 2004) was judged against those of all features under the other "
+            "permutations, and the smaller p-value was taken. That assumes that the features share one null "
+            "distribution."
+            if below_floor.any()
+            else ""
+        ),
     ]
 
 
@@ -235,7 +255,9 @@ def _resamples(view: View) -> str:
             "units": f"permuting {_unit(view)}s",
             "inside": "permuting subjects within clusters",
         }
-        terms = {scheme: f" (for {', '.join(names)})" * (len(schemes) > 1) for scheme, names in schemes.items()}
+        terms = {
+            scheme: (f" (for {', '.join(names)})" if len(schemes) > 1 else "") for scheme, names in schemes.items()
+        }
         return " or ".join(words[scheme] + listed for scheme, listed in terms.items())
     # The record does not say which each term took.
     if not _has_terms(view):
@@ -254,8 +276,11 @@ def _statistic(view: View) -> list[str]:
     responses = "for the counts, for their log-ratios" if view.scale.fits_counts and is_clr else "for the log-ratios"
     present = (
         f"Each window was scored {responses}, and for the log abundance in the samples that held the feature"
-        + f" (the {'last two' if view.scale.fits_counts else 'latter also'} at a common depth)"
-        * bool(view.design.equalized and is_clr)
+        + (
+            f" (the {'last two' if view.scale.fits_counts else 'latter also'} at a common depth)"
+            if view.design.equalized and is_clr
+            else ""
+        )
         + "."
     )
     sentences = [f"{start} a pooled score test, which combines windows of time with {_window_weights(view)}."]
@@ -279,7 +304,7 @@ def _window_weights(view: View) -> str:
         )
     if len(even) == sum(effect.tested for effect in view.design.effects):
         return "even weights"
-    return f"{learnt} and mixed equally with even ones" + f" (even ones alone for {', '.join(even)})" * bool(even)
+    return f"{learnt} and mixed equally with even ones" + (f" (even ones alone for {', '.join(even)})" if even else "")
 
 
 def _findings(view: View) -> list[str]:
@@ -301,17 +326,27 @@ def _findings(view: View) -> list[str]:
             f"{start}.",
             "A finding's window spans the times likely to be affected, under a posterior over all windows; a further "
             "window was added where the direction turned.",
-            "Where no window differed from the baseline, a change was described between the two stretches of time "
-            "that differed most clearly." * any(finding.has_own_words for finding in view.summary.findings),
+            (
+                "Where no window differed from the baseline, a change was described between the two stretches of time "
+                "that differed most clearly."
+                if any(finding.has_own_words for finding in view.summary.findings)
+                else ""
+            ),
             f"Its {size} and {plan.level * 100:g}% interval came from inverting the window's score statistic "
             "(Hodges and Lehmann 1963), "
             f"with a sandwich variance over {_sized_units(view)} and an allowance for the choice of window.",
-            "Where a feature was absent from many samples, the difference in the share of samples that held it is "
-            "given instead, with its fold change in those samples." * view.summary.tells_presence,
+            (
+                "Where a feature was absent from many samples, the difference in the share of samples that held it is "
+                "given instead, with its fold change in those samples."
+                if view.summary.tells_presence
+                else ""
+            ),
         ]
     if view.summary.gives_ratios:
-        offset = ", with each sample's size, as measured by the typical taxon, as offset" * (
-            view.scale.is_compositional
+        offset = (
+            ", with each sample's size, as measured by the typical taxon, as offset"
+            if view.scale.is_compositional
+            else ""
         )
         size = (
             "Its fold change came from a log-link quasi-likelihood fit of the model's terms to the untransformed "
@@ -326,7 +361,7 @@ def _findings(view: View) -> list[str]:
         "weights; a further window was added where the direction turned.",
         size,
         f"The {plan.level * 100:g}% interval used the leave-one-{unit}-out jackknife"
-        + " plus the Poisson variance" * view.summary.gives_ratios
+        + (" plus the Poisson variance" if view.summary.gives_ratios else "")
         + ", widened for the choice of window.",
     ]
 
@@ -340,16 +375,19 @@ def _community(view: View) -> list[str]:
     sources = [source for name, source in _UNIFRAC_SOURCES.items() if name in record.explained]
     return [
         f"For the community, {', '.join(diversities)} and the {', '.join(distances)} and {last} distances"
-        + f" ({'; '.join(sources)})" * bool(sources)
+        + (f" ({'; '.join(sources)})" if sources else "")
         + f" were computed from all {record.features:,} features"
         + (f", after one random draw of up to {record.depth:,} reads from each sample" if record.depth else "")
         + f", with principal coordinates from scikit-bio {record.scikit_bio}.",
-        *[
-            "Each diversity was tested as a single feature, and each distance by the largest standardised pseudo-F "
-            f"(after Anderson et al. 2017) over windows of time, by {_resamples(view)}. "
-            "These p-values were not adjusted."
-        ]
-        * (not view.results.community.empty),
+        *(
+            [
+                "Each diversity was tested as a single feature, and each distance by the largest standardised pseudo-F "
+                f"(after Anderson et al. 2017) over windows of time, by {_resamples(view)}. "
+                "These p-values were not adjusted."
+            ]
+            if not view.results.community.empty
+            else []
+        ),
     ]
 
 
@@ -362,7 +400,7 @@ def _sized_units(view: View) -> str:
     inside, schemes = view.record.within.get("clusters", []), view.record.resampling
     if len(inside) == sum(map(len, schemes.values())):
         return "subjects"
-    return f"{_unit(view)}s" + " (over subjects, for a term within clusters)" * bool(inside)
+    return f"{_unit(view)}s" + (" (over subjects, for a term within clusters)" if inside else "")
 
 
 def _has_terms(view: View) -> bool:

@@ -177,7 +177,7 @@ def _term_data(view: View, term: TermView, axes: dict[int, ShareAxis], ranks: di
     ]
     if shares is not None and rows:
         means = view.group_means(term, shares[rows])
-        parts.append(np.array([axes[row].heights(own) for row, own in zip(rows, means, strict=True)]))
+        parts.append(np.array([axes[row].heights(heights) for row, heights in zip(rows, means, strict=True)]))
     return {
         "name": term.name,
         "title": term.title,
@@ -202,9 +202,9 @@ def _term_data(view: View, term: TermView, axes: dict[int, ShareAxis], ranks: di
                 "windows": [_window_data(view, term, window) for window in term.windows(row)],
                 "sizeAxis": np.isfinite(term.sizes.estimate[row]).any().item()
                 and _axis_data(view.size_axis(term, row)),
-                "curves": base64.b64encode(own.tobytes()).decode(),
+                "curves": base64.b64encode(curves.tobytes()).decode(),
             }
-            for row, own in zip(rows, np.concatenate(parts, axis=1).astype("<f4"), strict=True)
+            for row, curves in zip(rows, np.concatenate(parts, axis=1).astype("<f4"), strict=True)
         ],
     }
 

@@ -72,7 +72,7 @@ class SizeAxis(NamedTuple):
     @classmethod
     def between(cls, low: float, high: float, *, is_ratio: bool, most: int = _MOST_TICKS) -> Self:
         if is_ratio:
-            base = next((own for own in _RATIOS if (high - low) / math.log(own) <= most), _RATIOS[-1])
+            base = next((ratio for ratio in _RATIOS if (high - low) / math.log(ratio) <= most), _RATIOS[-1])
             steps = range(math.ceil(low / math.log(base)), math.floor(high / math.log(base)) + 1)
             ratios = {step: float(f"{base ** abs(step):.{2 if base > 1.2 else 3}g}") for step in steps}
             ticks = {math.copysign(math.log(ratio), step): _times(ratio, step) for step, ratio in ratios.items()}

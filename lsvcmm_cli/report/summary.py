@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from lsvcmm_cli.analysis.estimates import OTHER_BASELINE
 from lsvcmm_cli.labels import span_words
 from lsvcmm_cli.report.comparisons import name_comparisons
-from lsvcmm_cli.report.findings import Finding, Window, band_windows, sized_windows, why_unsized
+from lsvcmm_cli.report.findings import ReportedFinding, Window, band_windows, sized_windows, why_unsized
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.wording import Sized, presence_words, size_words, visible, when_words
 
@@ -81,7 +81,9 @@ class Summary:
             is_shift = is_of_clr and bool(spans) and all({"baseline", "not seen"} & set(one.caveats) for one in spans)
             unsized = "" if is_of_clr else why_unsized(spans)
             found.append(
-                Finding(feature, term, words, meaning, p, q, spans, is_shift, originals.get((feature, term)), unsized)
+                ReportedFinding(
+                    feature, term, words, meaning, p, q, spans, is_shift, originals.get((feature, term)), unsized
+                )
             )
         self._ranked = sorted(
             found,
@@ -104,13 +106,13 @@ class Summary:
             "well. Points are percentage points."
         )
 
-    def of_term(self, term: str) -> list[Finding]:
+    def of_term(self, term: str) -> list[ReportedFinding]:
         return [finding for finding in self._ranked if finding.term == term]
 
     def is_joint(self, term: str) -> bool:
         return self.effects[term].joint
 
-    def leading(self, most: int, terms: Iterable[str] | None = None) -> list[Finding]:
+    def leading(self, most: int, terms: Iterable[str] | None = None) -> list[ReportedFinding]:
         """The comparisons take turns, so that one with many findings does not hide the rest.
 
         But the taxa that move most of the community have their places first, whatever their caveats.
@@ -140,7 +142,7 @@ class Summary:
         says_much = lower * upper > 0 or upper - lower < _WIDEST_TOLD
         return f"where present, {size_words(estimate, lower, upper, is_ratio=True)}" if says_much else ""
 
-    def clauses(self, finding: Finding) -> list[Clause]:
+    def clauses(self, finding: ReportedFinding) -> list[Clause]:
         """One for each window. The first names the comparison, where that is not the term's own."""
         if not finding.windows:
             return [
@@ -215,7 +217,7 @@ class Summary:
                 tallies[term] += f", besides {repeated:,} counted under a pair of its levels"
         return tallies
 
-    def explanations(self, findings: Iterable[Finding]) -> dict[str, str]:
+    def explanations(self, findings: Iterable[ReportedFinding]) -> dict[str, str]:
         used = {word for finding in findings for word in finding.caveats}
         return {word: text for word, text in self.caveats.items() if word in used}
 
@@ -225,12 +227,11 @@ class Summary:
             yield (
                 f"{number:,} of the {len(self.findings):,} findings {verb} with the baseline: it may be other taxa "
                 "that rose or fell. Such findings are listed last."
-                + " Compare with --baseline typical."
-                * (not self._scale.centres_on_typical)
+                + (" Compare with --baseline typical." if not self._scale.centres_on_typical else "")
             )
 
 
-def _kind(finding: Finding) -> str:
+def _kind(finding: ReportedFinding) -> str:
     sides = {window.side for window in finding.windows}
     if finding.is_baseline:
         return "with the baseline"

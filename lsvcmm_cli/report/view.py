@@ -12,7 +12,7 @@ from lsvcmm_cli.errors import DataError, counted
 from lsvcmm_cli.labels import distinct_names, span_words
 from lsvcmm_cli.report.comparisons import name_comparisons
 from lsvcmm_cli.report.figure_style import FigureStyle, on_axis
-from lsvcmm_cli.report.findings import Finding, Window
+from lsvcmm_cli.report.findings import ReportedFinding, Window
 from lsvcmm_cli.report.reference import curves_against
 from lsvcmm_cli.report.scales import SizeAxis
 from lsvcmm_cli.report.summary import Clause, Summary
@@ -37,7 +37,7 @@ SHARE_LABEL = "relative abundance"
 SCALES = SHARES, MODEL, RELATIVE = "shares", "model", "relative"
 
 
-class Sizes(NamedTuple):
+class SizesByTime(NamedTuple):
     """fold_changes.tsv, as features x grid times. A size `is_bound` where one side has no reads."""
 
     estimate: np.ndarray
@@ -58,14 +58,14 @@ class TermView:
     about: EffectRecord
     groups: np.ndarray
     group_names: list[str]
-    sizes: Sizes
+    sizes: SizesByTime
     estimate: np.ndarray
     center: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
     pvalue: np.ndarray
     qvalue: np.ndarray
-    findings: dict[int, Finding]
+    findings: dict[int, ReportedFinding]
     # For each grid time whose sizes pool several times, the first and the last of those.
     pooled: dict[int, tuple[Any, Any]]
 
@@ -149,16 +149,15 @@ class View:
     def scales(self) -> list[str]:
         """Those that these results can be drawn on, with the default first."""
         return (
-            [SHARES] * (not self.record.methods.tests_curves)
+            ([SHARES] if not self.record.methods.tests_curves else [])
             + [MODEL]
-            + [RELATIVE] * (self.observations.shares is not None)
+            + ([RELATIVE] if self.observations.shares is not None else [])
         )
 
     @cached_property
     def samples(self) -> pd.DataFrame:
         """The ID, subject and time of each of the observations' columns."""
-        used = self.results.samples[self.results.samples["status"] == "used"]
-        return used.sort_values(["subject", "time"], kind="stable", ignore_index=True)[["sample", "subject", "time"]]
+        return self.results.used_samples[["sample", "subject", "time"]]
 
     @property
     def time_label(self) -> str:
@@ -185,7 +184,7 @@ class View:
             label = "value (the table's units)"
         else:
             label = "CLR abundance (natural log)" if by_mean else "abundance against the typical taxon (natural log)"
-        return label + " less offset" * bool(self.plan.design.offset)
+        return label + (" less offset" if self.plan.design.offset else "")
 
     @property
     def scale_name(self) -> str:
@@ -208,7 +207,7 @@ class View:
 
     @property
     def effect_title(self) -> str:
-        return "The effect at each time" + f", on the {self.scale_name} scale" * self.understates
+        return "The effect at each time" + (f", on the {self.scale_name} scale" if self.understates else "")
 
     @property
     def understates(self) -> bool:
@@ -250,9 +249,11 @@ class View:
         return [self.style.colour(group) or colour for group, colour in zip(term.about.levels, usual, strict=True)]
 
     def size_axis(self, term: TermView, row: int) -> SizeAxis:
-        windows, sizes = [own for own in term.windows(row) if not own.origin], term.sizes
+        windows, sizes = [window for window in term.windows(row) if not window.origin], term.sizes
         estimates = np.append(sizes.estimate[row], [window.quoted for window in windows])
-        ends = np.concatenate([sizes.lower[row], sizes.upper[row], *([own.lower, own.upper] for own in windows)])
+        ends = np.concatenate(
+            [sizes.lower[row], sizes.upper[row], *([window.lower, window.upper] for window in windows)]
+        )
         return SizeAxis.holding(estimates, ends, is_ratio=self.summary.gives_ratios)
 
     def shading(self, window: Window, *, outer: bool = False) -> list[float]:
@@ -280,7 +281,7 @@ class View:
     def on_axis(self, times: Sequence[Any]) -> np.ndarray:
         return on_axis(times, dates=self.design.dates)
 
-    def _sizes(self, table: pd.DataFrame, *, is_constant: bool) -> Sizes:
+    def _sizes(self, table: pd.DataFrame, *, is_constant: bool) -> SizesByTime:
         """A constant term's one size stands at every time."""
         table = table[table["time"].isna() == is_constant]
         parts = table[["log_fold_change", "lower", "upper"]].assign(
@@ -295,7 +296,7 @@ class View:
         else:
             columns = np.abs(self.on_axis(table["time"].tolist())[:, None] - self.grid).argmin(axis=1)
             sizes[:, rows, columns] = parts.to_numpy(float).T
-        return Sizes(sizes[0], sizes[1], sizes[2], sizes[3] == 1)
+        return SizesByTime(sizes[0], sizes[1], sizes[2], sizes[3] == 1)
 
     def _pooled(self, table: pd.DataFrame) -> dict[int, tuple[Any, Any]]:
         ends = table[["time", "start", "end"]].dropna().groupby("time").agg({"start": "min", "end": "max"})

@@ -27,7 +27,7 @@ from lsvcmm_cli.results.record import InputFile, Methods, RunRecord, WarningEntr
 from lsvcmm_cli.results.reference import describe_reference
 from lsvcmm_cli.results.results import Observations, Results
 from lsvcmm_cli.results.schema import FILTERED, FORMAT_VERSION, OTHER_SHARD, TABLES, TIME_COLUMNS
-from lsvcmm_cli.results.tsv import typed
+from lsvcmm_cli.results.tsv import rounded, typed
 from lsvcmm_cli.study.groups import effect_groups
 from lsvcmm_cli.study.study import Study
 from lsvcmm_cli.version import __version__
@@ -40,14 +40,13 @@ def assemble(inputs: Inputs, analysis: Analysis, settings: dict[str, Any], log: 
     """The results as yet without q-values, findings or intervals."""
     study, features, estimates = analysis.study, analysis.features, analysis.estimates
     ids = study.kept_ids[features.start : features.stop].to_numpy(object)
-    points = _points(study, ids)
+    points, size_factors = _points(study, ids), _size_factors(analysis)
     tables = {
         "coefficients": points.assign(estimate=estimates.curves.ravel()),
         "features": _features(analysis, ids),
         "fold_changes": _fold_changes(analysis, ids),
-        "samples": study.samples.rename_axis("sample").reset_index(),
+        "samples": _samples(study, size_factors),
     }
-    tables["samples"]["status"] = np.where(study.samples["reason"] == "", "used", "dropped")
     if analysis.procedure.plan.has_tests:
         tables["bands"] = _bands(study, points, estimates, features)
         tables["pvalues"] = _pvalues(study, ids, estimates)
@@ -57,9 +56,23 @@ def assemble(inputs: Inputs, analysis: Analysis, settings: dict[str, Any], log: 
             for name, columns in TABLES.items()
         },
         run=as_json(_record(inputs, analysis, settings, log)),
-        observations=_observations(study, features, estimates.values),
+        observations=_observations(study, features, estimates.values)._replace(size_factors=size_factors),
         candidates=typed(_candidates(analysis, ids), dates=study.timeline.are_dates),
     )
+
+
+def _size_factors(analysis: Analysis) -> np.ndarray | None:
+    """Tested effects x the samples used."""
+    if analysis.study.reference is None or not analysis.normalizations:
+        return None
+    return rounded(np.exp([normalization.log_size_factors for normalization in analysis.normalizations]))
+
+
+def _samples(study: Study, size_factors: np.ndarray | None) -> pd.DataFrame:
+    samples = study.samples.assign(status=np.where(study.samples["reason"] == "", "used", "dropped"))
+    if size_factors is not None and np.allclose(size_factors, size_factors[0], rtol=1e-6, atol=0):
+        samples["size_factor"] = pd.Series(size_factors[0], study.used_samples)
+    return samples.rename_axis("sample").reset_index()
 
 
 def _within(analysis: Analysis) -> dict[str, list[str]]:
@@ -115,14 +128,16 @@ def _candidates(analysis: Analysis, ids: np.ndarray) -> pd.DataFrame:
     rows = [
         (ids[each.row], terms[each.test], *finding)
         for each in analysis.descriptions
-        for finding in each.findings or blanks[each.test] * bool(may_pass[each.row, each.test])
+        for finding in each.findings or (blanks[each.test] if may_pass[each.row, each.test] else [])
     ]
     table = with_shown_times(pd.DataFrame(rows, columns=["feature", "term", *Finding._fields], dtype=object), study)
     taxonomy = study.features["taxonomy"][table["feature"]].to_numpy()
     kept = study.features.loc[study.kept_ids, "taxonomy"]
     names = dict(zip(kept.index, distinct_names(kept.index.tolist(), kept.tolist()), strict=True))
     is_contaminant = study.features["contaminant"][table["feature"]].eq(True).to_numpy()
-    table.loc[is_contaminant, "caveat"] = [f"{own};contaminant".lstrip(";") for own in table["caveat"][is_contaminant]]
+    table.loc[is_contaminant, "caveat"] = [
+        f"{caveats};contaminant".lstrip(";") for caveats in table["caveat"][is_contaminant]
+    ]
     return table.assign(
         comparison=table["comparison"].map(Meaning.words),
         name=table["feature"].map(names),

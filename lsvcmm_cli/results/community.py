@@ -5,8 +5,8 @@ from importlib.metadata import version
 
 import pandas as pd
 
+from lsvcmm_cli.community.analysis import CommunityAnalysis
 from lsvcmm_cli.community.differences import Difference
-from lsvcmm_cli.community.survey import Survey
 from lsvcmm_cli.meaning import Meaning
 from lsvcmm_cli.results.assemble import with_shown_times
 from lsvcmm_cli.results.record import CommunityRecord, as_json, listed_comparisons
@@ -16,9 +16,9 @@ from lsvcmm_cli.results.tsv import typed
 from lsvcmm_cli.study.study import Study
 
 
-def with_community(results: Results, study: Study, survey: Survey) -> Results:
-    rows = [(measure, *row) for measure, differences in survey.differences.items() for row in differences]
-    samples = study.samples.loc[study.used_samples, ["subject", "time"]].assign(**survey.by_sample)
+def with_community(results: Results, study: Study, analysed: CommunityAnalysis) -> Results:
+    rows = [(measure, *row) for measure, differences in analysed.differences.items() for row in differences]
+    samples = study.samples.loc[study.used_samples, ["subject", "time"]].assign(**analysed.by_sample)
     tested = with_shown_times(pd.DataFrame(rows, columns=["measure", *Difference._fields]), study)
     tables = {
         "community": tested.assign(comparison=tested["comparison"].map(Meaning.words)),
@@ -29,10 +29,10 @@ def with_community(results: Results, study: Study, survey: Survey) -> Results:
         for name, columns in COMMUNITY_TABLES.items()
     )
     record = CommunityRecord(
-        features=survey.census.counts.shape[1],
-        depth=survey.census.depth,
-        explained=survey.explained,
-        floors={term: float(f"{floor:.4g}") for term, floor in survey.floors.items()},
+        features=analysed.counts.features,
+        depth=analysed.counts.depth,
+        explained=analysed.explained,
+        floors={term: float(f"{floor:.4g}") for term, floor in analysed.floors.items()},
         scikit_bio=version("scikit-bio"),
     )
     told = [*results.record.told, *zip(tested["term"], tested["comparison"], strict=True)]

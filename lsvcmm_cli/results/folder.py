@@ -11,10 +11,10 @@ import msgspec
 import numpy as np
 
 from lsvcmm_cli.errors import DataError, UsageError, listing
-from lsvcmm_cli.options import converters
+from lsvcmm_cli.options import converters as to
 from lsvcmm_cli.results import staging
 from lsvcmm_cli.results.ownership import any_file, headed_by, holding, is_report, is_run_record, refuse_to_replace
-from lsvcmm_cli.results.results import Observations, Results
+from lsvcmm_cli.results.results import Observations, Results, require_results
 from lsvcmm_cli.results.schema import (
     CANDIDATES,
     COMMUNITY_TABLES,
@@ -30,11 +30,31 @@ from lsvcmm_cli.results.tsv import read_table, to_text
 
 
 def write_results(results: Results, folder: str | os.PathLike[str], prefix: str = "") -> None:
-    """Replace any earlier results under that prefix, with their report, all at once.
+    """Write a results folder, in place of any earlier results under that prefix and their report, all at once.
 
-    It raises `DataError` rather than replace an input of the run, or a file that lsvcmm did not write.
+    Parameters
+    ----------
+    results
+        From `fit`, `merge` or `read_results`.
+    folder
+        It is made if need be.
+    prefix
+        The start of each file's name.
+
+    Raises
+    ------
+    DataError
+        Rather than replace an input of the run, or a file that lsvcmm did not write.
+
+    Examples
+    --------
+    >>> import lsvcmm
+    >>> study = "example_data/otu.biom", "example_data/meta.tsv"
+    >>> results = lsvcmm.fit(*study, "~ genotype", reference={"genotype": "WT"})
+    >>> lsvcmm.write_results(results, "results", prefix="genotype")
     """
-    folder, prefix = Path(folder), converters.prefix(prefix)
+    require_results(results)
+    folder, prefix = Path(to.argument("folder", folder, to.text)), to.argument("prefix", prefix, to.prefix)
     tables = results.tables | ({} if results.candidates is None else {CANDIDATES: results.candidates})
     require_free_names(folder, prefix, tables, [file.path for file in results.record.inputs.values()])
     outdated = _earlier_outputs(folder, prefix)
@@ -97,9 +117,30 @@ def resolve_prefix(folder: Path, prefix: str | None) -> str:
 
 
 def read_results(folder: str | os.PathLike[str], prefix: str | None = None) -> Results:
-    """The results in a folder. `prefix` is needed only to choose among several runs."""
-    folder = Path(folder)
-    prefix = resolve_prefix(folder, prefix)
+    """Read a results folder that this or any earlier release wrote.
+
+    Parameters
+    ----------
+    folder
+        As given to `write_results`, or to `lsvcmm fit -o`.
+    prefix
+        It is needed only to choose among several runs in one folder.
+
+    Returns
+    -------
+    Results
+
+    Examples
+    --------
+    >>> import lsvcmm
+    >>> study = "example_data/otu.biom", "example_data/meta.tsv"
+    >>> results = lsvcmm.fit(*study, "~ genotype", reference={"genotype": "WT"})
+    >>> lsvcmm.write_results(results, "saved")
+    >>> lsvcmm.read_results("saved").findings.equals(results.findings)
+    True
+    """
+    folder = Path(to.argument("folder", folder, to.text))
+    prefix = resolve_prefix(folder, None if prefix is None else to.argument("prefix", prefix, to.text))
     with staging.locked(folder):
         run = _read_record(folder / (prefix + RUN_FILE))
         outputs = run.pop("outputs")

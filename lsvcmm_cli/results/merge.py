@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lsvcmm_cli.errors import DataError, listing
+from lsvcmm_cli.options import converters as to
 from lsvcmm_cli.results.conclusion import conclude
 from lsvcmm_cli.results.folder import read_results, result_prefixes
 from lsvcmm_cli.results.record import as_json, listed_comparisons
@@ -23,7 +24,28 @@ _FILE_SETTINGS = {"taxonomy", "tree", "more-tables", "more-metadata"}
 
 
 def merge(folders: Iterable[str | os.PathLike[str]]) -> Results:
-    """The results of all the shards in those folders, which must be the whole of one analysis."""
+    """Join shards into the results of one run.
+
+    Parameters
+    ----------
+    folders
+        A list of folders that together hold every shard of one analysis, each of them once.
+
+    Returns
+    -------
+    Results
+        The same as those of the whole run.
+
+    Examples
+    --------
+    >>> import lsvcmm
+    >>> study = "example_data/otu.biom", "example_data/meta.tsv"
+    >>> for number in (1, 2):
+    ...     lsvcmm.write_results(lsvcmm.fit(*study, "~ genotype", shard=(number, 2)), f"shards/{number}")
+    >>> lsvcmm.merge(["shards/1", "shards/2"]).findings.empty
+    False
+    """
+    folders = to.argument("folders", folders, to.paths)
     shards = _in_order([shard for folder in map(Path, folders) for shard in _shards_in(folder)])
     first = shards[0]
     fitted = pd.concat([first.features[first.features["status"] != OTHER_SHARD], *(s.analysed for s in shards[1:])])

@@ -1,5 +1,6 @@
 """The results of a run, in memory."""
 
+import html
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -7,11 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lsvcmm_cli.labels import distinct_names
+from lsvcmm_cli.errors import counted
+from lsvcmm_cli.labels import distinct_names, shortened
+from lsvcmm_cli.options import converters as to
 from lsvcmm_cli.results.record import RunRecord
 from lsvcmm_cli.results.schema import COMMUNITY_TABLES, FILTERED, OTHER_SHARD, TABLES, tables_of
 from lsvcmm_cli.results.tsv import empty_table
 from lsvcmm_cli.results.upgrade import upgraded_record, upgraded_table
+from lsvcmm_cli.wording import visible
+
+_ROWS_SHOWN = 8
 
 
 class Observations(NamedTuple):
@@ -19,6 +25,7 @@ class Observations(NamedTuple):
 
     `groups` has a row per effect in the run record, with each sample's group, or -1 if it is not compared.
     `shares` is like `values`, with relative abundances. Untransformed values and format 1 have none.
+    `size_factors` has a row per tested effect, where the tests had any.
     """
 
     values: np.ndarray
@@ -26,11 +33,15 @@ class Observations(NamedTuple):
     subject: np.ndarray
     groups: np.ndarray
     shares: np.ndarray | None = None
+    size_factors: np.ndarray | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Results:
-    """The tables as data frames, and `run`, the content of run.json. A table that their format lacks is empty."""
+    """The tables of a run as data frames, named like their files. A table that an older format lacks is empty.
+
+    Start with `findings` and `warnings`. `run` is the content of run.json.
+    """
 
     coefficients: pd.DataFrame
     bands: pd.DataFrame
@@ -46,6 +57,41 @@ class Results:
     # None without --community.
     community: pd.DataFrame | None = None
     diversity: pd.DataFrame | None = None
+
+    def __repr__(self) -> str:
+        shown = self._leading_findings()
+        return "\n".join([*self._headlines(), *([shown.to_string(index=False)] if len(shown) else [])])
+
+    def _repr_html_(self) -> str:
+        """For a notebook."""
+        shown, lines = self._leading_findings(), "<br>".join(map(html.escape, self._headlines()))
+        return f"<p>{lines}</p>{shown.to_html(index=False, escape=True) if len(shown) else ''}"
+
+    def _headlines(self) -> list[str]:
+        design, plan = self.record.design, self.record.plan
+        lines = [
+            f"lsvcmm results for {shortened(visible(plan.design.formula), 80)}: "
+            f"{counted(len(self.analysed), 'feature')} in "
+            f"{counted(design.samples, 'sample')} of {counted(design.subjects, 'subject')}."
+        ]
+        if plan.shard:
+            lines.append("This is shard {}/{}: merge() gives the q-values and findings.".format(*plan.shard))
+        elif plan.inference.has_tests:
+            found = counted(self.significant["feature"].nunique(), "feature")
+            shown = (
+                f" These are the first rows of .findings, which has {len(self.findings):,}."
+                if len(self.findings) > _ROWS_SHOWN
+                else ""
+            )
+            lines.append(f"{found} with a finding at q <= {plan.inference.fdr:g}.{shown}")
+        return [*lines, f"{counted(len(self.warnings), 'warning')}: read .warnings."] if self.warnings else lines
+
+    def _leading_findings(self) -> pd.DataFrame:
+        rows = self.upgraded("findings").head(_ROWS_SHOWN)
+        size = "fold_change" if self.record.plan.scale.gives_ratios else "log_fold_change"
+        numbers = {name: rows[name].map("{:.2g}".format) for name in (size, "qvalue")}
+        texts = {name: rows[name].map(lambda text: shortened(visible(text), 40)) for name in ("name", "comparison")}
+        return rows.assign(**numbers, **texts)[["name", "comparison", "start", "end", size, "qvalue", "kind", "caveat"]]
 
     @cached_property
     def record(self) -> RunRecord:
@@ -94,6 +140,20 @@ class Results:
         return self.features[~self.features["status"].isin([FILTERED, OTHER_SHARD])]
 
     @property
+    def used_samples(self) -> pd.DataFrame:
+        """The rows of `samples` that were fitted, in the order of the observations' columns."""
+        used = self.samples[self.samples["status"] == "used"]
+        return used.sort_values(["subject", "time"], kind="stable", ignore_index=True)
+
+    @property
+    def size_factors(self) -> pd.DataFrame | None:
+        """Samples x tested terms: what each test divided the counts by. None where there was no such thing."""
+        if self.observations.size_factors is None:
+            return None
+        terms = [effect.name for effect in self.record.design.effects if effect.tested]
+        return pd.DataFrame(self.observations.size_factors.T, pd.Index(self.used_samples["sample"]), terms).sort_index()
+
+    @property
     def names(self) -> dict[str, str]:
         """A readable name for each feature past the filters. No two are alike."""
         kept = self.features[self.features["status"] != FILTERED]
@@ -105,3 +165,8 @@ class Results:
     def significant(self) -> pd.DataFrame:
         """The rows of `pvalues` whose q-value passes."""
         return self.pvalues[self.pvalues["qvalue"] <= self.record.plan.inference.fdr]
+
+
+def require_results(results: object) -> None:
+    """Raise UsageError for anything else, such as a folder's name."""
+    to.argument("results", results, to.instance_of(Results, "fit() or read_results()"))

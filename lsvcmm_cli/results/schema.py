@@ -20,7 +20,7 @@ TABLES = {
         *("feature", "status", "reason", "taxonomy", "prevalence", "lambda", "bandwidth", "anchor", "sigma2"),
         *("variance_ratio", "rho", "df", "ebic", "loglik", "absent_from", "stable", "contaminant"),
     ),
-    "samples": ("sample", "status", "reason", "subject", "time", "depth"),
+    "samples": ("sample", "status", "reason", "subject", "time", "depth", "size_factor"),
     "findings": (
         *("feature", "name", "term", "comparison", "direction", "start", "end", "log_fold_change", "lower", "upper"),
         *("fold_change", "confirmed", "pvalue", "qvalue", "taxonomy", "caveat"),
@@ -51,7 +51,7 @@ POWER_COLUMNS = ("subjects", "fold_change", "power", "lower", "upper", "extrapol
 _TABLE_SINCE = {"findings": 2, "fold_changes": 3}
 _ADDED_IN = {
     3: {"pvalues": "method", "features": "stable", "findings": "share_from"},
-    4: {"findings": "from_start", "fold_changes": "start", "community": "from_start"},
+    4: {"findings": "from_start", "fold_changes": "start", "community": "from_start", "samples": "size_factor"},
 }
 # A shard cannot tell which of its features are findings. It keeps all that may be, with the same columns.
 CANDIDATES = "candidates"

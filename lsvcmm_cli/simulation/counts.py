@@ -89,9 +89,11 @@ class CountScenario:
         levels = np.sort(rng.normal(0, 3.5, self.features))[::-1]
         walks = rng.normal(0, sampling.drift, (self.features, len(sampling.knots))).cumsum(axis=1)
         drift = np.array([np.interp(sampling.time, sampling.knots, walk) for walk in walks])
-        own = sum(
+        shared = sum(
             np.sqrt(self.variance_ratio) * rng.normal(size=(self.features, units.max() + 1))[:, units]
             for units in (sampling.subject, sampling.cluster)
             if units is not None
         )
-        return np.asarray(levels[:, None] + drift + np.sqrt(self.noise_variance) * (own + rng.normal(size=drift.shape)))
+        return np.asarray(
+            levels[:, None] + drift + np.sqrt(self.noise_variance) * (shared + rng.normal(size=drift.shape))
+        )

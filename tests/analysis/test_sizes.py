@@ -7,7 +7,7 @@ from scipy import stats
 from support import QUICK, counts, curves, fit, gaussian, late_in, prepared, sample_sheet
 
 import lsvcmm_cli
-from lsvcmm_cli.analysis.course import Course
+from lsvcmm_cli.analysis.over_time import EffectOverTime
 
 METADATA = sample_sheet((15, 15))
 IN_B, TERM = (METADATA["group"] == "B").to_numpy(), "group[T.B]"
@@ -104,7 +104,7 @@ def test_a_score_where_present_has_the_variance_that_its_own_weights_give(formul
     metadata = sample_sheet((10, 10), seen=0.9)
     study, _ = prepared(counts(metadata), metadata, formula, **options)
     effect = next(own for own in study.tested if not own.is_level and (own.since is not None) == bool(options))
-    contrasts = Course(study, effect, "subjects" if "drug" in formula else None).contrasts
+    contrasts = EffectOverTime(study, effect, "subjects" if "drug" in formula else None).contrasts
     rows = len(contrasts.rows.x)
     presence = np.random.default_rng(0).random((rows, 1)) * (np.random.default_rng(1).random((rows, 1)) < 0.4)
     by_sample = contrasts.scores(np.eye(rows), np.tile(presence, rows)).total

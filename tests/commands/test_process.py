@@ -147,7 +147,8 @@ def test_it_runs_when_installed_elsewhere(source, tmp_path):
         pytest.skip("this copy is not a git repository")
     call(sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--target", "site", package)
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
-    code = "import lsvcmm_cli, os, sys; sys.exit(not lsvcmm_cli.__file__.startswith(os.environ['PYTHONPATH']))"
+    assert {path.parent.name for path in tmp_path.glob("site/*/py.typed")} == {"lsvcmm", "lsvcmm_cli"}
+    code = "import lsvcmm, os, sys; sys.exit(not lsvcmm.lsvcmm_cli.__file__.startswith(os.environ['PYTHONPATH']))"
     call(sys.executable, "-c", code, env=environment)
     call(tmp_path / "site/bin/lsvcmm", "report", "--help", env=environment)
     options = ["--formula", "~ genotype", "--min-prevalence", "0.9", "--report"]

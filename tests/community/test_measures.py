@@ -14,7 +14,7 @@ from skbio.stats.ordination import pcoa
 from support import DATA, QUICK, counts, fit, prepared_run, sample_sheet
 
 from lsvcmm_cli import DataError, UsageError
-from lsvcmm_cli.community import census as census_module
+from lsvcmm_cli.community import rarefied
 from lsvcmm_cli.community.measures import Measures, ordinate
 from lsvcmm_cli.report.methods import methods_paragraph
 from lsvcmm_cli.report.view import View
@@ -41,18 +41,18 @@ def tree(tmp_path):
     return tmp_path / "tree.nwk"
 
 
-def census_of(table=TABLE, metadata=METADATA, **options):
-    return prepared_run(table, metadata, community=True, **options).census
+def community_counts_of(table=TABLE, metadata=METADATA, **options):
+    return prepared_run(table, metadata, community=True, **options).community
 
 
 def test_each_measure_is_scikit_bios(tree):
-    census = census_of(tree=tree)
-    drawn, names = census.at_common_depth(0), {node: name for name, node in census.tree.tips.items()}
+    community_counts = community_counts_of(tree=tree)
+    drawn, names = community_counts.rarefied(0), {node: name for name, node in community_counts.tree.tips.items()}
     dense = drawn.toarray().astype(int)
-    on_tree = {"taxa": [names[tip] for tip in census.tips], "tree": TreeNode.read([NEWICK])}
-    deep = dense.sum(axis=1) == census.depth
+    on_tree = {"taxa": [names[tip] for tip in community_counts.tips], "tree": TreeNode.read([NEWICK])}
+    deep = dense.sum(axis=1) == community_counts.depth
     assert deep.mean() > 0.9
-    ours = Measures(census, drawn).diversities() | dict(Measures(census, drawn).distances())
+    ours = Measures(community_counts, drawn).diversities() | dict(Measures(community_counts, drawn).distances())
     expected = {
         "richness": alpha_diversity("sobs", dense),
         "shannon": alpha_diversity("shannon", dense, base=np.e),
@@ -69,8 +69,8 @@ def test_each_measure_is_scikit_bios(tree):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_the_coordinates_are_scikit_bios_and_keep_euclidean_distances():
-    census = census_of()
-    distance = dict(Measures(census, census.at_common_depth(0)).distances())["aitchison"]
+    community_counts = community_counts_of()
+    distance = dict(Measures(community_counts, community_counts.rarefied(0)).distances())["aitchison"]
     ours, theirs = ordinate(distance), pcoa(distance)
     np.testing.assert_allclose(np.abs(ours.coordinates[:3].T), theirs.samples.iloc[:, :3].abs(), atol=1e-6)
     np.testing.assert_allclose(ours.explained[:3], theirs.proportion_explained[:3])
@@ -123,11 +123,11 @@ def test_a_tree_reads_alike_however_it_was_saved(tree, tmp_path):
     (tmp_path / "windows.tre").write_text(
         "[&R] " + NEWICK.replace(",", ",\r\n").replace("F0001", "'F0001'"), "utf-8-sig"
     )
-    expected = census_of(tree=tree)
+    expected = community_counts_of(tree=tree)
     for name in ("tree.qza", "tree.gz", "windows.tre"):
-        census = census_of(tree=tmp_path / name)
-        np.testing.assert_array_equal(census.tips, expected.tips)
-        np.testing.assert_array_equal(census.tree.lengths, expected.tree.lengths)
+        community_counts = community_counts_of(tree=tmp_path / name)
+        np.testing.assert_array_equal(community_counts.tips, expected.tips)
+        np.testing.assert_array_equal(community_counts.tree.lengths, expected.tree.lengths)
 
 
 def test_an_unrooted_tree_is_rooted_at_its_midpoint(tmp_path):
@@ -136,17 +136,17 @@ def test_an_unrooted_tree_is_rooted_at_its_midpoint(tmp_path):
     TreeNode.read(io.StringIO(text)).root_at_midpoint().write(str(tmp_path / "rooted.nwk"))
     faith = [
         Measures(own, own.counts).diversities()["faith"]
-        for own in (census_of(tree=path) for path in tmp_path.glob("*.nwk"))
+        for own in (community_counts_of(tree=path) for path in tmp_path.glob("*.nwk"))
     ]
     np.testing.assert_allclose(*faith)
 
 
 def test_a_phyloseq_objects_own_tree_is_used():
     """with_tree.R wrote the object, and phyloseq's UniFrac of its samples."""
-    census = census_of(DATA / "r_objects/with_tree.rds", None)
+    community_counts = community_counts_of(DATA / "r_objects/with_tree.rds", None)
     expected = pd.read_csv(DATA / "r_objects/with_tree_unifrac.tsv", sep="\t", header=None)
     np.testing.assert_allclose(
-        dict(Measures(census, census.counts).distances())["weighted-unifrac"], expected, atol=1e-6
+        dict(Measures(community_counts, community_counts.counts).distances())["weighted-unifrac"], expected, atol=1e-6
     )
 
 
@@ -163,12 +163,12 @@ def test_a_phyloseq_objects_own_tree_is_used():
 def test_an_unfit_tree_is_refused_by_name(tmp_path, text, says):
     (tmp_path / "bad.nwk").write_text(text)
     with pytest.raises(DataError, match=f"bad.nwk.*{says}"):
-        census_of(tree=tmp_path / "bad.nwk")
+        community_counts_of(tree=tmp_path / "bad.nwk")
 
 
 def test_too_many_samples_and_values_that_are_no_counts_are_refused_before_the_fit(monkeypatch):
     with pytest.raises(UsageError, match="--community"):
-        census_of(transform="log")
-    monkeypatch.setattr(census_module, "MOST_SAMPLES", 79)
+        community_counts_of(transform="log")
+    monkeypatch.setattr(rarefied, "MOST_SAMPLES", 79)
     with pytest.raises(DataError, match=r"at most 79; .* has 80"):
-        census_of()
+        community_counts_of()

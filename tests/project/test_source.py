@@ -19,7 +19,7 @@ TREES = {
 # Within a folder, each of these may import only those after it.
 ORDERS = {
     (PACKAGE,): [
-        *("__main__", "qiime", "commands", "__init__", "simulation", "forecast", "pipeline", "report", "results"),
+        *("__main__", "qiime", "commands", "__init__", "simulation", "power_analysis", "pipeline", "report", "results"),
         *("community", "analysis", "study", "inference", "model", "readers", "options"),
     ],
     (PACKAGE, "study"): [

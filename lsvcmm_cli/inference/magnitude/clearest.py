@@ -17,5 +17,5 @@ def clearest_stretches(parts: Array, samples: Array) -> tuple[tuple[int, int], t
     earlier, later = np.nonzero((last[:, None] < first) & is_sampled[:, None] & is_sampled)
     by_unit = (means[later] - means[earlier]) @ parts
     best = np.abs(np.sum(by_unit.sum(axis=2) / np.sqrt(np.vecdot(by_unit, by_unit) + 1e-12), axis=0)).argmax()
-    one, other = ((int(first[own]), int(last[own])) for own in (earlier[best], later[best]))
+    one, other = ((int(first[window]), int(last[window])) for window in (earlier[best], later[best]))
     return one, other

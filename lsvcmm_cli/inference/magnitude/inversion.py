@@ -42,7 +42,7 @@ class ChannelScores(NamedTuple):
     resolution: Array
 
 
-class Profile(NamedTuple):
+class ScoreProfile(NamedTuple):
     """The channels at each of the `trials` (F x G, with 0 in the middle), and the reads that each bin then keeps."""
 
     trials: Array
@@ -51,12 +51,14 @@ class Profile(NamedTuple):
     # F x channels: how much each counts.
     weights: Array
 
-    def of(self, features: Array | slice, trials: slice = slice(None)) -> "Profile":
+    def of(self, features: Array | slice, trials: slice = slice(None)) -> "ScoreProfile":
         channels = [ChannelScores(*(part[features, trials] for part in channel)) for channel in self.channels]
-        return Profile(self.trials[features, trials], channels, self.reads[features, trials], self.weights[features])
+        return ScoreProfile(
+            self.trials[features, trials], channels, self.reads[features, trials], self.weights[features]
+        )
 
     @property
-    def at_zero(self) -> "Profile":
+    def at_zero(self) -> "ScoreProfile":
         return self.of(slice(None), slice(middle := self.trials.shape[1] // 2, middle + 1))
 
 
@@ -131,7 +133,7 @@ class FoldChanges:
         samples, further = self._contrasts.rows.sample, self._scale.further_retentions(values)
         return values[:, samples], None if further is None else further[:, samples]
 
-    def __call__(self, values: Array) -> Profile:
+    def __call__(self, values: Array) -> ScoreProfile:
         """`values` is F x all the samples."""
         contrasts, (counts, further) = self._contrasts, self._by_row(values)
         shape, thinned = (len(values), len(self._trials)), self._thinning.by_trial(counts, further)
@@ -144,7 +146,7 @@ class FoldChanges:
         present = contrasts.scores(thinned.log_if_present - np.tile(self._centres, len(values)), thinned.chance)
         channels = [_channel(scores, resolution, shape) for scores in (every, present)]
         weights = np.ones((len(values), len(channels)))
-        return Profile(np.broadcast_to(self._trials, shape), channels, reads.T.reshape(*shape, -1), weights)
+        return ScoreProfile(np.broadcast_to(self._trials, shape), channels, reads.T.reshape(*shape, -1), weights)
 
 
 class Differences:
@@ -156,7 +158,7 @@ class Differences:
     def __init__(self, contrasts: Contrasts) -> None:
         self._contrasts = contrasts
 
-    def __call__(self, values: Array) -> Profile:
+    def __call__(self, values: Array) -> ScoreProfile:
         rows = self._contrasts.rows
         values = values[:, rows.sample]
         trials = np.outer(np.ptp(values, axis=1) / np.abs(rows.x).max(), [-1000, 0, 1000])
@@ -165,7 +167,7 @@ class Differences:
         )
         resolution = scores.modelled + np.repeat(_PRECISION * np.ptp(values, axis=1), trials.shape[1]) ** 2
         channel = _channel(scores, resolution, trials.shape)
-        return Profile(trials, [channel], np.ones(channel.total.shape), np.ones((len(values), 1)))
+        return ScoreProfile(trials, [channel], np.ones(channel.total.shape), np.ones((len(values), 1)))
 
 
 def _channel(scores: BinScores, resolution: Array, shape: tuple[int, ...]) -> ChannelScores:
@@ -175,7 +177,7 @@ def _channel(scores: BinScores, resolution: Array, shape: tuple[int, ...]) -> Ch
     )
 
 
-def statistic(profile: Profile, windows: Array) -> Statistic:
+def statistic(profile: ScoreProfile, windows: Array) -> Statistic:
     """t = Σ_c weight_c·t_c over its sandwich standard error, for each feature's windows (F x W x B, 0 or 1).
 
     t_c is channel c's score, summed over the window's bins, over the root of its units' squared parts.
@@ -201,7 +203,7 @@ def statistic(profile: Profile, windows: Array) -> Statistic:
     return Statistic(total / error, error / scale, parts / error[..., None], by_channel)
 
 
-def invert(profile: Profile, windows: Array, tried: Statistic, df: Array, level: float, choice: Choice) -> Sizes:
+def invert(profile: ScoreProfile, windows: Array, tried: Statistic, df: Array, level: float, choice: Choice) -> Sizes:
     """`tried` is the windows' statistic, on `df` (F x W) degrees of freedom.
 
     The score may near zero and never reach it: where one side has no reads, or a change's baseline has hardly any.
@@ -227,7 +229,8 @@ def invert(profile: Profile, windows: Array, tried: Statistic, df: Array, level:
     far = _crossing(trials, scores + margins, estimate)
     # At most half-way to no change, which the test has already rejected.
     near, allowing = (
-        -_crossing(trials, (margins + own * errors - scores)[..., ::-1], -estimate) for own in (0, choice.allowance)
+        -_crossing(trials, (margins + allowance * errors - scores)[..., ::-1], -estimate)
+        for allowance in (0, choice.allowance)
     )
     near = np.clip(near / 2, allowing, near)
     sizes = sign * estimate, np.where(sign > 0, near, -far), np.where(sign > 0, far, -near)

@@ -73,7 +73,7 @@ def _change_rows(layout: Layout, effect: Effect, bins: Bins, groups: Array, cell
         cell=2 * cells[sample] + is_later,
         period=period,
         unit=members_of(layout, CLUSTERS)[sample],
-        centred_within=[period] * (not effect.is_level) + [of_bin * (layout.subjects + 1) + pair],
+        centred_within=([period] if not effect.is_level else []) + [of_bin * (layout.subjects + 1) + pair],
         is_baseline=~is_later,
     )
 

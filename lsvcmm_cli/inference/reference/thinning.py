@@ -63,7 +63,9 @@ class Thinning:
 
     def _parts(self, counts: Array, further: Array | None, parts: int, strides: tuple[int, int]) -> Array:
         out = np.empty((parts, counts.size, self._retention.shape[1]))
-        counts, further = (np.ascontiguousarray(own, float) for own in (counts, _NONE if further is None else further))
+        counts, further = (
+            np.ascontiguousarray(part, float) for part in (counts, _NONE if further is None else further)
+        )
         _thin(counts, further, self._retention, self._pseudocount, self._known, strides, out)
         return out
 

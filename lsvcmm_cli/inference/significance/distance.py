@@ -67,5 +67,5 @@ class DistanceTest:
             sums = (column @ self._parts.reshape(units, -1)).reshape(len(column), bins, -1)
             products += sums @ sums.mT
         # Under sign flips, one column of squares serves for all the units.
-        own = np.square(batch.tested[: squares.shape[1]]).sum(axis=1)
-        return np.asarray(np.vecdot(windows @ products, windows) / ((squares @ own).T + 1e-9))
+        tested_squares = np.square(batch.tested[: squares.shape[1]]).sum(axis=1)
+        return np.asarray(np.vecdot(windows @ products, windows) / ((squares @ tested_squares).T + 1e-9))

@@ -25,7 +25,7 @@ def family_qvalues(pvalues: np.ndarray, families: Sequence[str], originals: Sequ
     """
     qvalues, is_counted = np.full(pvalues.shape, np.nan), np.equal(originals, np.arange(len(originals)))
     for family in set(families):
-        members = is_counted & [own == family for own in families]
+        members = is_counted & [name == family for name in families]
         qvalues[:, members] = benjamini_hochberg(pvalues[:, members].ravel()).reshape(len(pvalues), -1)
     return qvalues[:, originals]
 

@@ -65,7 +65,7 @@ class PooledTest:
         _, channels, bins, inside, _ = parts.shape
         ends = window_ends(self._comparison.bins, channels)
         out = np.zeros((len(parts), count), np.float32)
-        room = np.empty((inside * outside + 1, count), np.float32)
+        scratch = np.empty((inside * outside + 1, count), np.float32)
         curve = np.array([likelihood_ratio(inside * outside)[1], _BEND * outside / units], np.float32)
         # Few units: keep the products in the cache. Many: spread the cost of reading the weights.
         step = len(parts) if count == 1 else max(units // 25, 1 if squares.shape[2] > 1 else 4)
@@ -76,5 +76,5 @@ class PooledTest:
             if squares.shape[2] > 1:
                 variances = (variances.reshape(-1, units) @ batch.squares).reshape(len(variances), -1, count)
             sums = sums.reshape(-1, channels * bins, inside * outside, count)
-            add_mixtures(sums, np.ascontiguousarray(variances), weights[rows], ends, curve, room, out[rows])
+            add_mixtures(sums, np.ascontiguousarray(variances), weights[rows], ends, curve, scratch, out[rows])
         return out

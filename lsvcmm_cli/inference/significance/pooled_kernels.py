@@ -43,12 +43,12 @@ def _bent(square: np.float32, variance: np.float32, bend: np.float32) -> np.floa
 
 
 @subroutine
-def _set_squares(sums: Array, first: int, last: int, room: Array) -> None:
-    """Carry a window's running sums (columns x B) on to its `last` bin, and put their squares in room's last row."""
+def _set_squares(sums: Array, first: int, last: int, scratch: Array) -> None:
+    """Carry a window's running sums (columns x B) on to its `last` bin, and put their squares in scratch's last row."""
     columns, count = sums.shape[1:]
-    squares = room[columns]
+    squares = scratch[columns]
     for column in range(columns):
-        running, added = room[column], sums[last, column]
+        running, added = scratch[column], sums[last, column]
         for b in range(count):
             total = added[b] + (running[b] if last != first else _ZERO)
             running[b] = total
@@ -57,18 +57,18 @@ def _set_squares(sums: Array, first: int, last: int, room: Array) -> None:
 
 @kernel
 def add_mixtures(
-    sums: Array, variances: Array, weights: Array, ends: Array, curve: Array, room: Array, out: Array
+    sums: Array, variances: Array, weights: Array, ends: Array, curve: Array, scratch: Array, out: Array
 ) -> None:
     """Add Σ_w weight_w·exp(rate·T_w/(1 - bend·T_w)) for B resamples to out (F x B). `curve` is rate and bend.
 
     sums is F x bins x columns x B, and variances F x windows x B, or x 1 where all resamples share them. weights is
-    F x windows. room is columns + 1 x B.
+    F x windows. scratch is columns + 1 x B.
     """
-    count, rate, bend, squares = sums.shape[3], curve[0], curve[1], room[len(room) - 1]
+    count, rate, bend, squares = sums.shape[3], curve[0], curve[1], scratch[len(scratch) - 1]
     for f in range(len(sums)):
         total = out[f]
         for window in range(weights.shape[1]):
-            _set_squares(sums[f], ends[0, window], ends[1, window], room)
+            _set_squares(sums[f], ends[0, window], ends[1, window], scratch)
             weight, varying = weights[f, window], variances[f, window]
             if len(varying) == count:
                 for b in range(count):
@@ -80,26 +80,26 @@ def add_mixtures(
 
 
 @kernel
-def set_likelihood_ratios(sums: Array, variances: Array, ends: Array, curve: Array, room: Array, out: Array) -> None:
+def set_likelihood_ratios(sums: Array, variances: Array, ends: Array, curve: Array, scratch: Array, out: Array) -> None:
     """factor·exp(rate·T) for P panel features, into out (windows x P). `curve` is factor and rate.
 
-    sums is bins x columns x P, variances windows x P, and room columns + 1 x P.
+    sums is bins x columns x P, variances windows x P, and scratch columns + 1 x P.
     """
-    factor, rate, squares = curve[0], curve[1], room[len(room) - 1]
+    factor, rate, squares = curve[0], curve[1], scratch[len(scratch) - 1]
     for window in range(len(out)):
-        _set_squares(sums, ends[0, window], ends[1, window], room)
+        _set_squares(sums, ends[0, window], ends[1, window], scratch)
         ratios, variance = out[window], variances[window]
         for other in range(len(ratios)):
             ratios[other] = factor * _exp(rate * squares[other] / variance[other])
 
 
 @kernel
-def set_shares(ratios: Array, left_out: int, prior: Array, room: Array, shares: Array) -> None:
+def set_shares(ratios: Array, left_out: int, prior: Array, scratch: Array, shares: Array) -> None:
     """The shares of the panel with an effect in each window, by EM (Dempster, Laird and Rubin 1977).
 
     A feature's likelihood is null + Σ_w share_w·ratio_w, and a step multiplies each share by its mean ratio over that.
-    ratios is windows x P, and room P. `left_out` is the tested feature's place in the panel, or -1. `prior` counts the
-    notional features that each window starts with.
+    ratios is windows x P, and scratch P. `left_out` is the tested feature's place in the panel, or -1. `prior` counts
+    the notional features that each window starts with.
     """
     windows, panel = ratios.shape
     notional = _ZERO
@@ -110,17 +110,17 @@ def set_shares(ratios: Array, left_out: int, prior: Array, room: Array, shares: 
         shares[window] = prior[window] / notional
     for _ in range(_EM_STEPS):
         for other in range(panel):
-            room[other] = null
+            scratch[other] = null
         for window in range(windows):
             share, row = shares[window], ratios[window]
             for other in range(panel):
-                room[other] += share * row[other]
+                scratch[other] += share * row[other]
         for other in range(panel):
-            room[other] = np.float32(other != left_out) / room[other]
+            scratch[other] = np.float32(other != left_out) / scratch[other]
         null = _ONE
         for window in range(windows):
             total, row = _ZERO, ratios[window]
             for other in range(panel):
-                total += room[other] * row[other]
+                total += scratch[other] * row[other]
             shares[window] = (shares[window] * total + prior[window]) / features
             null -= shares[window]

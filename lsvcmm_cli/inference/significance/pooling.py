@@ -104,13 +104,13 @@ class WindowWeights:
         columns = outside * sums.shape[3]
         factor, rate = likelihood_ratio(columns)
         shares, ratios = np.empty((count, len(self._windows)), np.float32), np.empty_like(self._variances)
-        room = np.empty((columns + 1, panel), np.float32)
+        scratch = np.empty((columns + 1, panel), np.float32)
         rates = rate / (np.square(tested).sum(axis=(1, 2)) + np.float32(1e-9))
         for row, feature in enumerate(features):
             by_bin = np.ascontiguousarray(sums[row].swapaxes(0, 1)).reshape(bins, columns, panel)
-            set_likelihood_ratios(by_bin, self._variances, self._ends, np.array([factor, rates[row]]), room, ratios)
-            own = np.flatnonzero(self._panel == feature).max(initial=-1)
-            set_shares(ratios, own, _PRIOR_FEATURES * self._prior, room[0], shares[row])
+            set_likelihood_ratios(by_bin, self._variances, self._ends, np.array([factor, rates[row]]), scratch, ratios)
+            place = np.flatnonzero(self._panel == feature).max(initial=-1)
+            set_shares(ratios, place, _PRIOR_FEATURES * self._prior, scratch[0], shares[row])
         return shares
 
     def _tested_apart_from(self, scores: Scores) -> Array:

@@ -32,7 +32,7 @@ def within_level(layout: Layout, effect: Effect) -> str | None:
         return None
     values = effect.columns(layout)[effect.compared]
     total = np.sum((values - values.mean(axis=0)) ** 2)
-    for level in [SUBJECTS] * effect.within_subjects + [CLUSTERS] * (layout.clusters is not None):
+    for level in ([SUBJECTS] if effect.within_subjects else []) + ([CLUSTERS] if layout.clusters is not None else []):
         members = members_of(layout, level)[effect.compared]
         centred = values - group_means(values, members)
         # Part of a joint test may lie wholly between them, as the groups' mean difference does in `site / group`.

@@ -44,16 +44,20 @@ def _signs(first: str, heading: str) -> tuple[bool, bool, bool]:
     is_hidden = (first.startswith("#") and (heading.startswith("#") or not first.startswith("# "))) or not (
         first or heading
     )
-    own = "" if first[-1:].isdigit() or len(first) > _LONGEST_HEADING else key(first)
-    return bool(first) and (first == heading or (own != "" and own == key(heading))), own in _ID_HEADINGS, is_hidden
+    first_key = "" if first[-1:].isdigit() or len(first) > _LONGEST_HEADING else key(first)
+    return (
+        bool(first) and (first == heading or (first_key != "" and first_key == key(heading))),
+        first_key in _ID_HEADINGS,
+        is_hidden,
+    )
 
 
 def repeats_sheet_header(line: int, cells: list[str], names: list[str], source: str) -> bool:
     """As for a table. A sheet's cells are words anyway, so its header is told by the names of the columns."""
-    own, known = (_trimmed([cell.lstrip("#").casefold() for cell in each]) for each in (cells, names))
-    if own == known:
+    given, known = (_trimmed([cell.lstrip("#").casefold() for cell in each]) for each in (cells, names))
+    if given == known:
         return True
-    if 2 * len({*own} & {*known} - {""}) > max(min(len(own), len(known)), 2):
+    if 2 * len({*given} & {*known} - {""}) > max(min(len(given), len(known)), 2):
         raise pasted_error(line, source, "--metadata")
     return False
 

@@ -30,11 +30,11 @@ def dimension_names(matrix: RObject) -> tuple[list[str], list[str]]:
     if is_frame(matrix):
         return _row_names(matrix), [name for name, _ in _members(matrix)]
     inner = dimension_names(matrix["seed"]) if "seed" in matrix.attributes else ([], [])
-    own = matrix["dimnames"].strings or matrix["Dimnames"].strings or (RObject(), RObject())
+    labels = matrix["dimnames"].strings or matrix["Dimnames"].strings or (RObject(), RObject())
     # A wrapper marks the names that it leaves alone with -1.
     rows, columns = (
         texts(names) if names.strings or "seed" not in matrix.attributes else kept
-        for names, kept in zip(own, inner, strict=True)
+        for names, kept in zip(labels, inner, strict=True)
     )
     return rows, columns
 
@@ -135,12 +135,12 @@ def _matrix_cells(matrix: RObject) -> np.ndarray:
 def _columns(name: str, column: RObject) -> Iterator[tuple[str, Any]]:
     """A matrix or data frame inside a data frame gives a column for each of its own, named as R prints them."""
     if is_frame(column):
-        for own, inner in _members(column):
-            yield from _columns(f"{name}.{own}", inner)
+        for member, inner in _members(column):
+            yield from _columns(f"{name}.{member}", inner)
     elif is_matrix(column) and column["dim"].value[1] > 1:
         cells = _matrix_cells(column).T
         names = dimension_names(column)[1] or range(1, len(cells) + 1)
-        yield from ((f"{name}.{own}", values) for own, values in zip(names, cells, strict=True))
+        yield from ((f"{name}.{label}", values) for label, values in zip(names, cells, strict=True))
     else:
         yield name, _cells(column)
 

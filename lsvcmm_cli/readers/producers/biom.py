@@ -62,8 +62,8 @@ def read_hdf5(source: Source, reading: ReadingPlan, log: Log) -> Profile:
     names, lineages = tuple(ranks.casefold().split(";")), list(map(split_lineage, of_features["taxonomy"]))
     if of_features["taxonomy"][0].count(";") + 1 != len(names):
         return taxpasta.with_lineages(profile, lineages, None, reading)
-    own = [names[len(lineage) - 1] if lineage else "" for lineage in lineages]
-    return taxpasta.with_lineages(replace(profile, ranks=own), lineages, [names] * len(features), reading)
+    lowest_ranks = [names[len(lineage) - 1] if lineage else "" for lineage in lineages]
+    return taxpasta.with_lineages(replace(profile, ranks=lowest_ranks), lineages, [names] * len(features), reading)
 
 
 def _hdf5_values(file: Any, shape: tuple[int, int], source: str, log: Log) -> sparse.csr_array:

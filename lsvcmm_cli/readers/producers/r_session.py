@@ -41,7 +41,10 @@ def parts(source: Source, reading: ReadingPlan, log: Log) -> list[Part]:
         )
     name, _, assay = (reading.label or "").partition("/")
     label = (assay if name and name in found else reading.label) or None
-    return [Part(own, partial(_content, item, label, source.name), _is_study(item)) for own, item in found.items()]
+    return [
+        Part(object_name, partial(_content, item, label, source.name), _is_study(item))
+        for object_name, item in found.items()
+    ]
 
 
 def _is_study(item: RObject) -> bool:
@@ -49,8 +52,8 @@ def _is_study(item: RObject) -> bool:
 
 
 def _tables(objects: dict[str, RObject], within: str, depth: int) -> Iterator[tuple[str, RObject]]:
-    for own, item in objects.items():
-        name = f"{within}${own}" if within else own
+    for object_name, item in objects.items():
+        name = f"{within}${object_name}" if within else object_name
         if _is_study(item) or is_matrix(item) or r_tables.is_frame(item) or r_tables.is_packaged_matrix(item):
             yield name, item
         elif item.is_list and depth < _DEEPEST_LIST and (not item.classes or _BUNDLES & {*item.classes}):

@@ -66,7 +66,7 @@ def spelled_out(ids: list[str], reading: ReadingPlan) -> list[str]:
     given = {
         name for names in (*reading.filters.drop_features, *reading.filters.keep_features) for name in names.split(",")
     }
-    return [own if own in given else _UNNAMED.get(own, own) for own in ids]
+    return [feature if feature in given else _UNNAMED.get(feature, feature) for feature in ids]
 
 
 def with_lineages(
@@ -90,13 +90,14 @@ def _by_rank(
 ) -> tuple[Lineage, list[Lineage]]:
     pairs = list(zip(lineages, ranks or [("",) * len(lineage) for lineage in lineages], strict=True))
     found = [
-        {("superkingdom" if own == "domain" else own): name for name, own in zip(*pair, strict=False)} for pair in pairs
+        {("superkingdom" if level == "domain" else level): name for name, level in zip(*pair, strict=False)}
+        for pair in pairs
     ]
     if all("" not in each or rank in each or not any(each.values()) for each in found):
         wanted = {rank, *_MAIN_RANKS}
         names = tuple(name for name in headings.RANKS if name in wanted and any(each.get(name) for each in found))
         return names, [tuple(each.get(name, "") for name in names) for each in found]
-    is_in_place = all(LEVELS.get(own, depth) == depth for _, each in pairs for depth, own in enumerate(each))
+    is_in_place = all(LEVELS.get(level, depth) == depth for _, each in pairs for depth, level in enumerate(each))
     if (
         not is_in_place
         or max(map(len, lineages)) > len(_MAIN_RANKS)

@@ -32,7 +32,7 @@ def community_figures(view: View, terms: list[TermView]) -> Iterator[tuple[str, 
         ("from_baseline", _from_baseline, [name for name in DISTANCES if _has(view, name, "from_baseline")]),
     ]
     drawn: list[np.ndarray] = []
-    for term in sorted(terms, key=lambda own: -len(own.group_names)):
+    for term in sorted(terms, key=lambda term: -len(term.group_names)):
         groups = np.array([*term.group_names, None], object)[term.groups]
         if not any((earlier == groups)[term.groups >= 0].all() for earlier in drawn):
             drawn.append(groups)
@@ -42,7 +42,7 @@ def community_figures(view: View, terms: list[TermView]) -> Iterator[tuple[str, 
 
 def _column(view: View, measure: str, part: str = "") -> np.ndarray:
     assert view.results.diversity is not None
-    return view.results.diversity[measure.replace("-", "_") + f"_{part}" * bool(part)].to_numpy(float)
+    return view.results.diversity[measure.replace("-", "_") + (f"_{part}" if part else "")].to_numpy(float)
 
 
 def _has(view: View, measure: str, part: str = "") -> bool:
@@ -105,9 +105,9 @@ def _ordination(axes: Axes, view: View, term: TermView, measure: str) -> tuple[l
             box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": colour, "lw": 0.6}
             words = time_words(view.design.grid[column])
             axes.annotate(words, path[column], offset, textcoords="offset points", fontsize=6.5, bbox=box, zorder=5)
-        own = view.samples[members].assign(shows="sample", pc1=points[0, members], pc2=points[1, members])
+        samples = view.samples[members].assign(shows="sample", pc1=points[0, members], pc2=points[1, members])
         means = {"time": [view.design.grid[column] for column in seen], "pc1": path[seen, 0], "pc2": path[seen, 1]}
-        tables.append(pd.concat([own, pd.DataFrame({"shows": "mean", **means})]).assign(group=name))
+        tables.append(pd.concat([samples, pd.DataFrame({"shows": "mean", **means})]).assign(group=name))
     assert view.record.community is not None
     first, second = view.record.community.explained[measure]
     axes.set(xlabel=f"PCoA 1 ({first:.0%})", ylabel=f"PCoA 2 ({second:.0%})")

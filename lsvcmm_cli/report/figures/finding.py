@@ -36,7 +36,7 @@ def finding(view: View, term: TermView, row: int, scale: str) -> Canvas:
         name_groups(panels[0], term, lines)
         for axes in panels[1:]:
             legend(axes, list(drawn.values()), list(drawn), 2)
-    remarks = [f"p = {term.pvalue[row]:.2g}, q = {term.qvalue[row]:.2g}"] * bool(np.isfinite(term.pvalue[row]))
+    remarks = [f"p = {term.pvalue[row]:.2g}, q = {term.qvalue[row]:.2g}"] if np.isfinite(term.pvalue[row]) else []
     remarks += term.findings[row].caveats if row in term.findings else []
     first, *turns = view.verdict(term, row)
     figure.entitle(
@@ -65,9 +65,9 @@ def panels(view: View, term: TermView, rows: list[int], scale: str) -> Canvas:
         for axes in stack:
             axes.set(title="", ylabel=wrapped(axes.get_ylabel(), 24) * (column == 0))
             axes.set_xlabel(view.time_label * (axes is stack[-1]))
-        room = max(figure.letters // columns - _LETTERS_OF_AXIS, 16)
+        letters = max(figure.letters // columns - _LETTERS_OF_AXIS, 16)
         phrases = [part for clause in view.verdict(term, row) for part in clause if part]
-        title = "\n".join(wrapped(line, room) for line in (f"{letter}  {view.name(row)}", *phrases))
+        title = "\n".join(wrapped(line, letters) for line in (f"{letter}  {view.name(row)}", *phrases))
         stack[0].set_title(title, loc="left", fontsize=7.5, pad=title_pad(stack[0], view))
         others |= drawn
         tables.append(data)
@@ -102,7 +102,11 @@ def _draw_taxon(sides: list[Axes], view: View, term: TermView, row: int, scale: 
 def _draw_sizes(axes: Axes, view: View, term: TermView, row: int) -> Drawn:
     """fold_changes.tsv as points, and the finding's own size across its window."""
     estimate, lower, upper, is_bound = (part[row] for part in term.sizes)
-    windows, scale, grid = [own for own in term.windows(row) if not own.origin], view.size_axis(term, row), view.grid
+    windows, scale, grid = (
+        [window for window in term.windows(row) if not window.origin],
+        view.size_axis(term, row),
+        view.grid,
+    )
     shown = np.isfinite(estimate) & (not (term.about.constant and windows))
     axes.axhline(0, color="#777777", linewidth=0.7)
     drawn: dict[str, Any] = {}
@@ -131,12 +135,18 @@ def _draw_sizes(axes: Axes, view: View, term: TermView, row: int) -> Drawn:
     axes.set_title(wrapped(view.size_title(term, row), 50), fontsize=8)
     by_time = pd.DataFrame({"time": view.design.grid, "value": estimate, "lower": lower, "upper": upper})[shown]
     whole = [
-        {"time": own.start, "end": own.end, "value": own.estimate, "lower": own.lower, "upper": own.upper}
-        for own in windows
+        {
+            "time": window.start,
+            "end": window.end,
+            "value": window.estimate,
+            "lower": window.lower,
+            "upper": window.upper,
+        }
+        for window in windows
     ]
     kind = "log fold change" if view.summary.gives_ratios else "difference"
-    rows = [{**own, "shows": kind} for own in by_time.to_dict("records")]
-    return drawn, pd.DataFrame([*rows, *({**own, "shows": f"{kind} over the window"} for own in whole)])
+    rows = [{**point, "shows": kind} for point in by_time.to_dict("records")]
+    return drawn, pd.DataFrame([*rows, *({**point, "shows": f"{kind} over the window"} for point in whole)])
 
 
 def _draw_curves(axes: Axes, view: View, term: TermView, row: int) -> Drawn:
@@ -154,4 +164,6 @@ def _draw_curves(axes: Axes, view: View, term: TermView, row: int) -> Drawn:
     axes.set_title(view.effect_title, fontsize=8)
     limits = {"shows": "band", "value": term.center[row], "lower": term.lower[row], "upper": term.upper[row]}
     curves = ({"shows": "sparse estimate", "value": term.estimate[row]}, limits)
-    return drawn, pd.concat(pd.DataFrame({"time": view.design.grid, **own}) for own in curves).dropna(subset="value")
+    return drawn, pd.concat(pd.DataFrame({"time": view.design.grid, **curve}) for curve in curves).dropna(
+        subset="value"
+    )

@@ -45,7 +45,7 @@ def overview(view: View, term: TermView, most: int) -> Canvas:
             [f"{name}\n{shortened(pair, 40)}" for name, pair in zip(names, pairs, strict=True)], size=7
         )
     if columns_that_fit(3, 1.7, view.style.width) == 3:
-        words = ["; ".join(_size_words(view, own) for own in term.windows(row)) for row in rows]
+        words = ["; ".join(_size_words(view, window) for window in term.windows(row)) for row in rows]
         right = axes.secondary_yaxis("right")
         right.set_ticks(np.arange(len(rows)) + 0.5, words, fontsize=7)
         right.tick_params(length=0)
@@ -55,7 +55,7 @@ def overview(view: View, term: TermView, most: int) -> Canvas:
     bar.set_ticks(list(ticks), labels=[text.replace(" ", "\n") for text in ticks.values()], fontsize=7)
     figure.entitle(term.title, _caption(term, rows), size=8.5)
     key = ["Box: the window.", "Grey: no reads, or no samples to compare."]
-    figure.explain(*key, *["Each row is of the two levels that differ most."] * bool(pairs))
+    figure.explain(*key, *(["Each row is of the two levels that differ most."] if pairs else []))
     figure = _with_data(figure, view, rows, columns, values)
     if pairs:
         figure.data["comparison"] = np.repeat(pairs, len(columns))
@@ -77,8 +77,8 @@ def heat_map(view: View, term: TermView, rows: list[int]) -> Canvas:
     axes.scatter(across + 0.5, down + 0.5, s=11, c="black", edgecolors="white", linewidths=0.5)
     figure.entitle(term.title, _caption(term, rows), size=8.5)
     figure.colorbar(mesh, label=view.effect_label, shrink=min(1, 12 / len(rows)), aspect=14)
-    key = ["White: exactly zero.", "Grey: not estimable.", *[f"Box: the {view.window_name}."] * bool(axes.patches)]
-    figure.explain(*key, *["Dot: the band excludes zero."] * bool(np.isfinite(term.center[rows]).any()))
+    key = ["White: exactly zero.", "Grey: not estimable.", *([f"Box: the {view.window_name}."] if axes.patches else [])]
+    figure.explain(*key, *(["Dot: the band excludes zero."] if np.isfinite(term.center[rows]).any() else []))
     return _with_data(figure, view, rows, columns, estimate)
 
 

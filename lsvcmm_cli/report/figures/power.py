@@ -23,7 +23,7 @@ def power_curves(table: pd.DataFrame, aim: float) -> Canvas:
         axes.set_xticks(table["subjects"].unique())
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         figure.legend(loc="outside right upper", title="change")
-        beyond = ["Open points lie beyond the pilot's size."] * bool(table["extrapolated"].any())
+        beyond = ["Open points lie beyond the pilot's size."] if table["extrapolated"].any() else []
         figure.explain("Bars: the simulation's own error.", *beyond)
     figure.data = table
     return figure

@@ -16,7 +16,7 @@ from lsvcmm_cli.study.samples.usual_names import names_a_cluster
 _ONE_IN = 200
 
 
-class _Grouping(NamedTuple):
+class _Candidate(NamedTuple):
     """A column that groups subjects inside a term. `clusters` and the term's `levels` have an entry per subject."""
 
     column: str
@@ -51,7 +51,9 @@ def unnamed_clusters(context: DiagnosticContext) -> Iterator[WarningRecord]:
             f"{flag('--cluster', named.column)} would leave nothing to test. A finding may be due to either.",
         )
     elif found := named or _most_alike([grouping for grouping in groupings if grouping.splits_levels], context):
-        renumber = "its values seem to start again in each level, so give each its own ID, and then " * found.restarts
+        renumber = (
+            "its values seem to start again in each level, so give each its own ID, and then " if found.restarts else ""
+        )
         yield WarningRecord(
             "unused-cluster",
             f"Column {found.column!r} puts the subjects in {found.size:,} groups inside {found.term!r}"
@@ -60,7 +62,7 @@ def unnamed_clusters(context: DiagnosticContext) -> Iterator[WarningRecord]:
         )
 
 
-def _groupings(context: DiagnosticContext) -> Iterator[_Grouping]:
+def _groupings(context: DiagnosticContext) -> Iterator[_Candidate]:
     layout, design = context.study.layout, context.study.design
     firsts = layout.starts[:-1]
     terms = {v.name: pd.factorize(v.values[firsts])[0] for s, v in design.variables.items() if s not in design.changing}
@@ -74,11 +76,11 @@ def _groupings(context: DiagnosticContext) -> Iterator[_Grouping]:
             continue
         for term, levels in terms.items():
             if _lie_inside(clusters, levels):
-                yield _Grouping(column, term, clusters, levels)
+                yield _Candidate(column, term, clusters, levels)
                 break
             split = pd.factorize(clusters * len(levels) + levels)[0]
             if is_named and _only_level_mates_are_alike(clusters, split, context):
-                yield _Grouping(column, term, split, levels, restarts=True)
+                yield _Candidate(column, term, split, levels, restarts=True)
 
 
 def _pairs(codes: np.ndarray) -> int:
@@ -107,9 +109,9 @@ def _lie_inside(clusters: np.ndarray, levels: np.ndarray) -> bool:
     return _pairs(clusters * len(levels) + levels) / _pairs(clusters) >= (1 + chance) / 2
 
 
-def _most_alike(groupings: list[_Grouping], context: DiagnosticContext) -> _Grouping | None:
+def _most_alike(groupings: list[_Candidate], context: DiagnosticContext) -> _Candidate | None:
     """The first grouping whose mates' residuals are more alike than in every shuffle of subjects within levels."""
-    distinct: dict[bytes, _Grouping] = {}
+    distinct: dict[bytes, _Candidate] = {}
     for grouping in groupings:
         distinct.setdefault(grouping.clusters.tobytes(), grouping)
     rng = np.random.default_rng(0)
@@ -117,7 +119,7 @@ def _most_alike(groupings: list[_Grouping], context: DiagnosticContext) -> _Grou
     def likeness(clusters: np.ndarray) -> float:
         return float(_squared_sums(clusters, context.profiles) @ (1 / np.bincount(clusters)))
 
-    def shuffled(grouping: _Grouping) -> np.ndarray:
+    def shuffled(grouping: _Candidate) -> np.ndarray:
         clusters = np.empty_like(grouping.clusters)
         order = np.lexsort((rng.random(len(clusters)), grouping.levels))
         clusters[np.argsort(grouping.levels, kind="stable")] = grouping.clusters[order]

@@ -83,7 +83,7 @@ def _gaps(study: Study) -> Iterator[WarningRecord]:
             missing[tuple(study.timeline.words(study.timeline.grid[~estimable]))].append(words)
     for times, names in missing.items():
         noun = time_noun(study.roles.time, study.timeline.unit, is_plural=len(times) > 1)
-        where = f"{noun} " * (not study.timeline.are_dates) + ", ".join(times)
+        where = (f"{noun} " if not study.timeline.are_dates else "") + ", ".join(times)
         curves = listing(dict.fromkeys(names))
         yield WarningRecord(
             "missing-visits",

@@ -42,7 +42,7 @@ def needs_common_depth(cohort: Cohort, model: DesignedModel, scale: ScalePlan, l
         if scale.reference != CLR:
             who = "" if scale.fits_counts else "For the curves, samples"
         log.notes.append(
-            cause * bool(differences)
+            (cause if differences else "")
             + f"{who} are compared at a common depth of {common:,.0f} reads; --equalize-depth off turns that off."
             if who
             else f"{cause}The count model and the tests allow for depth."

@@ -62,7 +62,9 @@ def _outer(columns: list[str], metadata: Metadata) -> str:
     cells = metadata.cells[columns]
     cells = cells[~is_missing(cells[columns[0]]) & ~is_missing(cells[columns[1]])]
     # The outer column's values each hold several of the other's; few or none of the inner one's do.
-    holding = {own: (cells.groupby(own)[other].nunique() > 1).mean() for own, other in (columns, columns[::-1])}
+    holding = {
+        column: (cells.groupby(column)[other].nunique() > 1).mean() for column, other in (columns, columns[::-1])
+    }
     inner, outer = sorted(columns, key=lambda column: (holding[column], names_a_cluster(column)))
     if holding[inner] > 0.5:
         inner, outer = sorted(columns, key=names_a_cluster)

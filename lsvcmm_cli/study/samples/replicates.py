@@ -57,7 +57,7 @@ class Replicates:
         return np.bincount(self.set_of, values)
 
     def _numbers(self, column: str, option: str) -> np.ndarray:
-        need = f"{'positive ' * (option == '--weights')}numbers, being the {option}"
+        need = f"{'positive ' if option == '--weights' else ''}numbers, being the {option}"
         return numeric_column(self._cells[column], self._metadata, need, positive=option == "--weights")
 
     def _shares(self, totals: np.ndarray, scale: ScalePlan, *, adds: bool) -> np.ndarray:

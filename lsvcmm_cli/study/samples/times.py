@@ -106,7 +106,7 @@ def _with_labels(
     values[is_open] = rest.values
     if times:
         log.notes.append(f"Read {listing((f'{cell} = {time}' for cell, time in times.items()), 20)} in {where}.")
-    wordings = {cell: own.words for cell in dict.fromkeys(cells) if (own := label_of(cell))}
+    wordings = {cell: parsed.words for cell in dict.fromkeys(cells) if (parsed := label_of(cell))}
     relabelled = {wordings[cell] for cell in times if cell in wordings}
     if left := [cell for cell, wording in wordings.items() if cell not in times and wording in relabelled]:
         log.warn(

@@ -7,9 +7,9 @@ import numpy as np
 from lsvcmm_cli.analysis.normalization import Normalization
 from lsvcmm_cli.analysis.procedures import Procedure
 from lsvcmm_cli.analysis.runner import Analysis
-from lsvcmm_cli.community.census import Census
 from lsvcmm_cli.community.differences import Difference, distance_differences, diversity_differences
 from lsvcmm_cli.community.measures import Measures, ordinate
+from lsvcmm_cli.community.rarefied import CommunityCounts
 from lsvcmm_cli.inference.significance.comparison import Comparison
 from lsvcmm_cli.inference.windows import time_bins
 from lsvcmm_cli.model.layout import Array
@@ -20,10 +20,10 @@ _AXES_KEPT = 2
 _SERIES_PER_SUBJECT = 1.5
 
 
-class Survey(NamedTuple):
+class CommunityAnalysis(NamedTuple):
     """`by_sample` has columns of diversity.tsv, and `explained` the kept axes' shares of each distance's variance."""
 
-    census: Census
+    counts: CommunityCounts
     by_sample: dict[str, Array]
     explained: dict[str, list[float]]
     differences: dict[str, list[Difference]]
@@ -31,17 +31,17 @@ class Survey(NamedTuple):
     floors: dict[str, float]
 
 
-def survey(analysis: Analysis, census: Census) -> Survey:
+def analyse_community(analysis: Analysis, whole: CommunityCounts) -> CommunityAnalysis:
     study, comparisons, plan = analysis.study, analysis.comparisons, analysis.procedure.plan
-    counts = census.at_common_depth(plan.seed)
-    measures, baselines = Measures(census, counts), _own_baselines(study)
+    counts = whole.rarefied(plan.seed)
+    measures, baselines = Measures(whole, counts), _subjects_baselines(study)
     by_sample, explained = measures.diversities(), {}
     with np.errstate(all="ignore"):
         differences = {
             name: diversity_differences(study, comparisons, values, plan) for name, values in by_sample.items()
         }
         adjusted = [
-            _adjusted(study, *each, census, analysis.procedure)
+            _adjusted(study, *each, whole, analysis.procedure)
             for each in zip(comparisons, analysis.normalizations, strict=True)
         ]
         for name, distance in measures.distances():
@@ -53,14 +53,14 @@ def survey(analysis: Analysis, census: Census) -> Survey:
             by_sample |= {f"{column}_pc{n}": axis for n, axis in enumerate(ordination.coordinates[:_AXES_KEPT], 1)}
             from_baseline = distance[np.arange(len(baselines)), baselines]
             by_sample[f"{column}_from_baseline"] = np.where(baselines < 0, np.nan, from_baseline)
-    if census.depth is not None:
+    if whole.depth is not None:
         by_sample["depth"] = counts.sum(axis=1)
-    floors = {own.effect.name: own.scheme.resampling.smallest_pvalue for own in comparisons}
-    return Survey(census, by_sample, explained, differences, floors)
+    floors = {comparison.effect.name: comparison.scheme.resampling.smallest_pvalue for comparison in comparisons}
+    return CommunityAnalysis(whole, by_sample, explained, differences, floors)
 
 
 def _adjusted(
-    study: Study, comparison: Comparison, normalization: Normalization, census: Census, procedure: Procedure
+    study: Study, comparison: Comparison, normalization: Normalization, whole: CommunityCounts, procedure: Procedure
 ) -> dict[str, Difference]:
     """Each distance's row, where another term could leak into this one; else none.
 
@@ -69,13 +69,16 @@ def _adjusted(
     plan = procedure.plan
     if not procedure.adjusts_community:
         return {}
-    if (thinned := census.thinned(normalization.scale, study.kept.read, plan.seed)) is None:
+    if (thinned := whole.thinned(normalization.scale, study.kept.read, plan.seed)) is None:
         return {}
-    distances = Measures(thinned, thinned.at_common_depth(plan.seed)).distances()
-    return {name: distance_differences(study, [comparison], own, ordinate(own), plan)[0] for name, own in distances}
+    distances = Measures(thinned, thinned.rarefied(plan.seed)).distances()
+    return {
+        name: distance_differences(study, [comparison], distance, ordinate(distance), plan)[0]
+        for name, distance in distances
+    }
 
 
-def _own_baselines(study: Study) -> Array:
+def _subjects_baselines(study: Study) -> Array:
     """For each sample, its subject's sample that is nearest to --change-from within that bin of time, or -1.
 
     Where subjects have baselines at several sites or in several periods, each of those is a series of its own.

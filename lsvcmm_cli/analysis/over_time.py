@@ -1,4 +1,4 @@
-"""The samples and contrasts from which one effect's course over time is read."""
+"""The samples and contrasts from which one effect's fold changes over time are read."""
 
 from dataclasses import replace
 
@@ -14,10 +14,11 @@ from lsvcmm_cli.study.groups import effect_cells, effect_groups
 from lsvcmm_cli.study.study import Study
 
 
-class Course:
-    """Of an effect that is no joint test. `within` is what its test compares within: subjects, clusters, or None.
+class EffectOverTime:
+    """The bins, rows and contrasts of an effect that is no joint test.
 
-    A change is measured from its baseline, or else from the `stretch` between two of its bins.
+    `within` is what its test compares within: subjects, clusters, or None. A change is measured from its baseline, or
+    else from the `stretch` between two of its bins.
     """
 
     def __init__(

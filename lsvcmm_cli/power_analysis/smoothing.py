@@ -1,14 +1,14 @@
 """A smoothed bootstrap, for studies larger than the pilot: Silverman and Young (1987), Biometrika 74, 469-479.
 
 Copies of k values vary by (k - 1)/k of what new values would. A sparse taxon is in one or two samples at a time, so its
-copies hardly vary, and plain copies doubled the power foretold for ECAM. The missing σ²/k is added back as noise.
+copies hardly vary, and plain copies doubled the power predicted for ECAM. The missing σ²/k is added back as noise.
 """
 
 import numpy as np
 from scipy import sparse
 
-from lsvcmm_cli.forecast.pilot import Pilot
 from lsvcmm_cli.inference.windows import MOST_BINS
+from lsvcmm_cli.power_analysis.pilot import Pilot
 
 # Each taxon's variance is shrunk towards that of all, as in the moderated test.
 _PRIOR_DF = 3

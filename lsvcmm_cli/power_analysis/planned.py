@@ -64,7 +64,7 @@ def _visits(value: Any) -> tuple[str, ...]:
 
 
 @dataclass(frozen=True)
-class Request:
+class PlannedStudies:
     """Each field is a flag of `lsvcmm power` and a keyword of the API."""
 
     subjects: tuple[int, ...] = _option(
@@ -86,15 +86,17 @@ class Request:
             object.__setattr__(self, option.name, option.default if value is None else checked(option, value))
 
 
-def split_options(config: str | os.PathLike[str] | None, options: dict[str, Any], log: Log) -> tuple[Request, Settings]:
-    """The request, and the settings that read the pilot. A fit's config serves, less its model."""
-    own = {option.name for option in fields(Request)}
-    request = Request(**{name: value for name, value in options.items() if name in own})
-    given = {option_named(name).name: value for name, value in options.items() if name not in own}
+def split_options(
+    config: str | os.PathLike[str] | None, options: dict[str, Any], log: Log
+) -> tuple[PlannedStudies, Settings]:
+    """The asked, and the settings that read the pilot. A fit's config serves, less its model."""
+    planning = {option.name for option in fields(PlannedStudies)}
+    asked = PlannedStudies(**{name: value for name, value in options.items() if name in planning})
+    given = {option_named(name).name: value for name, value in options.items() if name not in planning}
     if unfit := [name for name in given if name not in PILOT_SETTINGS]:
         raise UsageError(f"Planning assumes two groups and the default test, so leave out {listing(unfit)}.")
     settings = Settings(**({} if config is None else _reading_part(config, log)) | given)
-    return request, replace(settings, formula="~ 1")
+    return asked, replace(settings, formula="~ 1")
 
 
 def _reading_part(config: str | os.PathLike[str], log: Log) -> dict[str, Any]:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lsvcmm_cli.forecast.pilot import Pilot
-from lsvcmm_cli.forecast.smoothing import with_fresh_noise
 from lsvcmm_cli.inputs import FeatureTable, Inputs, Metadata
+from lsvcmm_cli.power_analysis.pilot import Pilot
+from lsvcmm_cli.power_analysis.smoothing import with_fresh_noise
 
 
 class Drawn(NamedTuple):

@@ -26,7 +26,7 @@ _LEAST_RETENTION = 1e-9
 
 
 @dataclass(frozen=True)
-class Census:
+class CommunityCounts:
     """`counts` is samples x the features that occur, in the layout's order. `depth` is None if they are no reads.
 
     `tips` has each feature's node in the `tree`.
@@ -37,7 +37,11 @@ class Census:
     tree: Tree | None
     tips: np.ndarray
 
-    def at_common_depth(self, seed: int) -> sparse.csr_array:
+    @property
+    def features(self) -> int:
+        return int(self.counts.shape[1])
+
+    def rarefied(self, seed: int) -> sparse.csr_array:
         """A draw of `depth` reads from each sample that has more.
 
         It depends on the seed and the counts, and on no name or order. Rarefaction is after Sanders (1968), American
@@ -56,7 +60,7 @@ class Census:
         drawn.eliminate_zeros()
         return drawn
 
-    def thinned(self, scale: Scale, read: float, seed: int) -> "Census | None":
+    def thinned(self, scale: Scale, read: float, seed: int) -> "CommunityCounts | None":
         """Without what the model's other terms do to each feature, as in the taxa's tests. None if that is nothing.
 
         `read` is one read in the table's units.
@@ -84,8 +88,8 @@ def _common_depth(depths: np.ndarray) -> int:
     return int(depths[depths >= _LEAST_SHARE_OF_USUAL * np.quantile(depths, COMMON_QUANTILE)].min())
 
 
-def take_census(study: Study, tree: Tree | None, log: Log) -> Census:
-    """Whatever can be refused is refused here, before anything is fitted."""
+def community_counts(study: Study, tree: Tree | None, log: Log) -> CommunityCounts:
+    """Gather the counts, and choose their common depth. Whatever can be refused is refused here, before any fit."""
     abundances, samples = study.unranked, study.used_samples
     assert abundances is not None
     if len(samples) > MOST_SAMPLES:
@@ -115,7 +119,7 @@ def take_census(study: Study, tree: Tree | None, log: Log) -> Census:
             f"The community is measured at {depth:,} reads, but {counted(len(shallow), 'sample')} had fewer "
             f"({listing(shallow, most=3)}), and so seem poorer in taxa. --min-depth {depth} leaves them out.",
         )
-    return Census(counts, depth, tree, _tips(tree, features, abundances.source) if tree else np.zeros(0, int))
+    return CommunityCounts(counts, depth, tree, _tips(tree, features, abundances.source) if tree else np.zeros(0, int))
 
 
 def _tips(tree: Tree, features: list[str], source: str) -> np.ndarray:

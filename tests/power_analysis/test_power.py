@@ -5,10 +5,10 @@ from support import QUICK, counts, late_in, plan_of, prepared, sample_sheet, sav
 
 import lsvcmm_cli
 from lsvcmm_cli import DataError, UsageError, power
-from lsvcmm_cli.forecast.detection import qvalues
-from lsvcmm_cli.forecast.pilot import prepare_pilot
-from lsvcmm_cli.forecast.studies import choose_changed, draw_study, planted
 from lsvcmm_cli.log import Log
+from lsvcmm_cli.power_analysis.detection import qvalues
+from lsvcmm_cli.power_analysis.pilot import prepare_pilot
+from lsvcmm_cli.power_analysis.studies import choose_changed, draw_study, planted
 from lsvcmm_cli.readers import read_inputs
 
 METADATA = sample_sheet((8, 8), visits=4)

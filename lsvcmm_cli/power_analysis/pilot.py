@@ -8,12 +8,12 @@ import pandas as pd
 from scipy import sparse
 
 from lsvcmm_cli.errors import DataError, counted, listing
-from lsvcmm_cli.forecast.visits import samples_at
 from lsvcmm_cli.inputs import FeatureTable, Inputs
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.plan import (
     Plan,
 )
+from lsvcmm_cli.power_analysis.visits import samples_at
 from lsvcmm_cli.study.cohort import Cohort, choose_cohort
 from lsvcmm_cli.study.samples.usual_names import names_a_cluster
 from lsvcmm_cli.study.table.abundance import COUNTS, Abundances, is_prevalent

@@ -1,0 +1,3 @@
+from lsvcmm_cli.commands.main import run
+
+run()

@@ -71,6 +71,22 @@ def random_tree(folder, features):
     return path
 
 
+def ladder_tree(folder, features):
+    """Newick in which every inner node has one tip, so that the tree is as deep as it can be."""
+    (path := folder / f"ladder_{features}.nwk").write_text(
+        "(" * (features - 1) + "F0:1" + "".join(f",F{index}:1):0.1" for index in range(1, features)) + ";"
+    )
+    return path
+
+
+def sheets_of(metadata, count):
+    """The sheet's rows, in that many files."""
+    header, *rows = metadata.read_text().splitlines(keepends=True)
+    for index, part in enumerate(np.array_split(rows, min(count, len(rows)))):
+        (path := metadata.with_suffix(f".{index}.tsv")).write_text(header + "".join(part))
+        yield path
+
+
 def for_r(table, metadata, column, features, path):
     """Write Tomkovich's samples with `features` of its analysed OTUs, evenly spread, and give how many it has in all.
 

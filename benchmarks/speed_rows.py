@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 from rivals import has_r_package
-from speed_inputs import dense_tsv, for_r, random_tree, simulated, sparse_biom
+from speed_inputs import dense_tsv, for_r, ladder_tree, random_tree, sheets_of, simulated, sparse_biom
 from tables import ROOT
 
 RELEASE = "f7ba2d6"
@@ -134,9 +134,33 @@ class Bench:
         own, others = self.beside_release(study)
         return own, others | {label: self.fit(tenth)}
 
-    def with_tree(self, features, subjects):
-        study, tree = self.study(features, subjects), random_tree(self.cache, round(features * self.scale))
+    def with_tree(self, features, subjects, write_tree):
+        study, tree = self.study(features, subjects), write_tree(self.cache, round(features * self.scale))
         return self.fit((*study, "--tree", tree), COMMUNITY), {"without it": self.fit(study)}
+
+    def ladder(self, features, subjects):
+        """Few features are fitted, so that the tree's part shows."""
+        study = *self.study(features, subjects), "--min-prevalence", 0.999, "--tree"
+        trees = (write_tree(self.cache, round(features * self.scale)) for write_tree in (ladder_tree, random_tree))
+        ladder, balanced = (self.fit((*study, tree), COMMUNITY) for tree in trees)
+        return ladder, {"a random tree": balanced}
+
+    def shards(self, count, *size):
+        runs = [self.fit((*self.study(*size), "--shard", f"{index + 1}/{count}"), threads=1) for index in range(count)]
+
+        def measure():
+            figures = np.array([run() for run in runs])
+            return np.array([*figures[:, :2].sum(axis=0), figures[:, 2].max()])
+
+        return measure, {"one whole run": self.fit(self.study(*size), threads=1)}
+
+    def sheets(self, count, subjects_each):
+        table, metadata, *formula = self.study(50, count * subjects_each)
+        first, *more = sheets_of(metadata, count)
+        further = [argument for sheet in more for argument in ("--metadata", sheet)]
+        return lambda: self.lsvcmm(ROOT, "check", table, first, *further, *formula), {
+            "one sheet": lambda: self.lsvcmm(ROOT, "check", table, metadata, *formula)
+        }
 
     def power(self):
         pilot = [argument for argument in self.tomkovich() if argument not in ("--formula", "~ vendor")]
@@ -159,6 +183,7 @@ def warm_up(bench, source, options):
 
 ROWS = {
     "tomkovich": ("Tomkovich, default analysis", lambda bench: bench.beside_release(bench.tomkovich())),
+    "two-groups": ("Tomkovich, two groups", lambda bench: bench.beside_release(bench.tomkovich("experiment"))),
     "same-work": ("Tomkovich, the same work as R", lambda bench: bench.beside_release(bench.tomkovich(), SAME_WORK)),
     "tweedie": (
         "Tomkovich, `--family tweedie`",
@@ -176,7 +201,10 @@ ROWS = {
         "1,000 features × 2,000 samples",
         lambda bench: (bench.fit(bench.study(1000, 200)), {"one thread": bench.fit(bench.study(1000, 200), threads=1)}),
     ),
-    "community": ("1,000 features × 2,000 samples, `--tree`", lambda bench: bench.with_tree(1000, 200)),
+    "community": ("10,000 features × 2,000 samples, `--tree`", lambda bench: bench.with_tree(10_000, 200, random_tree)),
+    "ladder": ("20,000 features × 200 samples, a ladder-shaped `--tree`", lambda bench: bench.ladder(20_000, 20)),
+    "shards": ("Ten shards of 10,000 features × 2,000 samples, together", lambda bench: bench.shards(10, 10_000, 200)),
+    "sheets": ("`check` with 100 sheets of 100 samples", lambda bench: bench.sheets(100, 10)),
     "power": ("`power` on Tomkovich", lambda bench: bench.power()),
     "dense-shard": ("One shard in 100 of a dense 50,000 × 1,000 TSV", lambda bench: bench.shard(50_000, 100)),
     "sparse-shard": (

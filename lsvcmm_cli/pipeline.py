@@ -6,11 +6,13 @@ from typing import Any, Unpack
 from threadpoolctl import threadpool_limits
 
 from lsvcmm_cli.analysis.cost import Cost, estimate_cost
+from lsvcmm_cli.analysis.normalization import Normalization
 from lsvcmm_cli.analysis.procedures import Procedure, procedure_of
 from lsvcmm_cli.analysis.runner import Progress, analyse, usable_threads
 from lsvcmm_cli.analysis.small_studies import resolution_warnings
 from lsvcmm_cli.analysis.testing import plan_comparisons, within_notes
 from lsvcmm_cli.community.analysis import analyse_community
+from lsvcmm_cli.community.cost import community_cost
 from lsvcmm_cli.community.rarefied import CommunityCounts, community_counts
 from lsvcmm_cli.inference.significance.comparison import Comparison
 from lsvcmm_cli.inputs import Inputs
@@ -44,8 +46,14 @@ class PreparedRun:
 
     @property
     def cost(self) -> Cost:
-        _, shards = self.plan.shard or (1, 1)
-        return estimate_cost(self.study, self.procedure, usable_threads(self.plan.threads), shards)
+        index, shards = self.plan.shard or (1, 1)
+        cost = estimate_cost(self.study, self.procedure, usable_threads(self.plan.threads), shards)
+        if self.community is None or index > 1:
+            return cost
+        effects = [comparison.effect for comparison in self.comparisons if self.procedure.adjusts_community]
+        adjusted = sum(Normalization(self.study, effect).thins_other_terms for effect in effects)
+        added = community_cost(self.community, len(self.comparisons), adjusted)
+        return Cost(cost.seconds + added.seconds, cost.megabytes + added.megabytes)
 
     def run(self, progress: Progress = lambda done, total: None) -> Results:
         index, _ = self.plan.shard or (1, 1)

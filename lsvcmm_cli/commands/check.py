@@ -37,7 +37,7 @@ def check(table: str, metadata: str | None, config: str | None, **flags: Any) ->
             "Terms:",
             *(f"  {term_label(effect)}" for effect in design.effects),
             *visit_lines(design, time),
-            f"It should take about {ready.cost.words}; a first run also compiles, for some 10 seconds.",
+            f"It should take about {ready.cost.words}; a first run also compiles, for some 7 seconds.",
             f"Ready to fit, with {counted(len(ready.log.warnings), 'warning')}.",
         ]
     )

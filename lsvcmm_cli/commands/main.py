@@ -3,6 +3,8 @@
 Commands import the numerical libraries only when they run, which keeps `--help` fast.
 """
 
+import contextlib
+import ctypes
 import gc
 import os
 import signal
@@ -25,6 +27,8 @@ from lsvcmm_cli.errors import LsvcmmError
 from lsvcmm_cli.version import __version__
 
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# M_TRIM_THRESHOLD and M_MMAP_THRESHOLD.
+_MALLOC_LIMITS = {-1: 64, -3: 16}
 
 
 @click.group(
@@ -74,9 +78,17 @@ def _stop(number: int, _: FrameType | None) -> NoReturn:
         os._exit(128 + number)
 
 
+def _keep_freed_memory() -> None:
+    """glibc hands every large array back to the system, and then faults its pages in again for the next one."""
+    with contextlib.suppress(OSError, AttributeError):
+        for parameter, megabytes in _MALLOC_LIMITS.items():
+            ctypes.CDLL(None).mallopt(parameter, megabytes << 20)
+
+
 def run() -> NoReturn:
     # Set before BLAS loads, so that it starts no threads of its own; workflow engines export larger values.
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    _keep_freed_memory()
     signal.signal(signal.SIGINT, _stop)
     signal.signal(signal.SIGTERM, _stop)
     # Imports and compiles make millions of lasting objects, which the collector would scan over and over.

@@ -88,7 +88,7 @@ class Measures:
         for logs in (np.log1p(block / pseudocounts) for block in self._features()):
             products += logs.T @ logs
             sums, features = sums + logs.sum(axis=0), features + len(logs)
-        products -= np.outer(sums, sums / features)
+        products -= np.outer(sums, sums) / features
         return np.asarray(np.sqrt(_absolute_differences(products)))
 
 

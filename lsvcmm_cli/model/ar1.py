@@ -61,9 +61,8 @@ def filter_gains(carry: Array, ratio: Array, gains: Array, diagonal: Array) -> N
 
 
 @kernel
-def apply_precision(carry: Array, gains: Array, values: Array) -> None:
-    """Replace each column of values (features x samples x columns) by P times it."""
-    state = np.empty(values.shape[2])
+def apply_precision(carry: Array, gains: Array, state: Array, values: Array) -> None:
+    """Replace each column of values (features x samples x columns) by P times it. `state` (columns) is scratch."""
     for f in range(len(values)):
         for k in range(len(state)):
             state[k] = 0.0

@@ -17,6 +17,8 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract"},
     "no_cfunc_wrapper": True,
+    # Kernels allocate nothing, so they need not count references, which is slow to compile and to run.
+    "_nrt": False,
 }
 _FIRST_CALL = threading.Lock()
 

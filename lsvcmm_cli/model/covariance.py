@@ -116,7 +116,7 @@ class Autoregressive(Covariance):
 
     def solve_columns(self, columns: Array) -> Array:
         result = columns.copy(order="C")
-        ar1.apply_precision(*self.recursion, result)
+        ar1.apply_precision(*self.recursion, np.empty(result.shape[2]), result)
         return result
 
     def diagonal(self) -> Array:

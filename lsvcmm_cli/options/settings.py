@@ -285,12 +285,14 @@ def flag_of(option: Field[Any]) -> str:
     return option.metadata.get("flag") or f"--{key_of(option)}"
 
 
+_BY_KEY = {key_of(option): option for option in fields(Settings)}
+
+
 def option_named(key: str) -> Field[Any]:
-    options = {key_of(option): option for option in fields(Settings)}
     spelt = key.rstrip("_").replace("_", "-")
-    if spelt not in options:
-        raise UsageError(f"There is no setting {key!r}. {suggestion(spelt, options)}")
-    return options[spelt]
+    if spelt not in _BY_KEY:
+        raise UsageError(f"There is no setting {key!r}. {suggestion(spelt, _BY_KEY)}")
+    return _BY_KEY[spelt]
 
 
 def checked(option: Field[Any], value: Any) -> Any:

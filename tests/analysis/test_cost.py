@@ -37,3 +37,16 @@ def test_check_gives_the_estimate_and_warns_of_a_long_run(lsvcmm, files, tmp_pat
     said = lsvcmm("check", *save(tmp_path / "large", counts(metadata, 100), metadata), "--formula", "~ group")
     assert "Warning: This is a long run" in said
     assert "800 coefficients" in said
+
+
+def test_the_community_counts_in_the_shard_that_measures_it():
+    metadata = sample_sheet((200, 200))
+    table = counts(metadata, 20)
+    plain, first, second = (
+        prepared_run(table, metadata, community=community, shard=shard).cost
+        for community, shard in ((False, "1/2"), (True, "1/2"), (True, "2/2"))
+    )
+    assert second == plain
+    assert first.seconds > plain.seconds + 2
+    # At least the matrix of distances, and its principal coordinates' copy.
+    assert first.megabytes > plain.megabytes + 2 * 8 * len(metadata) ** 2 / 1e6

@@ -23,7 +23,7 @@ COLUMNS = {
     "intervals": "feature term start end direction peak_time peak_effect qvalue taxonomy detected",
     "features": "feature status reason taxonomy prevalence lambda bandwidth anchor sigma2 variance_ratio rho df ebic "
     "loglik absent_from stable contaminant",
-    "samples": "sample status reason subject time depth",
+    "samples": "sample status reason subject time depth size_factor",
 }
 
 

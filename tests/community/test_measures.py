@@ -2,11 +2,13 @@
 
 import gzip
 import io
+import tracemalloc
 import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from skbio import TreeNode
 from skbio.diversity import alpha_diversity, beta_diversity
 from skbio.stats.composition import clr
@@ -15,7 +17,9 @@ from support import DATA, QUICK, counts, fit, prepared_run, sample_sheet
 
 from lsvcmm_cli import DataError, UsageError
 from lsvcmm_cli.community import rarefied
+from lsvcmm_cli.community.branches import branch_sums
 from lsvcmm_cli.community.measures import Measures, ordinate
+from lsvcmm_cli.inputs import Tree
 from lsvcmm_cli.report.methods import methods_paragraph
 from lsvcmm_cli.report.view import View
 
@@ -172,3 +176,22 @@ def test_too_many_samples_and_values_that_are_no_counts_are_refused_before_the_f
     monkeypatch.setattr(rarefied, "MOST_SAMPLES", 79)
     with pytest.raises(DataError, match=r"at most 79; .* has 80"):
         community_counts_of()
+
+
+@pytest.mark.parametrize("is_tip_first", [True, False])
+def test_a_ladders_branches_take_memory_for_few_sums_at_a_time(is_tip_first):
+    tips, samples = 3000, 200
+    inner = np.arange(tips) * (2 if is_tip_first else 1)
+    leaves = inner + 1 if is_tip_first else 2 * tips - 1 - inner
+    parents = np.empty(2 * tips, int)
+    parents[inner], parents[leaves] = [-1, *inner[:-1]], inner
+    tree = Tree(parents, np.ones(2 * tips), {}, "ladder")
+    tracemalloc.start()
+    total = sum(
+        lengths @ below for below, lengths in branch_sums(sparse.eye_array(tips, samples, format="csr"), tree, leaves)
+    )
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    # Sample i holds one read, of the tip at depth i + 2.
+    np.testing.assert_array_equal(total, np.arange(samples) + 2)
+    assert peak < 8 * tips * samples

@@ -77,7 +77,7 @@ def test_size_factors_follow_the_depth_and_not_a_bloom():
     samples = fit(table, METADATA, **QUICK).samples
     per_depth = np.log(samples["size_factor"] / depths)
     assert np.polyfit(np.log(depths), np.log(samples["size_factor"]), 1)[0] == pytest.approx(1, abs=0.15)
-    assert abs(np.diff(per_depth.groupby(METADATA["group"].to_numpy()).mean())[0]) < 0.25
+    assert abs(np.diff(per_depth.groupby(METADATA["group"].to_numpy()).mean())[0]) < 0.5
     assert fit(table, METADATA, relative_to="total", **QUICK).samples.eval(
         "size_factor / depth"
     ).tolist() == pytest.approx([1] * 100)

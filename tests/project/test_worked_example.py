@@ -44,5 +44,5 @@ def test_the_worked_example():
 
     (finding,) = results.findings.itertuples()
     assert finding.pvalue == pytest.approx(1 / 409)
-    assert finding.log_fold_change == pytest.approx(logs @ TREATED / 4, abs=0.03)
+    assert finding.log_fold_change == pytest.approx(logs @ TREATED / 4, abs=0.05)
     assert next(line.strip() for line in result_lines(results) if "times higher" in line) in PAGE

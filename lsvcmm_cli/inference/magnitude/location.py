@@ -8,7 +8,6 @@ Inside, they have a mean too, which varies from bin to bin. That is the epidemic
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from lsvcmm_cli.inference.windows import Bins
 from lsvcmm_cli.model.layout import Array
@@ -108,7 +107,9 @@ def _log_posteriors(evidence: Evidence, bins: Bins) -> Array:
     by_window = outside.sum(axis=-1, keepdims=True) + (inside - outside) @ bins.windows.T
     first, last = bins.ends
     prior = np.log(_END_ODDS) * np.add(first == first.min(), last == last.max(), dtype=float)
-    return np.asarray(special.logsumexp(log_likelihood(*by_window) - log_likelihood(*null), axis=1) + prior)
+    ratios = log_likelihood(*by_window) - log_likelihood(*null)
+    peaks = ratios.max(axis=1)
+    return np.asarray(np.log(np.exp(ratios - peaks[:, None]).sum(axis=1)) + peaks + prior)
 
 
 def _span(log_posterior: Array, usable: Array, precision: Array, bins: Bins, level: float) -> Span:
@@ -117,13 +118,19 @@ def _span(log_posterior: Array, usable: Array, precision: Array, bins: Bins, lev
     The outer window draws on all of them: a bin that says nothing does not rule an effect out.
     """
     first, last = bins.ends
-    posterior, tail = special.softmax(log_posterior), (1 - level) / 2
+    posterior, tail = _normalized(log_posterior), (1 - level) / 2
     earliest = np.searchsorted(np.bincount(first, posterior).cumsum(), tail)
     latest = np.searchsorted(np.bincount(last, posterior).cumsum(), 1 - tail)
-    posterior = special.softmax(np.where(usable, log_posterior, -np.inf))
+    posterior = _normalized(np.where(usable, log_posterior, -np.inf))
     doubts = 1 - posterior @ bins.windows
     # A bin with less than the mean precision owes its inclusion to its neighbours, and so needs more to be an end.
     inside = np.flatnonzero(doubts <= (1 - _INCLUSION) * np.minimum(precision, 1))
     matches = usable & (first == inside.min(initial=bins.count)) & (last == inside.max(initial=-1))
     best = matches.argmax() if matches.any() else posterior.argmax()
     return Span(int(first[best]), int(last[best]), int(min(earliest, first[best])), int(max(latest, last[best])))
+
+
+def _normalized(logs: Array) -> Array:
+    """scipy's softmax takes several times as long on so few numbers, and this runs for every finding."""
+    weights = np.exp(logs - logs.max())
+    return np.asarray(weights / weights.sum())

@@ -10,7 +10,7 @@ import numpy as np
 
 from lsvcmm_cli.inference.significance.channels import Channel
 from lsvcmm_cli.inference.significance.comparison import Comparison, Outcome, Route
-from lsvcmm_cli.inference.significance.pooled_kernels import add_mixtures, window_ends
+from lsvcmm_cli.inference.significance.pooled_kernels import add_mixtures
 from lsvcmm_cli.inference.significance.pooling import WindowWeights, likelihood_ratio
 from lsvcmm_cli.inference.significance.resampling import TIE, Batch, Resampling, SignFlips
 from lsvcmm_cli.inference.significance.scores import Scores
@@ -50,31 +50,34 @@ class PooledTest:
 
     def _pvalues(self, resampling: Resampling, scores: Scores, weights: Array, most: int) -> Array:
         """As `sequential_pvalues`. `weights` is F x the channels' windows, up to the last in use."""
-        observed = self._statistics(scores.parts, scores.observed_squares, weights, resampling.batch(0).between(0, 1))
+        used = self._weights.in_use
+        parts, weights = used.rows_of(scores.parts), weights[:, used.windows]
+        squares, floored = scores.squares[:, used.windows], scores.observed_squares[:, used.windows]
+        observed = _statistics(parts, floored, weights, used.ends, resampling.batch(0).between(0, 1))
 
         def are_extreme(pending: Array, batch: Batch) -> Array:
-            statistics = self._statistics(scores.parts[pending], scores.squares[pending], weights[pending], batch)
+            statistics = _statistics(parts[pending], squares[pending], weights[pending], used.ends, batch)
             # The exponential magnifies the rounding in T.
             return np.asarray(statistics >= observed[pending] * TIE**4)
 
         return counted_pvalues(len(weights), resampling, most, are_extreme)
 
-    def _statistics(self, parts: Array, squares: Array, weights: Array, batch: Batch) -> Array:
-        """F x B. `squares` has one column where all resamples share their variances."""
-        units, outside, count = batch.tested.shape
-        _, channels, bins, inside, _ = parts.shape
-        ends = window_ends(self._comparison.bins, channels)
-        out = np.zeros((len(parts), count), np.float32)
-        scratch = np.empty((inside * outside + 1, count), np.float32)
-        curve = np.array([likelihood_ratio(inside * outside)[1], _BEND * outside / units], np.float32)
-        # Few units: keep the products in the cache. Many: spread the cost of reading the weights.
-        step = len(parts) if count == 1 else max(units // 25, 1 if squares.shape[2] > 1 else 4)
-        for first in range(0, len(parts), step):
-            rows = slice(first, first + step)
-            sums = parts[rows].reshape(-1, units) @ batch.tested.reshape(units, -1)
-            variances = squares[rows, : weights.shape[1]]
-            if squares.shape[2] > 1:
-                variances = (variances.reshape(-1, units) @ batch.squares).reshape(len(variances), -1, count)
-            sums = sums.reshape(-1, channels * bins, inside * outside, count)
-            add_mixtures(sums, np.ascontiguousarray(variances), weights[rows], ends, curve, scratch, out[rows])
-        return out
+
+def _statistics(parts: Array, squares: Array, weights: Array, ends: Array, batch: Batch) -> Array:
+    """F x B. `parts` is F x rows x k x U, and `squares` has one column where all resamples share their variances."""
+    (units, outside, count), (features, rows, inside, _) = batch.tested.shape, parts.shape
+    out, scratch = np.zeros((features, count), np.float32), np.empty((inside * outside + 1, count), np.float32)
+    curve = np.array([likelihood_ratio(inside * outside)[1], _BEND * outside / units], np.float32)
+    # Few units: keep the products in the cache. Many: spread the cost of reading the resamples.
+    step = features if count == 1 else max(units // 25, 6)
+    for some in (slice(first, first + step) for first in range(0, features, step)):
+        sums = (parts[some].reshape(-1, units) @ batch.tested.reshape(units, -1)).reshape(
+            -1, rows, inside * outside, count
+        )
+        variances = squares[some]
+        if squares.shape[2] > 1:
+            variances = (variances.reshape(-1, units) @ batch.squares).reshape(len(variances), -1, count)
+        add_mixtures(
+            sums, np.ascontiguousarray(variances), np.ascontiguousarray(weights[some]), ends, curve, scratch, out[some]
+        )
+    return out

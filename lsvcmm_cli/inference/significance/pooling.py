@@ -66,6 +66,27 @@ def learns_weights(scheme: Scheme) -> bool:
     return scheme.units >= _FEWEST_UNITS
 
 
+class WindowsInUse:
+    """The `windows` that have any weight, among all the channels'. Their `ends` count along the rows of `rows_of`.
+
+    A channel that is scored over all of time alone takes one row, and any other a row for each bin.
+    """
+
+    def __init__(self, bins: Bins, weights: Array) -> None:
+        self.windows = np.flatnonzero(weights)
+        self._is_whole = np.count_nonzero(weights[:, ~bins.windows.all(axis=1)], axis=1) == 0
+        firsts = np.cumsum([0, *np.where(self._is_whole, 1, bins.count)])
+        channel, window = np.nonzero(weights)
+        self.ends = np.ascontiguousarray(firsts[channel] + np.array(bins.ends)[:, window] * ~self._is_whole[channel])
+
+    def rows_of(self, parts: Array) -> Array:
+        """From F x C x bins x k x U to F x rows x k x U."""
+        channels = zip(parts.swapaxes(0, 1), self._is_whole, strict=True)
+        return np.concatenate(
+            [bins.sum(axis=1, keepdims=True) if is_whole else bins for bins, is_whole in channels], axis=1
+        )
+
+
 class WindowWeights:
     """`panel` lists the P features whose channels are given. The K windows are the channels', up to the last in use."""
 
@@ -74,7 +95,8 @@ class WindowWeights:
         self._tested, first = scheme.resampling.observed.tested, next(chunks)
         prior, even = _shares_beforehand(comparison.bins, list(map(type, first)))
         # That differences last was measured on tables of taxa, and not on a lone series such as a diversity.
-        self._prior = np.trim_zeros((prior if len(panel) > 1 else even).ravel(), "b")
+        prior = prior if len(panel) > 1 else even
+        self._prior, self.in_use = np.trim_zeros(prior.ravel(), "b"), WindowsInUse(comparison.bins, prior)
         self._even = even.ravel()[: len(self._prior)]
         self._learns, used = learns_weights(scheme), len(self._prior)
         if not self._learns:

@@ -54,13 +54,13 @@ class SeparateTest:
         units, _, count = batch.tested.shape
         out = np.zeros((len(parts), STATISTICS, count), np.float32)
         # Few units: keep the products in the cache. Many: spread the cost of reading the weights.
-        step = max(units // 25, 1)
+        step, scratch = max(units // 25, 1), np.empty(count, np.float32)
         for first in range(0, len(parts), step):
             rows = slice(first, first + step)
             shape = len(parts[rows]), len(self._scales), -1, count
             sums = (parts[rows].reshape(-1, units) @ batch.tested.reshape(units, -1)).reshape(shape)
             variances = squares[rows].reshape(-1, len(batch.squares)) @ batch.squares
-            add_statistics(sums, variances.reshape(*shape[:2], count), self._scales, self._shares, out[rows])
+            add_statistics(sums, variances.reshape(*shape[:2], count), self._scales, self._shares, scratch, out[rows])
         return out
 
 
@@ -79,14 +79,14 @@ def time_windows(time: Array, *, constant_only: bool) -> tuple[Array, Array]:
 
 
 @kernel
-def add_statistics(sums: Array, variances: Array, scales: Array, shares: Array, out: Array) -> None:
+def add_statistics(sums: Array, variances: Array, scales: Array, shares: Array, ratios: Array, out: Array) -> None:
     """Add the statistics of B resamples to out (F x STATISTICS x B).
 
     sums is F x windows x tested columns x B, and variances F x windows x B. A window's T is its squared sums over
     its variance; the statistics are the mean T at each scale, by the windows' `shares`, and its maximum at the finest.
+    `ratios` (B) is scratch.
     """
     count = sums.shape[3]
-    ratios = np.empty(count, np.float32)
     for f in range(len(sums)):
         largest = out[f, STATISTICS - 1]
         for window in range(len(scales)):

@@ -30,8 +30,15 @@ class Counts:
     def chunks(self) -> Iterator[sparse.csr_array]:
         """Consecutive features. The cuts depend on the samples used alone, so sums over chunks repeat exactly."""
         step = max(_CELLS_PER_CHUNK // max(len(self.columns), 1), 1)
+        places = np.full(self.table.shape[1], -1, self.table.indices.dtype)
+        places[self.columns] = np.arange(len(self.columns))
         for start in range(0, len(self), step):
-            yield self.table[self.rows[start : start + step]][:, self.columns]
+            chunk = self.table[self.rows[start : start + step]]
+            if places.min() < 0:
+                yield chunk[:, self.columns]
+            else:
+                # Where every sample is used, renumbering them is several times quicker than choosing them.
+                yield sparse.csr_array((chunk.data, places[chunk.indices], chunk.indptr), chunk.shape)
 
     def samples_holding(self) -> np.ndarray:
         """How many samples hold each feature."""

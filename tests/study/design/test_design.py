@@ -160,7 +160,7 @@ def test_every_sample_is_accounted_for():
         **{f"S00{index}": "excluded by --drop on subject" for index in range(80, 90)},
         "extra": "not in the table",
     }
-    assert samples.loc["S0003"].tolist() == ["used", None, "M000", 3, TABLE["S0003"].sum()]
+    assert samples.loc["S0003", :"depth"].tolist() == ["used", None, "M000", 3, TABLE["S0003"].sum()]
 
 
 def test_keep_takes_levels_with_commas_and_adds_up_within_a_column():

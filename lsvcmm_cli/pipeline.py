@@ -51,7 +51,7 @@ class PreparedRun:
         if self.community is None or index > 1:
             return cost
         effects = [comparison.effect for comparison in self.comparisons if self.procedure.adjusts_community]
-        adjusted = sum(Normalization(self.study, effect).thins_other_terms for effect in effects)
+        adjusted = sum(Normalization(self.study.of(effect), effect).thins_other_terms for effect in effects)
         added = community_cost(self.community, len(self.comparisons), adjusted)
         return Cost(cost.seconds + added.seconds, cost.megabytes + added.megabytes)
 

@@ -67,7 +67,9 @@ def _of_sparse_curves(study: Study, sparse: SparseCurves) -> Estimates:
 def _blank_undetected(estimates: Estimates, study: Study, detected: Array) -> None:
     """A taxon that neither compared group has differs only through the reference, which says nothing of it."""
     for test, effect in enumerate(study.tested):
-        absent = estimates.undetected[:, test] = ~(detected & effect.compared).any(axis=1)
+        absent = estimates.undetected[:, test] = ~(detected[:, study.of(effect).positions] & effect.compared).any(
+            axis=1
+        )
         estimates.pvalues[absent, test] = estimates.resamples[absent, test] = np.nan
-        if points := study.curve_spans.get(effect.name):
+        if study.of(effect) is study and (points := study.curve_spans.get(effect.name)):
             estimates.curves[absent, points] = estimates.bands[absent, :, points] = np.nan

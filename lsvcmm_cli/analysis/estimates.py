@@ -51,7 +51,7 @@ class Finding(NamedTuple):
         return self.lower > 0 or self.upper < 0
 
 
-class FoldChange(NamedTuple):
+class FoldChangeRow(NamedTuple):
     """A row of fold_changes.tsv."""
 
     time: float
@@ -70,7 +70,7 @@ class Description(NamedTuple):
     row: int
     test: int
     findings: list[Finding]
-    fold_changes: list[FoldChange]
+    fold_changes: list[FoldChangeRow]
 
 
 @dataclass

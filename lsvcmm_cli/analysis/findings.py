@@ -65,7 +65,7 @@ class Describer:
                 rows = np.flatnonzero(np.isfinite(self._estimates.pvalues[:, test]))
             yield from (Job(test, chunk) for chunk in _chunks(rows, effect.compared))
         elif len(rows):
-            pairs = pairs_within(self._study.design, effect)
+            pairs = pairs_within(self._study.of(effect).design, effect)
             chosen = self._widest_pairs(test, rows, pairs)
             for index in np.unique(chosen):
                 pair = tuple(pairs[index].tolist())
@@ -96,7 +96,9 @@ class Describer:
         # The origin's bins become one. Nothing says when the change began or ended, so the outer window is open.
         merged = origin[1] - origin[0]
         span = Span(first - merged, last - merged, origin[0] + 1, len(samples) - 1 - merged)
-        sizer = Sizer(self._study, sizer.effect, sizer.normalization, comparison.within, self._plan.level, origin)
+        sizer = Sizer(
+            sizer.normalization.study, sizer.effect, sizer.normalization, comparison.within, self._plan.level, origin
+        )
         return next((found for found in sizer.findings_in(features, span) if found.is_sure), None)
 
     def _widest_pairs(self, test: int, rows: Array, pairs: Array) -> Array:
@@ -112,16 +114,22 @@ class Describer:
                 comparison, normalization = self._comparisons[job.test], self._normalizations[job.test]
                 effect = comparison.effect
                 if job.pair is not None:
-                    effect = pair_effect(self._study.design, effect, np.array(job.pair))
+                    effect = pair_effect(normalization.study.design, effect, np.array(job.pair))
                     normalization = normalization.of_effect(effect)
-                self._sizers[key] = Sizer(self._study, effect, normalization, comparison.within, self._plan.level)
+                self._sizers[key] = Sizer(
+                    normalization.study, effect, normalization, comparison.within, self._plan.level
+                )
             return self._sizers[key]
 
     def _band_sides(self, job: Job) -> Array | None:
-        if job.pair is not None:
+        """F x the grid times that it is tested at: 1 or -1 where its band excludes zero. None without a band."""
+        study, effect = self._study, self._comparisons[job.test].effect
+        if effect.name not in study.curve_spans:
             return None
-        span = self._study.curve_spans[self._comparisons[job.test].effect.name]
-        band = Band(*self._estimates.bands[job.rows][:, :, span].transpose(1, 0, 2))
+        times = slice(None) if effect.is_constant else np.isin(study.timeline.grid, study.of(effect).timeline.grid)
+        band = Band(
+            *self._estimates.bands[job.rows][:, :, study.curve_spans[effect.name]][:, :, times].transpose(1, 0, 2)
+        )
         return np.asarray((band.lower > 0).astype(int) - (band.upper < 0))
 
 

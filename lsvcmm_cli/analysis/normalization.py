@@ -38,11 +38,11 @@ class Normalization:
     def __init__(
         self, study: Study, effect: Effect, stable: Array | None = None, *, more_channels: bool = True
     ) -> None:
-        self._study, self.effect, self.stable, self._more_channels = study, effect, stable, more_channels
+        self.study, self.effect, self.stable, self._more_channels = study, effect, stable, more_channels
 
     def of_effect(self, effect: Effect) -> Self:
         """The same view for another effect."""
-        return type(self)(self._study, effect, self.stable, more_channels=self._more_channels)
+        return type(self)(self.study, effect, self.stable, more_channels=self._more_channels)
 
     def channels(self, counts: Array) -> list[Channel]:
         """What the test scores."""
@@ -56,13 +56,13 @@ class Normalization:
 
     def channels_of(self, features: Array) -> Iterator[list[Channel]]:
         """A few features at a time."""
-        step = self._study.layout.features_at_once
+        step = self.study.layout.features_at_once
         for start in range(0, len(features), step):
-            yield self.channels(self._study.kept.counts[features[start : start + step]])
+            yield self.channels(self.study.kept.counts[features[start : start + step]])
 
     def values(self, counts: Array) -> Array:
         """What effect sizes are made from: whole reads, or else the response."""
-        study = self._study
+        study = self.study
         return np.rint(counts / study.kept.read) if study.scale.counts_reads else study.response.of(counts)
 
     @property
@@ -74,15 +74,15 @@ class Normalization:
     def scores_presence(self) -> bool:
         """Not within subjects, as in a change: there it found hardly more, and dilutes the other channels."""
         is_between = self.effect.since is None and not self.effect.within_subjects
-        return is_between and self._study.reference is not None and self._more_channels
+        return is_between and self.study.reference is not None and self._more_channels
 
     @property
     def thins_other_terms(self) -> bool:
-        return self._study.scale.counts_reads and self._adjustment.thins
+        return self.study.scale.counts_reads and self._adjustment.thins
 
     @cached_property
     def scale(self) -> Scale:
-        study = self._study
+        study = self.study
         scale = self._scale(self._log_size_factors())
         if self.stable is not None:
             # The stable taxa hold still under this effect, but the other terms may move them, and so the size factors.
@@ -99,23 +99,23 @@ class Normalization:
         return self.stable
 
     def _scale(self, logs: Array) -> Scale:
-        return Scale(logs, self._log_retentions(logs), self._study.kept.detection_limit, self._adjustment)
+        return Scale(logs, self._log_retentions(logs), self.study.kept.detection_limit, self._adjustment)
 
     @cached_property
     def _adjustment(self) -> Adjustment:
-        study, effect = self._study, self.effect
+        study, effect = self.study, self.effect
         groups = effect_groups(study, effect).codes
         return Adjustment(study.layout, study.unsmoothed, effect, other_columns(study, effect), groups)
 
     def _log_size_factors(self) -> Array:
-        study, response = self._study, self._study.response
+        study, response = self.study, self.study.response
         if self.stable is not None:
             return np.asarray(stable_log_size_factors(study, self.stable) + response.offsets)
         return response.log_exposures
 
     def _log_retentions(self, log_size_factors: Array) -> Array:
         """The groups are matched in each bin of time, given the other terms. A group's own change matches its bins."""
-        study, effect = self._study, self.effect
+        study, effect = self.study, self.effect
         if not study.scale.equalizes:
             return np.zeros(len(log_size_factors))
         cells, bins = effect_cells(study, effect), effect_bins(study.layout, effect).of_sample
@@ -139,7 +139,7 @@ class GroupsMatched(Normalization):
 
     @cached_property
     def _matched(self) -> Scale:
-        study, logs = self._study, self._log_size_factors()
+        study, logs = self.study, self._log_size_factors()
         groups, bins = effect_groups(study, self.effect).codes, effect_bins(study.layout, self.effect).of_sample
         if self.effect.since is not None:
             groups, bins = np.where(groups < 0, -1, groups * (bins.max() + 1) + bins), 0 * bins
@@ -152,13 +152,13 @@ class OfResponse(Normalization):
     """For values that are no parts of a whole. The test scores what the curves are fitted to."""
 
     def channels(self, counts: Array) -> list[Channel]:
-        response = self._study.response
+        response = self.study.response
         if response.fits_counts:
-            return [Reads(counts / self._study.kept.read, response.log_exposures)]
+            return [Reads(counts / self.study.kept.read, response.log_exposures)]
         return [self._transformed(counts)]
 
     def _transformed(self, counts: Array) -> AllSamples:
-        response = self._study.response
+        response = self.study.response
         return AllSamples(response.transformed(counts), tolerance=_ONE_READ * response.is_equalized)
 
 
@@ -169,15 +169,15 @@ class OfClr(OfResponse):
         channels = super().channels(counts)
         if not self._more_channels:
             return channels
-        if self._study.response.fits_counts:
+        if self.study.response.fits_counts:
             channels.append(self._transformed(counts))
         return [*channels, *self._further(self.scale.channels(self.values(counts)))]
 
     def _centring_taxa(self) -> Array | None:
-        return None if self._study.scale.centres_on_typical else self._study.kept.common_panel
+        return None if self.study.scale.centres_on_typical else self.study.kept.common_panel
 
     def _log_size_factors(self) -> Array:
-        response = self._study.response
+        response = self.study.response
         if response.log_ratios and not response.fits_counts:
             return np.asarray(response.log_ratios.log_size_factors + response.offsets)
         return response.log_exposures

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lsvcmm_cli.inference.effect import Effect, nearest_grid_time
+from lsvcmm_cli.inference.magnitude.baseline import BaselineAdjusted
 from lsvcmm_cli.inference.magnitude.contrasts import Contrasts
 from lsvcmm_cli.inference.magnitude.location import Span
 from lsvcmm_cli.inference.magnitude.rows import rows_of
@@ -31,7 +32,9 @@ class EffectOverTime:
             self.bins = self.bins.from_stretch(*stretch)
         codes = np.where(is_informed, groups.codes, -1)
         self.rows = rows_of(study.layout, effect, self.bins, codes, effect_cells(study, effect), within)
-        self.contrasts = Contrasts(study.layout, effect, self.rows, self.bins.count)
+        kind = BaselineAdjusted if effect.is_randomized and not stretch else Contrasts
+        self.contrasts = kind(study.layout, effect, self.rows, self.bins.count)
+        self._chosen = study.during
         self._times = study.timeline.times[self.rows.sample]
         # With the times at which one side has no samples, which inform nothing.
         self._every_bin, self._every_time = self.bins.of_sample[effect.compared], study.timeline.times[effect.compared]
@@ -47,7 +50,9 @@ class EffectOverTime:
         return np.asarray((span.first <= bins) & (bins <= span.last), float)
 
     def ends(self, first: int, last: int) -> tuple[float, float]:
-        """The first and the last time that was sampled in those bins."""
+        """The first and the last time that was sampled in those bins; or the span's, if one was chosen."""
+        if self._chosen:
+            return self._chosen
         times = self._times[(first <= self.rows.bin) & (self.rows.bin <= last) & ~self.rows.is_baseline]
         return (times.min(), times.max()) if len(times) else (np.nan, np.nan)
 
@@ -56,6 +61,8 @@ class EffectOverTime:
 
         A bin of one time has no half. A baseline's is never inside, and one in another of the `spans` is spoken for.
         """
+        if self._chosen:
+            return self._chosen
         bins, times = self._every_bin, self._every_time
         inside = times[(span.earliest <= bins) & (bins <= span.latest)]
         is_free = (bins != self.bins.baseline) & ~np.any([self.window(other) for other in spans], axis=0)[bins]

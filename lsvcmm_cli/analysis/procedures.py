@@ -73,13 +73,15 @@ class Procedure:
         """Each effect's test. A first try on a sample of the features tells how many resamples it needs."""
         if not self.scores_features:
             return []
-        panel = fittable(study, study.kept.common_panel)
-        # With no features to learn from, each can only be tested by itself.
-        built = (
-            pool.map(partial(self._test, study, panel), comparisons, normalizations)
-            if len(panel)
-            else map(SeparateTest, comparisons)
-        )
+        studies = {id(view.study): view.study for view in normalizations}
+        panels = {key: fittable(tested_in, study.kept.common_panel) for key, tested_in in studies.items()}
+
+        def build(comparison: Comparison, normalization: Normalization) -> Test:
+            panel = panels[id(normalization.study)]
+            # With no features to learn from, each can only be tested by itself.
+            return self._test(study, panel, comparison, normalization) if len(panel) else SeparateTest(comparison)
+
+        built = pool.map(build, comparisons, normalizations)
         tests = [EffectTest(*pair, USUAL_PERMUTATIONS) for pair in zip(built, normalizations, strict=True)]
         is_open = self.plan.permutes and not self.plan.resamples
         probed = {
@@ -120,7 +122,7 @@ class Procedure:
 
     def _moderated_test(self, study: Study, comparison: Comparison, normalization: Normalization) -> ModeratedTest:
         return self._moderated(
-            comparison, normalization.channels_of(fittable(study, study.kept.panel(_MODERATED_PANEL)))
+            comparison, normalization.channels_of(fittable(normalization.study, study.kept.panel(_MODERATED_PANEL)))
         )
 
     def _smallest_moderated_pvalue(self, study: Study, comparison: Comparison) -> float:

@@ -87,7 +87,9 @@ def normalizations_of(
     study: Study, comparisons: list[Comparison], stable: StableTaxa | None, plan: InferencePlan
 ) -> list[Normalization]:
     effects = (comparison.effect for comparison in comparisons)
-    return [normalization_of(study, effect, stable and stable.by_effect[effect.name], plan) for effect in effects]
+    return [
+        normalization_of(study.of(effect), effect, stable and stable.by_effect[effect.name], plan) for effect in effects
+    ]
 
 
 def _analyse_blocks(

@@ -5,18 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from lsvcmm_cli.analysis.estimates import OTHER_BASELINE, PRESENCE, Finding, FoldChange
+from lsvcmm_cli.analysis.estimates import OTHER_BASELINE, PRESENCE, Finding, FoldChangeRow
 from lsvcmm_cli.analysis.normalization import Normalization
 from lsvcmm_cli.analysis.over_time import EffectOverTime
 from lsvcmm_cli.analysis.plain_shares import PlainShares
 from lsvcmm_cli.inference.effect import Effect
 from lsvcmm_cli.inference.magnitude.inversion import (
     Choice,
-    Differences,
-    FoldChanges,
+    CountProfiler,
     ScoreProfile,
     Sizes,
     Statistic,
+    ValueProfiler,
     invert,
     statistic,
 )
@@ -48,21 +48,21 @@ class Sizer:
         stretch: tuple[int, int] | None = None,
     ) -> None:
         self._study, self.effect, self.normalization = study, effect, normalization
-        self._level = level
+        self._level, self._has_other_baseline = level, stretch is not None
         self._over_time = over_time = EffectOverTime(study, effect, within, stretch)
         self._bins, self._rows, self._contrasts = over_time.bins, over_time.rows, over_time.contrasts
-        self._profiler: Differences | FoldChanges = Differences(self._contrasts)
+        self._profiler: ValueProfiler | CountProfiler = ValueProfiler(self._contrasts)
         if study.scale.counts_reads:
-            self._profiler = FoldChanges(
+            self._profiler = CountProfiler(
                 self._contrasts, normalization.scale, study.kept.most_reads, equalizes=study.scale.equalizes
             )
         self._plain = PlainShares(study, effect, over_time.rows, over_time.bins.count)
-        self._compares_changes = effect.since is not None and not effect.is_level and study.scale.counts_reads
+        self._compares_changes = effect.may_start_apart and not effect.is_level and study.scale.counts_reads
 
     def __call__(
         self, features: Array, are_findings: Array, band_sides: Array | None
-    ) -> tuple[list[list[Finding]], list[list[FoldChange]]]:
-        """Each feature's findings, if it is marked as one, and its curve.
+    ) -> tuple[list[list[Finding]], list[list[FoldChangeRow]]]:
+        """Each feature's findings, if it is marked as one, and its sizes in each bin.
 
         `band_sides` (F x grid times) is 1 or -1 where the effect's band excludes zero.
         """
@@ -76,7 +76,7 @@ class Sizer:
         findings: list[list[Finding]] = [[] for _ in features]
         for row, finding in self._findings(profile, counts, spans, band_sides) if any(spans) else ():
             findings[row].append(finding)
-        return findings, self._curves(profile, by_row)
+        return findings, self._sizes_by_bin(profile, by_row)
 
     def findings_in(self, feature: Array, span: Span) -> Iterator[Finding]:
         """For one feature, in a span that was chosen already, if any of its bins has samples to compare."""
@@ -97,9 +97,10 @@ class Sizer:
             yield Evidence(by_bin, precision, float(products / max(len(seen) * (len(seen) - 1), 1)))
 
     def _weighed(self, profile: ScoreProfile, spans: list[list[Span]]) -> ScoreProfile:
-        """Each channel counts by the root of its t, lest chance inflate the size.
+        """Each channel counts by the root of its t at δ = 0 in the main window; the weights are then taken as fixed.
 
-        One that points the other way has no say, or a tenth of real findings' intervals would include no change.
+        A larger power would let chance inflate the size. One that points the other way has no say, or a tenth
+        of real findings' intervals would include no change.
         """
         usable = self._contrasts.estimable
         windows = np.array([[usable * (self._over_time.window(found[0]) if found else 0.0)] for found in spans])
@@ -107,7 +108,7 @@ class Sizer:
         agreeing = np.sqrt(np.maximum(t * np.sign(t.sum(axis=1, keepdims=True)), 0))
         return profile._replace(weights=np.where(agreeing.any(axis=1, keepdims=True), agreeing, 1.0))
 
-    def _curves(self, profile: ScoreProfile, counts: Array) -> list[list[FoldChange]]:
+    def _sizes_by_bin(self, profile: ScoreProfile, counts: Array) -> list[list[FoldChangeRow]]:
         """Each bin alone, and then all of time. A constant term has only the latter."""
         bins = np.unique(self._rows.bin[:0] if self.effect.is_constant else self._rows.bin)
         windows = np.vstack([np.eye(self._bins.count)[bins], np.ones(self._bins.count)])
@@ -118,7 +119,7 @@ class Sizer:
         numbers = np.stack([*sizes, *shares], axis=2).tolist()
         ends = [*(self._over_time.ends(index, index) for index in bins), self._over_time.ends(0, self._bins.count)]
         return [
-            [FoldChange._make([time, *row, *end]) for time, row, end in zip(times, rows, ends, strict=True)]
+            [FoldChangeRow._make([time, *row, *end]) for time, row, end in zip(times, rows, ends, strict=True)]
             for rows in numbers
         ]
 
@@ -131,7 +132,7 @@ class Sizer:
         profile, counts, used = profile.of(rows), counts[rows], windows * self._contrasts.estimable
         of_presence, counts = self._presence(counts, used), counts[:, self._rows.sample]
         tried = statistic(profile, used)
-        sizes = self._sizes(profile, used, tried, counts, chosen=self._bins.count > 1)
+        sizes = self._sizes(profile, used, tried, counts, chosen=self._bins.count > 1 and not self.effect.span)
         is_absent = np.asarray(self._plain.empty_groups(counts, windows)[:, 0].any(axis=1))
         plain = *self._plain.shares(counts, windows), *self._plain.presence(counts, windows)
         may_hide_gap = self._compares_changes & (self._plain.baseline_presence(counts, windows)[:, 0] < _WELL_SEEN)
@@ -155,7 +156,7 @@ class Sizer:
                 "unsure size": not is_sure,
                 "opposite shares": sign * (share_to - share_from) < 0,
                 "sparse baseline": may_hide_gap[index],
-                OTHER_BASELINE: self._bins.is_stretch,
+                OTHER_BASELINE: self._has_other_baseline,
             }
             finding = Finding(
                 self._over_time.meaning,
@@ -180,7 +181,7 @@ class Sizer:
 
     def _presence(self, counts: Array, windows: Array) -> dict[str, Array]:
         """The findings' columns about presence. Values that are not reads have none."""
-        if not isinstance(self._profiler, FoldChanges):
+        if not isinstance(self._profiler, CountProfiler):
             return {}
         held = self._profiler.where_present(self.normalization.values(counts))
         presence, where_present = two_parts(self._contrasts, held, windows[:, 0], self._level)

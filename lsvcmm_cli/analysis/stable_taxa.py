@@ -53,15 +53,17 @@ def find_stable_taxa(study: Study, comparisons: list[Comparison], pool: Executor
         return None
     if not len(candidates := fittable(study, study.kept.panel(among=PANEL_SIZE))):
         return None
-    terms = {comparison.effect.name: _whole_term(comparison, comparisons) for comparison in comparisons}
-    found = {term: _least_changed(study, term, candidates, pool) for term in dict.fromkeys(terms.values())}
+    terms = {comparison.effect.name: _whole_term(study, comparison, comparisons) for comparison in comparisons}
+    found = {
+        term: _least_changed(study.of(term.effect), term, candidates, pool) for term in dict.fromkeys(terms.values())
+    }
     return StableTaxa(candidates, {name: found[term] for name, term in terms.items()})
 
 
-def _whole_term(comparison: Comparison, comparisons: list[Comparison]) -> Comparison:
+def _whole_term(study: Study, comparison: Comparison, comparisons: list[Comparison]) -> Comparison:
     """The first test whose columns hold all of this one's. A group's own change is a term by itself."""
     effect = comparison.effect
-    for other in comparisons:
+    for other in (other for other in comparisons if study.of(other.effect) is study.of(effect)):
         is_alike = (other.effect.is_constant, other.effect.since) == (effect.is_constant, effect.since)
         if is_alike and not other.effect.is_level and not effect.contrast[:, ~other.effect.contrast.any(axis=0)].any():
             return other
@@ -73,6 +75,7 @@ def _least_changed(study: Study, comparison: Comparison, candidates: Array, pool
 
     So until the last round, a taxon's scores count by their distance from the median taxon's.
     """
+    candidates = candidates if isinstance(study.positions, slice) else fittable(study, candidates)
     stable, reads = candidates, np.rint(study.kept.in_reads(candidates))
     chunks = np.split(reads, range(step := study.layout.features_at_once, len(candidates), step))
     for rounds_left, share in zip(reversed(range(len(_KEPT_SHARES))), _KEPT_SHARES, strict=True):

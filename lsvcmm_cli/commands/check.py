@@ -23,6 +23,8 @@ def check(table: str, metadata: str | None, config: str | None, **flags: Any) ->
     from lsvcmm_cli.commands.saving import require_names_for_fit
     from lsvcmm_cli.commands.summary import design_lines, tally, term_label, visit_lines
     from lsvcmm_cli.results.design import describe_design
+    from lsvcmm_cli.study.diagnostics.context import DiagnosticContext
+    from lsvcmm_cli.study.diagnostics.recipes import suggested_recipes
 
     if flags["outdir"]:
         require_names_for_fit(settings, [table, metadata, config])
@@ -33,10 +35,11 @@ def check(table: str, metadata: str | None, config: str | None, **flags: Any) ->
         [
             tally("Samples", "used", study.samples["reason"]),
             tally("Features", "kept", study.features["reason"]),
-            *design_lines(design, time),
+            *design_lines(design, time, ready.plan.design),
             "Terms:",
             *(f"  {term_label(effect)}" for effect in design.effects),
             *visit_lines(design, time),
+            *suggested_recipes(DiagnosticContext(study, ready.inputs.metadata, ready.plan.design)),
             f"It should take about {ready.cost.words}; a first run also compiles, for some 7 seconds.",
             f"Ready to fit, with {counted(len(ready.log.warnings), 'warning')}.",
         ]

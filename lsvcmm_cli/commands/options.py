@@ -8,16 +8,16 @@ from typing import Any
 import click
 
 from lsvcmm_cli.options.config import settings_from
-from lsvcmm_cli.options.settings import Settings, flag_of, key_of
+from lsvcmm_cli.options.settings import OTHER_SPELLINGS, Settings, flag_of, key_of
 
 _REPEATABLE = {
     *("reference", "keep", "drop", "pairwise", "contrast", "time_labels", "drop_features", "keep_features"),
-    *("more_tables", "more_metadata", "controls"),
+    *("more_tables", "more_metadata", "controls", "screen"),
 }
 _GROUP_OF = {option.name: option.metadata["group"] for option in fields(Settings)}
 _MAIN = (
-    *("formula", "subject", "time", "reference", "cluster", "change_from"),
-    *("keep", "taxonomy", "rank", "load", "outdir", "report"),
+    *("formula", "subject", "time", "reference", "adjust", "cluster"),
+    *("change_from", "during", "keep", "rank", "outdir", "report"),
 )
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
@@ -48,6 +48,7 @@ def _flag(option: Field[Any]) -> Decorator:
     elif option.default not in (None, "", ()):
         help += f" [default: {option.default}]"
     names = ["-o", flag] if option.name == "outdir" else [flag]
+    names += [f"--{spelling}" for spelling, key in OTHER_SPELLINGS.items() if key == option.name]
     return click.option(
         *names, option.name, metavar=option.metadata["metavar"], multiple=option.name in _REPEATABLE, help=help
     )

@@ -6,6 +6,7 @@ import pandas as pd
 
 from lsvcmm_cli.errors import counted
 from lsvcmm_cli.labels import time_words
+from lsvcmm_cli.options.plan import DesignPlan
 from lsvcmm_cli.report.community import verdicts
 from lsvcmm_cli.report.findings import ReportedFinding, Window
 from lsvcmm_cli.report.near_miss import near_miss_lines
@@ -36,11 +37,15 @@ def tally(noun: str, verb: str, reasons: pd.Series) -> str:
     return f"{noun}: {len(reasons) - left_out.sum():,} of {len(reasons):,} {verb}" + (details and f" ({details})") + "."
 
 
-def design_lines(design: DesignRecord, time: str) -> Iterator[str]:
+def design_lines(design: DesignRecord, time: str, plan: DesignPlan) -> Iterator[str]:
     first, last = design.range
     since = when_words(first, first, time, design.unit)
     subjects = f"{design.subjects:,}" + (f" in {design.clusters:,} clusters" if design.clusters else "")
     yield f"Subjects: {subjects}, from {since} to {time_words(last)}, on a grid of {len(design.grid)} times."
+    if plan.origin:
+        yield f"Every {time} here is counted from {visible(plan.origin)}, which is 0."
+    if design.during:
+        yield f"The tests are of {when_words(*design.during, time, design.unit)} alone."
     if design.references:
         yield ("Reference levels: " + ", ".join(f"{name} = {level}" for name, level in design.references.items()) + ".")
 
@@ -53,7 +58,9 @@ def visit_lines(design: DesignRecord, time: str) -> Iterator[str]:
 
 
 def term_label(effect: EffectRecord) -> str:
-    remarks = (["joint test"] if effect.joint else []) + (["constant"] if effect.constant else [])
+    remarks = (["joint test"] if effect.joint else []) + (
+        ["screened" if effect.screened else "constant"] if effect.constant else []
+    )
     remarks += [f"among {effect.among}"] if effect.among else []
     return effect.name + (f" ({', '.join(remarks)})" if remarks else "")
 
@@ -74,7 +81,7 @@ def result_lines(results: Results) -> Iterator[str]:
     record, features = results.record, results.features
     yield tally("Samples", "used", results.samples["reason"])
     yield tally("Features", "fitted", features["reason"].where(features["status"] != FITTED))
-    yield from design_lines(record.design, record.time_column)
+    yield from design_lines(record.design, record.time_column, record.plan.design)
     if record.plan.shard:
         yield "This is shard {}/{}: q-values and findings come from 'lsvcmm merge'.".format(*record.plan.shard)
     elif not results.pvalues.empty:
@@ -107,7 +114,9 @@ def _finding_lines(results: Results, summary: Summary) -> Iterator[str]:
         yield from reference_lines(results, summary)
         return
     yield f"\nFeatures that differ, at q <= {fdr:g}:"
-    yield from aligned([[summary.comparisons[term], words] for term, words in summary.tallies().items()])
+    quiet = summary.quiet_measurements()
+    tallies = [[summary.comparisons[term], words] for term, words in summary.tallies().items() if term not in quiet]
+    yield from aligned([*tallies, [counted(len(quiet), "other measurement"), "none"]] if quiet else tallies)
     shown = [finding for finding in summary.leading(_TOP_FINDINGS) if not finding.unsized]
     unsized = [finding for finding in summary.findings if finding.unsized]
     if len(shown) < len(summary.findings) - len(unsized):

@@ -40,8 +40,13 @@ def analyse_community(analysis: Analysis, whole: CommunityCounts) -> CommunityAn
         differences = {
             name: diversity_differences(study, comparisons, values, plan) for name, values in by_sample.items()
         }
+        if study.loads is not None:
+            by_sample["load"], differences["load"] = (
+                study.loads,
+                diversity_differences(study, comparisons, np.log(study.loads), plan),
+            )
         adjusted = [
-            _adjusted(study, *each, whole, analysis.procedure)
+            _adjusted(*each, whole, analysis.procedure)
             for each in zip(comparisons, analysis.normalizations, strict=True)
         ]
         for name, distance in measures.distances():
@@ -60,16 +65,16 @@ def analyse_community(analysis: Analysis, whole: CommunityCounts) -> CommunityAn
 
 
 def _adjusted(
-    study: Study, comparison: Comparison, normalization: Normalization, whole: CommunityCounts, procedure: Procedure
+    comparison: Comparison, normalization: Normalization, whole: CommunityCounts, procedure: Procedure
 ) -> dict[str, Difference]:
     """Each distance's row, where another term could leak into this one; else none.
 
     A standing gap, say, sets two groups further apart whenever its taxa flourish, which is no change of the gap.
     """
-    plan = procedure.plan
+    plan, study = procedure.plan, normalization.study
     if not procedure.adjusts_community:
         return {}
-    if (thinned := whole.thinned(normalization.scale, study.kept.read, plan.seed)) is None:
+    if (thinned := whole.of_samples(study.positions).thinned(normalization.scale, study.kept.read, plan.seed)) is None:
         return {}
     distances = Measures(thinned, thinned.rarefied(plan.seed)).distances()
     return {
@@ -88,11 +93,11 @@ def _subjects_baselines(study: Study) -> Array:
         return np.full(layout.samples, -1)
     bins = time_bins(layout, since)
     is_baseline = bins.of_sample == bins.baseline
-    levels = [variable.groups()[0] for variable in study.design.variables.values() if variable.is_grouping]
-    series = np.unique([layout.subject, *levels], axis=1, return_inverse=True)[1].ravel()
+    levels = [variable.groups()[0] for variable in study.design.listed if variable.is_grouping]
+    series = np.unique([layout.pairing, *levels], axis=1, return_inverse=True)[1].ravel()
     if len(set(series[is_baseline])) < _SERIES_PER_SUBJECT * len(set(layout.subject[is_baseline])):
-        series = layout.subject
-    gaps = np.where(is_baseline, np.abs(layout.time - since), np.inf)
+        series = np.unique(layout.pairing, return_inverse=True)[1]
+    gaps = np.where(is_baseline, np.abs(layout.time - since[1]), np.inf)
     order = np.lexsort([gaps, series])
     nearest = order[np.unique(series[order], return_index=True)[1]]
     return np.asarray(np.where(is_baseline[nearest], nearest, -1)[series])

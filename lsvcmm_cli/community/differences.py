@@ -54,11 +54,15 @@ def diversity_differences(
 ) -> list[Difference]:
     """A diversity is tested and sized as a lone feature would be under --transform none. A turn takes a second row."""
     study, only = _as_lone_feature(study, diversity), np.zeros(1, int)
-    normalizations: list[Normalization] = [OfResponse(study, comparison.effect) for comparison in comparisons]
+    normalizations: list[Normalization] = [
+        OfResponse(study.of(comparison.effect), comparison.effect) for comparison in comparisons
+    ]
     estimates = Estimates.blank(study, 1)
     pvalues = estimates.pvalues[0, : len(comparisons)]
-    for test, comparison in enumerate(comparisons if np.ptp(diversity) > 1e-9 else []):
-        channels = normalizations[test].channels(diversity[None])
+    for test, comparison in enumerate(comparisons):
+        if np.ptp(values := diversity[study.of(comparison.effect).positions]) < 1e-9:
+            continue
+        channels = normalizations[test].channels(values[None])
         outcome = PooledTest(comparison, only, [channels])(channels, only, _most_resamples(plan))
         pvalues[test] = outcome.pvalues[0]
     differences = [[_throughout(study, each, p)] for each, p in zip(comparisons, pvalues, strict=True)]
@@ -102,8 +106,13 @@ def distance_differences(
 ) -> list[Difference]:
     if not len(ordination.coordinates):
         return [_throughout(study, comparison, np.nan) for comparison in comparisons]
-    channel = Coordinates(ordination.coordinates, _variance_ratio(study.layout, ordination))
-    return [_distance_difference(study, comparison, channel, distance, plan) for comparison in comparisons]
+    ratio, differences = _variance_ratio(study.layout, ordination), []
+    for comparison in comparisons:
+        tested_in = study.of(comparison.effect)
+        samples = tested_in.positions
+        channel = Coordinates(ordination.coordinates[:, samples], ratio)
+        differences.append(_distance_difference(tested_in, comparison, channel, distance[samples][:, samples], plan))
+    return differences
 
 
 def _distance_difference(
@@ -133,8 +142,9 @@ def _distance_difference(
 
 
 def _throughout(study: Study, comparison: Comparison, pvalue: float) -> Difference:
-    effect, times = comparison.effect, study.timeline.times[comparison.effect.compared]
-    return Difference(effect.name, effect.meaning, pvalue, times.min(), times.max())
+    effect, study = comparison.effect, study.of(comparison.effect)
+    times = study.timeline.times[effect.compared]
+    return Difference(effect.name, effect.meaning, pvalue, *(study.during or (times.min(), times.max())))
 
 
 def _most_resamples(plan: InferencePlan) -> int:
@@ -146,7 +156,14 @@ def _as_lone_feature(study: Study, values: Array) -> Study:
     samples = np.arange(len(values))
     scale = replace(study.scale, is_compositional=False, fits_counts=False, reference=None)
     kept = Features(Counts(sparse.csr_array(values[None]), np.zeros(1, int), samples), np.ones(1), 1.0, None)
-    return replace(study, scale=scale, kept=kept, response=Response(kept, False, 0.0 * samples), reference=None)
+    lone = replace(study, scale=scale, kept=kept, response=Response(kept, False, 0.0 * samples), reference=None)
+    if study.subsets is None:
+        return lone
+    subsets = {
+        name: lone if part.layout is study.layout else _as_lone_feature(part, values[part.positions])
+        for name, part in study.subsets.items()
+    }
+    return replace(lone, subsets=subsets)
 
 
 def _variance_ratio(layout: Layout, ordination: Ordination) -> float:

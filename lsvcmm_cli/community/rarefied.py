@@ -41,6 +41,9 @@ class CommunityCounts:
     def features(self) -> int:
         return int(self.counts.shape[1])
 
+    def of_samples(self, samples: np.ndarray | slice) -> "CommunityCounts":
+        return self if isinstance(samples, slice) else replace(self, counts=self.counts[samples])
+
     def rarefied(self, seed: int) -> sparse.csr_array:
         """A draw of `depth` reads from each sample that has more.
 

@@ -28,8 +28,12 @@ class Effect:
     compared: Array
     # What a curve that includes the intercept must add of the constant terms, to undo any centring of their columns.
     recentring: Array
-    # For a change, the scaled time whose value is subtracted from the curve.
-    since: float | None = None
+    # For a change, the first and the last scaled time of its baseline, whose value is subtracted from the curve.
+    since: tuple[float, float] | None = None
+    # The same for a span that was chosen in advance, which is then the only window.
+    span: tuple[float, float] | None = None
+    # Whether it is a change between groups that can only differ by chance at the baseline.
+    is_randomized: bool = False
     # What messages add to words that say nothing alone: ' (antibiotics)' after 'Yes vs No'.
     gloss: str = ""
     # The tests of a family share one false discovery rate. It goes by the name of its first member.
@@ -64,6 +68,11 @@ class Effect:
     def is_groups_change(self) -> bool:
         """Whether it is one group's own change, and no difference between groups."""
         return self.is_level and self.since is not None
+
+    @property
+    def may_start_apart(self) -> bool:
+        """Whether it is a change that must allow for a difference at the baseline."""
+        return self.since is not None and not self.is_randomized
 
     def is_same_test(self, other: "Effect") -> bool:
         """Whether the two ask one question, if perhaps the other way round."""
@@ -105,7 +114,9 @@ class Effect:
         """The weights on the grid times that give a curve's value at `since`."""
         if self.since is None:
             return np.zeros(len(layout.grid))
-        return np.array([np.interp(self.since, layout.grid, unit) for unit in np.eye(len(layout.grid))]).round(12)
+        if (start := self.since[0]) < (end := self.since[1]):
+            return layout.interpolation[(start <= layout.time) & (layout.time <= end)].mean(axis=0).round(12)
+        return np.array([np.interp(start, layout.grid, unit) for unit in np.eye(len(layout.grid))]).round(12)
 
 
 def orthonormal_basis(columns: Array) -> Array:
@@ -120,6 +131,8 @@ def split_columns(columns: Array, contrast: Array) -> tuple[Array, Array]:
     scale = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
     directions = np.linalg.svd(contrast / scale)[2]
     rest = columns / scale @ directions[len(contrast) :].T
+    # Rounding would otherwise give a group a column at the times when it has no samples.
+    rest[np.abs(rest) < 1e-13] = 0
     tested = columns / scale @ directions[: len(contrast)].T
     basis = orthonormal_basis(rest)
     return rest * np.sqrt(len(columns)), orthonormal_basis(tested - basis @ (basis.T @ tested))

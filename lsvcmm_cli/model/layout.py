@@ -29,6 +29,13 @@ class Layout:
     weights: Array
     # Each subject's cage, litter or family, numbered from 0; None where subjects are independent.
     clusters: Array | None = None
+    # In a cross-over, a number for each sample that those of one subject and period share.
+    series: Array | None = None
+
+    @property
+    def pairing(self) -> Array:
+        """A number for each sample, shared by those that have one baseline."""
+        return self.subject if self.series is None else self.series
 
     @property
     def samples(self) -> int:

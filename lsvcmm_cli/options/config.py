@@ -50,6 +50,6 @@ def settings_from(config: str | os.PathLike[str] | None, overrides: dict[str, An
     """The defaults, under the config, under the overrides."""
     given = {option_named(key).name: value for key, value in overrides.items()}
     settings = Settings(**({} if config is None else read_config(config)) | given)
-    if not settings.formula.strip():
+    if not (settings.formula.strip() or settings.screen):
         raise UsageError("--formula is required, as a flag or in the config. For example: --formula '~ genotype'.")
     return settings

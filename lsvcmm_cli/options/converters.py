@@ -41,6 +41,13 @@ def time(value: Any) -> str:
     return str(value) if isinstance(value, Real | date) and not isinstance(value, bool) else text(value)
 
 
+def span(value: Any) -> str:
+    """A time, or FROM..TO, which may also be given as a pair."""
+    if isinstance(value, tuple | list) and len(value) != 2:
+        raise ValueError("it must be one time, or the first and the last of a span")
+    return "..".join(map(time, value)) if isinstance(value, tuple | list) else time(value)
+
+
 def switch(value: Any) -> bool:
     if not isinstance(value, bool):
         raise ValueError("it must be true or false")

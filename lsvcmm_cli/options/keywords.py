@@ -13,6 +13,7 @@ FilePath = str | os.PathLike[str]
 Sheet: TypeAlias = FilePath | pd.DataFrame
 # A `biom.Table` is one too.
 Table: TypeAlias = Sheet | Any
+Time = str | float | date
 Names = str | Sequence[str]
 # A dictionary, or the flags' NAME=VALUE.
 Assignments = Mapping[Any, Any] | Names
@@ -67,7 +68,13 @@ class FitOptions(PilotOptions, total=False):
     offset: str | None
     pairwise: Names
     contrast: Assignments
-    change_from: str | float | date | None
+    change_from: Time | tuple[Time, Time] | None
+    adjust: str | None
+    during: Time | tuple[Time, Time] | None
+    randomized: str | None
+    period: str | None
+    screen: Names
+    lag: int
     transform: Literal["clr", "none", "log"]
     pseudocount: float | None
     clr_over: Literal["kept", "all"]
@@ -95,7 +102,7 @@ class FitOptions(PilotOptions, total=False):
     refit_covariance: bool
     inference: Literal["calibrated", "bootstrap", "moderated", "none", "permutation"]
     test: Literal["pooled", "separate"]
-    within: Literal["auto", "off"]
+    within: Literal["auto", "off", "on"]
     resamples: int | None
     level: float
     sizes: Literal["findings", "all"]

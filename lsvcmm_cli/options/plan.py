@@ -23,7 +23,9 @@ class DesignPlan:
     formula: str
     subject: str | None
     time: str | None
-    time_origin: str
+    counts_from_first_sample: bool
+    # The column of --time-origin, if it names one.
+    event: str | None
     constant: str | None
     reference: tuple[str, ...]
     keep: tuple[str, ...]
@@ -40,7 +42,22 @@ class DesignPlan:
     grid: int | str | tuple[str, ...] | None
     depth: str | None
     load: str | None
+    adjust: str | None
+    during: str | None
+    randomized: str | None
+    period: str | None
+    screen: tuple[str, ...]
+    lag: int
     sums_replicates: bool
+    # Whether a number counts only by how it changes within subjects.
+    compares_within: bool
+
+    @property
+    def origin(self) -> str:
+        """What time is counted from, in words; or '' where it is the sheet's own."""
+        if self.period:
+            return "each subject's start of the period" if self.counts_from_first_sample else "the start of the period"
+        return "each subject's first sample" if self.counts_from_first_sample else self.event or ""
 
 
 @dataclass(frozen=True)

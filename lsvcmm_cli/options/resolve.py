@@ -35,7 +35,7 @@ Part = TypeVar("Part", CurvePlan, DesignPlan, FilterPlan, InferencePlan, Reading
 def resolve(settings: Settings) -> Plan:
     inference = _inference(settings)
     scale = _scale(settings, inference)
-    design = _part(DesignPlan, settings, sums_replicates=settings.replicates == "sum")
+    design = _design(settings)
     least = settings.min_prevalence
     if least is None:
         least = 0.0 if scale.is_as_given else DEFAULT_PREVALENCE
@@ -69,6 +69,21 @@ def _part(kind: type[Part], settings: Settings, **derived: Any) -> Part:
     """Fields that are not `derived` are the settings of the same names."""
     return kind(
         **{field.name: getattr(settings, field.name) for field in fields(kind) if field.name not in derived}, **derived
+    )
+
+
+def _design(settings: Settings) -> DesignPlan:
+    only_screens = not settings.formula.strip()
+    implied = "first" if settings.randomized else "none" if only_screens else None
+    return _part(
+        DesignPlan,
+        settings,
+        formula="~ 1" if only_screens else settings.formula,
+        change_from=settings.change_from or implied,
+        counts_from_first_sample=settings.time_origin == "subject",
+        event=None if settings.time_origin in ("zero", "subject") else settings.time_origin,
+        sums_replicates=settings.replicates == "sum",
+        compares_within=settings.within == "on",
     )
 
 

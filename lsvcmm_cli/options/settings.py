@@ -48,7 +48,13 @@ class Settings:
     )
     subject: str | None = _option("design", None, to.text, "COL", "The subject column. Found if it has a usual name.")
     time: str | None = _option("design", None, to.text, "COL", "The time column. Found if it has a usual name.")
-    time_origin: str = _choice("design", "zero|subject", "'subject' counts time from each subject's first sample.")
+    time_origin: str = _option(
+        "design",
+        "zero",
+        to.text,
+        "zero|subject|COL",
+        "Count time from each subject's first sample, or from its value of COL.",
+    )
     constant: str | None = _option("design", None, to.text, "FORMULA", "Terms with one effect for all times.")
     reference: tuple[str, ...] = _option(
         "design", (), to.assignments, "COL=LEVEL", "The level to compare with, else the first in sorted order."
@@ -66,13 +72,41 @@ class Settings:
     )
     cluster: str | None = _option("design", None, to.text, "COL", "Cages, litters, families or pairs of subjects.")
     change_from: str | None = _option(
-        "design", None, to.time, "TIME|first|none", "Also report each term's change since this time. [for '~ 1': first]"
+        "design",
+        None,
+        to.span,
+        "TIME|FROM..TO",
+        "Also test each change since this baseline: a time, a span, first or none.",
     )
     time_labels: tuple[str, ...] = _option(
         "design", (), to.assignments, "LABEL=TIME[,...]", "The times that words stand for, as in pre=0,post=14."
     )
     replicates: str = _choice("design", "keep|sum", "'sum' adds samples that share a subject, a time and every term.")
 
+    adjust: str | None = _option(
+        "design", None, to.text, "FORMULA", "Terms to allow for and not to test, such as a plate."
+    )
+    during: str | None = _option(
+        "design", None, to.span, "TIME|FROM..TO", "Test only this time or span, chosen in advance."
+    )
+    randomized: str | None = _option(
+        "design",
+        None,
+        to.text,
+        "COL",
+        "Its levels were assigned at random after the baseline, which is then a covariate.",
+    )
+    period: str | None = _option(
+        "design",
+        None,
+        to.text,
+        "COL|SPANS",
+        "A cross-over's periods, or their times: 1..2,3..4. Each has its own clock.",
+    )
+    screen: tuple[str, ...] = _option(
+        "design", (), to.texts, "COL[,COL]", "Test each of these measurements in turn. * is a wildcard."
+    )
+    lag: int = _option("design", 0, to.whole(-1000, 1000), "N", "Screen the measurements N visits after the sample.")
     id_column: str | None = _option("files", None, to.text, "COL", "The sample ID column, else found by overlap.")
     orientation: str | None = _choice(
         "files", "features-in-rows|samples-in-rows", "The table's layout, else found by overlap.", optional=True
@@ -196,7 +230,9 @@ class Settings:
     )
     test: str = _choice("inference", "pooled|separate", "'pooled' learns from the other features when to look.")
     within: str = _choice(
-        "inference", "auto|off", "'off' also uses differences between subjects, for a term that changes within them."
+        "inference",
+        "auto|off|on",
+        "For a term that changes within subjects: 'on' judges it there alone, 'off' between them too.",
     )
     resamples: int | None = _option(
         "inference",
@@ -236,7 +272,28 @@ class Settings:
     def _refuse_conflicts(self) -> None:
         as_is, fits_counts = self.transform != "clr", self.family == "tweedie"
         sets_curves = bool(self.load) or self.relative_to not in ("auto", CLR)
+        has_baselines = ".." in (self.change_from or "")
+        designs = {"--during": self.during, "--randomized": self.randomized, "--screen": self.screen}
+        asked = next((name for name, value in designs.items() if value), "")
         conflicts = {
+            f"{asked} needs tests of its own, which --inference {self.inference} does not have": (
+                bool(asked) and self.inference in ("bootstrap", "none")
+            ),
+            f"--test separate does not go with {asked or 'a span in --change-from'}. Leave it out": (
+                self.test == "separate" and (bool(asked) or has_baselines)
+            ),
+            "--within on needs the default test, so leave out --test separate and --inference bootstrap": (
+                self.within == "on" and (self.test == "separate" or self.inference == "bootstrap")
+            ),
+            "--lag shifts the measurements that --screen names, so give that too": bool(self.lag) and not self.screen,
+            "--randomized adjusts a change, so leave out --change-from none": bool(self.randomized)
+            and self.change_from == "none",
+            "--randomized is for parallel arms, and --period for a cross-over. Keep one": (
+                bool(self.randomized and self.period)
+            ),
+            "--period and --time-origin COL each set where time starts. Keep one, or give --time-origin subject": (
+                bool(self.period) and self.time_origin not in ("zero", "subject")
+            ),
             "--relative-to and --load need --transform clr": as_is and (self.relative_to != "auto" or bool(self.load)),
             "--load makes everything absolute, so leave out --relative-to": (
                 bool(self.load) and self.relative_to != "auto"
@@ -285,7 +342,9 @@ def flag_of(option: Field[Any]) -> str:
     return option.metadata.get("flag") or f"--{key_of(option)}"
 
 
+OTHER_SPELLINGS = {"randomised": "randomized"}
 _BY_KEY = {key_of(option): option for option in fields(Settings)}
+_BY_KEY |= {spelling: _BY_KEY[key] for spelling, key in OTHER_SPELLINGS.items()}
 
 
 def option_named(key: str) -> Field[Any]:

@@ -21,6 +21,7 @@ _READING_GROUPS = ("design", "files", "table")
 # The planned study's model is fixed: two groups, and the default test.
 _OF_THE_MODEL = (
     *("formula", "constant", "reference", "weights", "offset", "pairwise", "contrast", "change_from", "controls"),
+    *("adjust", "during", "randomized", "period", "screen", "lag"),
     *("transform", "pseudocount", "clr_over", "baseline", "equalize_depth", "relative_to", "load"),
 )
 _OF_THE_RUN = ("fdr", "seed", "outdir", "prefix", "threads", "quiet", "debug")

@@ -12,6 +12,9 @@ from lsvcmm_cli.version import __version__
 _SUMMARY = "Find which taxa differ between groups in a longitudinal study, when, and by how much."
 _SETTINGS = {
     **dict.fromkeys(["formula", "subject", "time", "cluster", "change_from", "rank"], Str),
+    **dict.fromkeys(["adjust", "during", "randomized", "period", "time_origin", "within"], Str),
+    "screen": List[Str],
+    "lag": Int,
     "reference": List[Str],
     "community": Bool,
     "fdr": Float % Range(0, 1, inclusive_start=False),

@@ -23,7 +23,7 @@ def fit(
     output_dir: str,
     table: BIOMV210Format,
     metadata: qiime2.Metadata,
-    formula: str,
+    formula: str | None = None,
     taxonomy: TSVTaxonomyFormat = None,
     tree: NewickFormat = None,
     subject: str | None = None,
@@ -36,6 +36,14 @@ def fit(
     fdr: float = _DEFAULTS.fdr,
     threads: int = _DEFAULTS.threads,
     options: list[str] | None = None,
+    adjust: str | None = None,
+    during: str | None = None,
+    randomized: str | None = None,
+    period: str | None = None,
+    time_origin: str | None = None,
+    within: str | None = None,
+    screen: list[str] | None = None,
+    lag: int = _DEFAULTS.lag,
 ) -> None:
     named = {name: value for name, value in locals().items() if name in {option.name for option in fields(Settings)}}
     # The numerical libraries wait until now, since QIIME 2 imports every plugin at each start.

@@ -31,18 +31,28 @@ def as_mentioned(names: list[str], design: DesignPlan, source: str, log: Log) ->
 
 
 def _option_columns(design: DesignPlan) -> list[str]:
-    named = (design.subject, design.time, design.weights, design.offset, design.depth, design.load)
+    named = (
+        design.subject,
+        design.time,
+        design.weights,
+        design.offset,
+        design.depth,
+        design.load,
+        design.period,
+        design.event,
+    )
     return [*filter(None, named), *_grouping_columns(design)]
 
 
 def _grouping_columns(design: DesignPlan) -> list[str]:
     assigned = (item.partition("=")[0].strip(" `") for item in (*design.reference, *design.keep, *design.drop))
-    return [*filter(None, [design.cluster]), *design.pairwise, *assigned]
+    return [*filter(None, [design.cluster, design.randomized]), *design.pairwise, *assigned]
 
 
 def mentioned(design: DesignPlan) -> set[str]:
     """Every column that an option names, folded."""
-    return {name.casefold() for name in (*_option_columns(design), *_formula_words(design))}
+    screened = (name.strip() for names in design.screen for name in names.split(",") if "*" not in name)
+    return {name.casefold() for name in (*_option_columns(design), *_formula_words(design), *screened)}
 
 
 def of_subjects(design: DesignPlan) -> set[str]:
@@ -69,7 +79,7 @@ def role_position(names: list[str], role: str, design: DesignPlan) -> int | None
 
 
 def _formula_words(design: DesignPlan) -> list[str]:
-    words = _WORD.findall(f"{design.formula} + {design.constant or ''}")
+    words = _WORD.findall(f"{design.formula} + {design.constant or ''} + {design.adjust or ''}")
     return [quoted or plain for quoted, plain in words if quoted or plain]
 
 

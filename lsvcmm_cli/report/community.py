@@ -8,15 +8,20 @@ from typing import Any, NamedTuple
 from lsvcmm_cli.analysis.estimates import OTHER_BASELINE
 from lsvcmm_cli.report.summary import Summary
 from lsvcmm_cli.results.results import Results
-from lsvcmm_cli.wording import difference_words, percent_words, visible
+from lsvcmm_cli.wording import difference_words, percent_words, size_words, visible
 
 DIVERSITIES = {"richness": "richness", "shannon": "Shannon's index", "faith": "Faith's diversity"}
+# Those that have a value for each sample.
+BY_SAMPLE = DIVERSITIES | {"load": "the load"}
 DISTANCES = {
     "bray-curtis": "Bray-Curtis",
     "aitchison": "Aitchison",
     "unweighted-unifrac": "unweighted UniFrac",
     "weighted-unifrac": "weighted UniFrac",
 }
+
+
+_MOST_QUIET = 20
 
 
 class Verdict(NamedTuple):
@@ -41,6 +46,8 @@ def verdicts(results: Results, summary: Summary) -> Iterator[Verdict]:
             quiet.append(
                 f"{summary.comparisons[term]} ({reason or f'the smallest p is {min(row.pvalue for row in rows):.2g}'})"
             )
+    if len(quiet) > _MOST_QUIET:
+        quiet[_MOST_QUIET - 1 :] = [f"{len(quiet) - _MOST_QUIET + 1:,} more, which community.tsv has"]
     if quiet:
         yield Verdict("No measure shows a difference in", quiet)
 
@@ -48,22 +55,25 @@ def verdicts(results: Results, summary: Summary) -> Iterator[Verdict]:
 def _sentences(rows: list[Any], level: float, summary: Summary) -> Iterator[str]:
     if distances := [row for row in rows if row.measure in DISTANCES]:
         yield _of_distances(distances, level, summary)
-    for measure, name in DIVERSITIES.items():
+    for measure, name in BY_SAMPLE.items():
         if spans := sorted(
             (row for row in rows if row.measure == measure and row.pvalue <= level), key=lambda row: row.start
         ):
-            unit = " taxa" if measure == "richness" else ""
             sizes = (
-                f"{difference_words(row.effect, row.lower, row.upper, unit)}{_pair(row, summary)} {_when(row, summary)}"
-                + _origin(row, summary)
-                for row in spans
+                f"{_size(row)}{_pair(row, summary)} {_when(row, summary)}" + _origin(row, summary) for row in spans
             )
             yield f"{name[0].upper()}{name[1:]} is {'; then '.join(sizes)}, p = {spans[0].pvalue:.2g}"
-    others = [row for row in rows if row.measure in DIVERSITIES and row.pvalue > level]
+    others = [row for row in rows if row.measure in BY_SAMPLE and row.pvalue > level]
     if others:
         yield "No difference is shown in " + " or ".join(
-            f"{DIVERSITIES[row.measure]} (p = {row.pvalue:.2g})" for row in others
+            f"{BY_SAMPLE[row.measure]} (p = {row.pvalue:.2g})" for row in others
         )
+
+
+def _size(row: Any) -> str:
+    if row.measure == "load" and not math.isnan(row.effect):
+        return str(size_words(row.effect, row.lower, row.upper, is_ratio=True))
+    return difference_words(row.effect, row.lower, row.upper, " taxa" if row.measure == "richness" else "")
 
 
 def _of_distances(rows: list[Any], level: float, summary: Summary) -> str:

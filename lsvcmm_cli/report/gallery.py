@@ -17,6 +17,7 @@ from lsvcmm_cli.report.figures import diagnostics, maps
 from lsvcmm_cli.report.figures.canvas import Canvas, rendered, style
 from lsvcmm_cli.report.figures.community import community_figures
 from lsvcmm_cli.report.figures.finding import MOST_PANELS, finding, panels
+from lsvcmm_cli.report.figures.screen import has_screen_map, screen_map
 from lsvcmm_cli.report.view import RELATIVE, SCALES, SHARES, TermView, View
 from lsvcmm_cli.results.ownership import headed_by, refuse_to_replace
 from lsvcmm_cli.results.results import Results, require_results
@@ -176,7 +177,9 @@ def _overviews(view: View, terms: list[TermView], scale: str, most_rows: int) ->
     if tested := [term for term in terms if np.isfinite(term.pvalue).any()]:
         yield "pvalues", partial(diagnostics.pvalue_histograms, view, tested)
     yield from community_figures(view, terms)
-    for term in (term for term in terms if term.shown):
+    if has_screen_map(view) and any(term.about.screened for term in terms):
+        yield "screen", partial(screen_map, view, most_rows)
+    for term in (term for term in terms if term.shown and not term.about.screened):
         if not term.about.joint:
             yield f"heatmap_{term.name}", partial(maps.heat_map, view, term, term.shown[:most_rows])
         if scale == SHARES and term.located:

@@ -24,6 +24,8 @@ _REFERENCES = {
     "Mundlak 1978": "Mundlak (1978). On the pooling of time series and cross section data. Econometrica 46, 69-85.",
     "Smyth 2004": "Smyth (2004). Linear models and empirical Bayes methods for assessing differential expression in "
     "microarray experiments. Statistical Applications in Genetics and Molecular Biology 3, 3.",
+    "Vickers and Altman 2001": "Vickers and Altman (2001). Analysing controlled trials with baseline and follow up "
+    "measurements. BMJ 323, 1123-1124.",
     "Welch 1947": "Welch (1947). The generalization of 'Student's' problem when several different population "
     "variances are involved. Biometrika 34, 28-35.",
 }

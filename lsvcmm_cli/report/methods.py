@@ -20,7 +20,7 @@ _UNIFRAC_SOURCES = {"unweighted-unifrac": "Lozupone and Knight 2005", "weighted-
 
 
 def methods_paragraph(view: View) -> str:
-    parts = _data, _model, _reference, _inference, _within, _findings, _community
+    parts = _data, _model, _design, _reference, _inference, _within, _findings, _community
     return " ".join(sentence for part in parts for sentence in part(view) if sentence)
 
 
@@ -105,7 +105,12 @@ def _model(view: View) -> list[str]:
     }
     fixed = [f"{name} = {value:g}" for name, value in given.items() if value is not None]
     tuned = [name for name, key in (("bandwidth", "bandwidth"), ("penalty strength", "lambda")) if given[key] is None]
-    extras = {"Constant effects": plan.constant, "Precision weights": plan.weights, "Offset": plan.offset}
+    extras = {
+        "Constant effects": plan.constant,
+        "Adjusted for, and not tested": plan.adjust,
+        "Precision weights": plan.weights,
+        "Offset": plan.offset,
+    }
     baseline = next((effect.meaning.baseline for effect in view.design.effects if effect.is_change), None)
     return [
         f"Each was fitted with a locally sparse varying coefficient mixed model (Fontaine et al. 2026), with the "
@@ -124,6 +129,37 @@ def _model(view: View) -> list[str]:
         f"{curves.criterion.upper()} chose each feature's {' and '.join(tuned)}." if tuned else "",
         f"Each curve's {baseline.words} was also estimated." if baseline else "",
     ]
+
+
+def _design(view: View) -> list[str]:
+    plan, sentences = view.plan.design, []
+    if plan.event:
+        sentences.append(f"Time was counted from each subject's {plan.event}, and subjects with none were left out.")
+    if plan.period:
+        sentences.append(
+            f"The study was a cross-over. Time was counted within each period ({plan.period}), which had its own "
+            "baseline and its own mean course; no carry-over into that course was assumed."
+        )
+    if plan.randomized:
+        sentences.append(
+            f"The levels of {plan.randomized} were randomised, so their change was adjusted for the baseline (Vickers "
+            "and Altman 2001)."
+        )
+    if view.design.during:
+        sentences.append(
+            f"Tests and sizes used only the samples of {view.summary.time_words(*view.design.during)}, and for a "
+            "change those of the baseline. That span was specified, and no other window was searched."
+        )
+    if screened := {factor for effect in view.design.effects if effect.screened for factor in effect.meaning.factors}:
+        lag = f", as measured {counted(abs(plan.lag), 'visit')} {'after' if plan.lag > 0 else 'before'} the sample"
+        sentences.append(
+            f"Each of {counted(len(screened), 'measurement')} ({', '.join(plan.screen)}){lag if plan.lag else ''} was "
+            "added to the model in turn as a constant effect, on the samples that had it. Their q-values were taken "
+            "over all features and measurements together."
+        )
+    if untested := [effect.comparison for effect in view.design.effects if effect.is_change and not effect.tested]:
+        sentences.append(f"Too few times were sampled to test: {'; '.join(untested)}.")
+    return sentences
 
 
 def _reference(view: View) -> list[str]:
@@ -152,14 +188,14 @@ def _adjustment(view: View) -> list[str]:
     if not (terms := view.record.adjusted) or not view.plan.inference.pools:
         return []
     return [
-        f"For {', '.join(terms)}, each feature was also thinned by its estimated effects of the other terms that could "
-        "be mistaken for the tested one, which for a change include the groups' standing difference."
+        f"For {_terms(view, terms)}, each feature was also thinned by its estimated effects of the other terms that "
+        "could be mistaken for the tested one, which for a change include the groups' standing difference."
     ]
 
 
 def _within(view: View) -> list[str]:
     return [
-        f"The effects of {', '.join(terms)} were tested and sized within {level}, not between them (Mundlak 1978)."
+        f"The effects of {_terms(view, terms)} were tested and sized within {level}, not between them (Mundlak 1978)."
         for level, terms in view.record.within.items()
     ]
 
@@ -256,7 +292,7 @@ def _resamples(view: View) -> str:
             "inside": "permuting subjects within clusters",
         }
         terms = {
-            scheme: (f" (for {', '.join(names)})" if len(schemes) > 1 else "") for scheme, names in schemes.items()
+            scheme: (f" (for {_terms(view, names)})" if len(schemes) > 1 else "") for scheme, names in schemes.items()
         }
         return " or ".join(words[scheme] + listed for scheme, listed in terms.items())
     # The record does not say which each term took.
@@ -269,9 +305,18 @@ def _resamples(view: View) -> str:
 
 
 def _statistic(view: View) -> list[str]:
+    if view.design.during:
+        return ["Each term was tested with a score test over that span.", *_channels(view)]
     start = "Each term was tested for an effect at any time with"
     if not view.plan.inference.has_more_channels:
         return [f"{start} score statistics at several scales of time, separately for each feature."]
+    return [
+        f"{start} a pooled score test, which combines windows of time with {_window_weights(view)}.",
+        *_channels(view),
+    ]
+
+
+def _channels(view: View) -> list[str]:
     is_clr = view.results.compared_with == CLR
     responses = "for the counts, for their log-ratios" if view.scale.fits_counts and is_clr else "for the log-ratios"
     present = (
@@ -283,11 +328,9 @@ def _statistic(view: View) -> list[str]:
         )
         + "."
     )
-    sentences = [f"{start} a pooled score test, which combines windows of time with {_window_weights(view)}."]
-    if view.scale.is_compositional:
-        sentences.append(present)
+    sentences = [present] if view.scale.is_compositional else []
     if terms := view.record.presence:
-        sentences.append(f"For {', '.join(terms)}, the feature's presence over all of time was scored as well.")
+        sentences.append(f"For {_terms(view, terms)}, the feature's presence over all of time was scored as well.")
     return sentences
 
 
@@ -300,11 +343,13 @@ def _window_weights(view: View) -> str:
         if len(even) == sum(effect.tested for effect in view.design.effects):
             return f"even weights, and {fixed}"
         return f"{learnt}, starting from even ones and {fixed}" + (
-            f" (none were learnt for {', '.join(even)})" if even else ""
+            f" (none were learnt for {_terms(view, even)})" if even else ""
         )
     if len(even) == sum(effect.tested for effect in view.design.effects):
         return "even weights"
-    return f"{learnt} and mixed equally with even ones" + (f" (even ones alone for {', '.join(even)})" if even else "")
+    return f"{learnt} and mixed equally with even ones" + (
+        f" (even ones alone for {_terms(view, even)})" if even else ""
+    )
 
 
 def _findings(view: View) -> list[str]:
@@ -322,10 +367,13 @@ def _findings(view: View) -> list[str]:
         return [f"{start}, located at the times where the band excludes zero."]
     if view.record.methods.sizes == "inverted":
         size = "fold change" if view.summary.gives_ratios else "mean difference"
+        allowance = "" if view.design.during else " and an allowance for the choice of window"
         return [
             f"{start}.",
-            "A finding's window spans the times likely to be affected, under a posterior over all windows; a further "
-            "window was added where the direction turned.",
+            "A finding's window is that span."
+            if view.design.during
+            else "A finding's window spans the times likely to be affected, under a posterior over all windows; a "
+            "further window was added where the direction turned.",
             (
                 "Where no window differed from the baseline, a change was described between the two stretches of time "
                 "that differed most clearly."
@@ -334,7 +382,7 @@ def _findings(view: View) -> list[str]:
             ),
             f"Its {size} and {plan.level * 100:g}% interval came from inverting the window's score statistic "
             "(Hodges and Lehmann 1963), "
-            f"with a sandwich variance over {_sized_units(view)} and an allowance for the choice of window.",
+            f"with a sandwich variance over {_sized_units(view)}{allowance}.",
             (
                 "Where a feature was absent from many samples, the difference in the share of samples that held it is "
                 "given instead, with its fold change in those samples."
@@ -372,6 +420,7 @@ def _community(view: View) -> list[str]:
         return []
     diversities = [words for name, words in DIVERSITIES.items() if measured[name].notna().any()]
     *distances, last = (DISTANCES[name] for name in record.explained)
+    has_load = view.results.upgraded("diversity")["load"].notna().any() and not view.results.community.empty
     sources = [source for name, source in _UNIFRAC_SOURCES.items() if name in record.explained]
     return [
         f"For the community, {', '.join(diversities)} and the {', '.join(distances)} and {last} distances"
@@ -379,6 +428,7 @@ def _community(view: View) -> list[str]:
         + f" were computed from all {record.features:,} features"
         + (f", after one random draw of up to {record.depth:,} reads from each sample" if record.depth else "")
         + f", with principal coordinates from scikit-bio {record.scikit_bio}.",
+        "The log of the load was tested as a diversity is." if has_load else "",
         *(
             [
                 "Each diversity was tested as a single feature, and each distance by the largest standardised pseudo-F "
@@ -410,3 +460,11 @@ def _has_terms(view: View) -> bool:
 
 def _unit(view: View) -> str:
     return "cluster" if view.design.clusters else "subject"
+
+
+def _terms(view: View, names: list[str]) -> str:
+    """A screen's measurements are not listed one by one, where all of them are meant."""
+    screened = {effect.name for effect in view.design.effects if effect.screened}
+    if len(screened) > 1 and screened <= {*names}:
+        names = [*(name for name in names if name not in screened), "the screened measurements"]
+    return ", ".join(names)

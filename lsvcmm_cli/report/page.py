@@ -17,6 +17,7 @@ from lsvcmm_cli.report.community import verdicts
 from lsvcmm_cli.report.figures import diagnostics
 from lsvcmm_cli.report.figures.canvas import rendered, style
 from lsvcmm_cli.report.figures.community import community_figures
+from lsvcmm_cli.report.figures.screen import has_screen_map, screen_map
 from lsvcmm_cli.report.findings import Window
 from lsvcmm_cli.report.literature import references_in
 from lsvcmm_cli.report.methods import methods_paragraph
@@ -42,6 +43,8 @@ from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import REPORT_FILE
 from lsvcmm_cli.results.staging import replacing
 
+_SCREEN_ROWS = 60
+
 
 def write_report(results: Results, folder: Path, prefix: str) -> Path:
     if (path := folder / (prefix + REPORT_FILE)).is_file() and path.stat().st_size and not is_report(path):
@@ -65,6 +68,7 @@ def render_report(view: View, downloads: Sequence[str] = ()) -> str:
         pictures = {
             "visits": _picture(diagnostics.visits(view)),
             "pvalues": tested and _picture(diagnostics.pvalue_histograms(view, tested)),
+            "screen": has_screen_map(view) and _picture(screen_map(view, _SCREEN_ROWS)),
             "community": {name: _picture(draw()) for name, draw in community_figures(view, view.terms)},
         }
     return environment.from_string((assets / "report.html").read_text("utf-8")).render(
@@ -75,6 +79,7 @@ def render_report(view: View, downloads: Sequence[str] = ()) -> str:
         run=view.record,
         table_name=Path(view.record.inputs["table"].path).name,
         tested=tested,
+        has_curves=any(term.about.has_curve for term in view.terms),
         findings=view.summary.findings,
         table_file="findings.tsv" if view.summary.has_sizes else "intervals.tsv",
         found_features=results.significant["feature"].nunique(),
@@ -183,6 +188,7 @@ def _term_data(view: View, term: TermView, axes: dict[int, ShareAxis], ranks: di
         "title": term.title,
         "caption": term.caption,
         "joint": term.about.joint,
+        "hasCurve": term.about.has_curve,
         "groupNames": term.group_names,
         "groups": term.groups.tolist(),
         "colours": view.colours(term),

@@ -180,13 +180,13 @@ class Summary:
         return f" ({visible('; '.join(halves))})" if halves else ""
 
     def when(self, term: str, window: Window) -> str:
-        if self.effects[term].constant:
+        if self.effects[term].constant and not self._design.during:
             return "over the whole study"
         return self.time_words(window.start, window.end)
 
     def span(self, term: str, start: Any, end: Any) -> str:
         """'from day 1 to day 6', or 'at day 3'."""
-        if self.effects[term].constant:
+        if self.effects[term].constant and not self._design.during:
             return "over the whole study"
         first, last = (self.time_words(time, time) for time in (start, end))
         return f"at {first}" if start == end else f"from {first} to {last}"
@@ -216,6 +216,11 @@ class Summary:
             if repeated := sum(finding.term == term and bool(finding.repeats) for finding in self._ranked):
                 tallies[term] += f", besides {repeated:,} counted under a pair of its levels"
         return tallies
+
+    def quiet_measurements(self) -> list[str]:
+        """The screened terms with no finding. They are too many to tell one by one."""
+        found = {finding.term for finding in self.findings}
+        return [term for term, effect in self.effects.items() if effect.screened and term not in found]
 
     def explanations(self, findings: Iterable[ReportedFinding]) -> dict[str, str]:
         used = {word for finding in findings for word in finding.caveats}

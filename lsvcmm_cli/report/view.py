@@ -143,7 +143,10 @@ class View:
             for effect, groups in zip(self.design.effects, self.observations.groups, strict=True)
             if effect.name != "Intercept" or len(self.design.effects) == 1
         ]
-        self.terms = [term for term in self.all_terms if term.name not in self.summary.repeats]
+        self.measurements = [term for term in self.all_terms if term.about.screened]
+        nearest = min(self.measurements, key=lambda term: np.nanmin([1, *term.pvalue]), default=None)
+        unsaid = {*self.summary.repeats, *self.summary.quiet_measurements()} - {nearest and nearest.name}
+        self.terms = [term for term in self.all_terms if term.name not in unsaid]
 
     @property
     def scales(self) -> list[str]:
@@ -164,8 +167,8 @@ class View:
         if self.style.time_label:
             return self.style.time_label
         column, unit = visible(self.record.time_column), self.design.unit
-        if self.plan.design.time_origin == "subject":
-            return f"{unit + 's' if unit else column} since each subject's first sample"
+        if origin := visible(self.plan.design.origin):
+            return f"{unit + 's' if unit else column} since {origin}"
         return column if self.design.dates or unit in column.casefold() else f"{column} ({unit}s)"
 
     @property

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lsvcmm_cli.analysis.estimates import Estimates, Finding, FoldChange
+from lsvcmm_cli.analysis.estimates import Estimates, Finding, FoldChangeRow
 from lsvcmm_cli.analysis.runner import Analysis
 from lsvcmm_cli.analysis.testing import judged_within
 from lsvcmm_cli.inference.bands import Band
@@ -28,7 +28,7 @@ from lsvcmm_cli.results.reference import describe_reference
 from lsvcmm_cli.results.results import Observations, Results
 from lsvcmm_cli.results.schema import FILTERED, FORMAT_VERSION, OTHER_SHARD, TABLES, TIME_COLUMNS
 from lsvcmm_cli.results.tsv import rounded, typed
-from lsvcmm_cli.study.groups import effect_groups
+from lsvcmm_cli.study.groups import groups_in_whole
 from lsvcmm_cli.study.study import Study
 from lsvcmm_cli.version import __version__
 
@@ -62,15 +62,18 @@ def assemble(inputs: Inputs, analysis: Analysis, settings: dict[str, Any], log: 
 
 
 def _size_factors(analysis: Analysis) -> np.ndarray | None:
-    """Tested effects x the samples used."""
+    """Tested effects x the samples used, and NaN for a sample that a test leaves out."""
     if analysis.study.reference is None or not analysis.normalizations:
         return None
-    return rounded(np.exp([normalization.log_size_factors for normalization in analysis.normalizations]))
+    logs = np.full((len(analysis.normalizations), analysis.study.layout.samples), np.nan)
+    for row, normalization in zip(logs, analysis.normalizations, strict=True):
+        row[normalization.study.positions] = normalization.log_size_factors
+    return rounded(np.exp(logs))
 
 
 def _samples(study: Study, size_factors: np.ndarray | None) -> pd.DataFrame:
     samples = study.samples.assign(status=np.where(study.samples["reason"] == "", "used", "dropped"))
-    if size_factors is not None and np.allclose(size_factors, size_factors[0], rtol=1e-6, atol=0):
+    if size_factors is not None and np.allclose(size_factors, size_factors[0], rtol=1e-6, atol=0, equal_nan=True):
         samples["size_factor"] = pd.Series(size_factors[0], study.used_samples)
     return samples.rename_axis("sample").reset_index()
 
@@ -96,7 +99,7 @@ def _observations(study: Study, features: range, values: np.ndarray) -> Observat
         shares = np.empty_like(values)
         for rows, in_study in _chunks(features):
             shares[rows] = study.kept.counts[in_study] / study.kept.depths
-    groups = np.array([effect_groups(study, effect).codes for effect in study.effects], np.int16)
+    groups = np.array([groups_in_whole(study, effect).codes for effect in study.effects + study.screened], np.int16)
     return Observations(values, study.timeline.times, study.layout.subject, groups, shares)
 
 
@@ -110,7 +113,7 @@ def _chunks(features: range) -> Iterator[tuple[slice, slice]]:
 def _fold_changes(analysis: Analysis, ids: np.ndarray) -> pd.DataFrame:
     terms = [effect.name for effect in analysis.study.tested]
     rows = [(ids[each.row], terms[each.test], *point) for each in analysis.descriptions for point in each.fold_changes]
-    return with_shown_times(pd.DataFrame(rows, columns=["feature", "term", *FoldChange._fields]), analysis.study)
+    return with_shown_times(pd.DataFrame(rows, columns=["feature", "term", *FoldChangeRow._fields]), analysis.study)
 
 
 def with_shown_times(table: pd.DataFrame, study: Study) -> pd.DataFrame:

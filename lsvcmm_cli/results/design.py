@@ -12,7 +12,7 @@ from lsvcmm_cli.study.study import Study
 
 def describe_design(study: Study) -> DesignRecord:
     timeline, layout = study.timeline, study.layout
-    nearest, variables = nearest_grid_time(layout), study.design.variables.values()
+    nearest, variables = nearest_grid_time(layout), study.design.listed
     return DesignRecord(
         samples=layout.samples,
         subjects=layout.subjects,
@@ -32,18 +32,24 @@ def describe_design(study: Study) -> DesignRecord:
             )
             for name, members in groups_of(study.design)
         ],
-        effects=[_describe_effect(study, effect) for effect in study.effects],
+        effects=[_describe_effect(study, effect) for effect in study.effects + study.screened],
+        during=study.during and timeline.shown_span(*study.during),
     )
 
 
 def _describe_effect(study: Study, effect: Effect) -> EffectRecord:
-    groups, variables = effect_groups(study, effect), map(study.design.variables.get, symbols_of(study.design, effect))
-    slopes = [variable for variable in variables if variable and not (variable.is_grouping or effect.is_level)]
+    is_screened, is_tested = effect in study.screened, any(effect.name == tested.name for tested in study.tested)
+    study = study.of(effect) if is_screened else study
+    groups, variables = (
+        effect_groups(study, effect),
+        [study.design.variables[symbol] for symbol in symbols_of(study.design, effect)],
+    )
+    slopes = [variable for variable in variables if not (variable.is_grouping or effect.is_level)]
     return EffectRecord(
         name=effect.name,
         joint=effect.is_joint,
         constant=effect.is_constant,
-        tested=effect.is_testable,
+        tested=is_tested,
         groups=groups.names,
         among="" if effect.is_groups_change else ", ".join(level.with_factor for level in effect.meaning.among),
         comparison=effect.words,
@@ -54,4 +60,6 @@ def _describe_effect(study: Study, effect: Effect) -> EffectRecord:
         halves=[" → ".join(level.name for level in variable.groups()[1]) for variable in slopes],
         meaning=effect.meaning,
         levels=groups.levels,
+        screened=is_screened,
+        step=float(f"{slopes[0].values.std(ddof=1):.4g}") if is_screened and slopes else 1.0,
     )

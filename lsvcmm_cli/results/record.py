@@ -47,6 +47,13 @@ class EffectRecord(Struct, frozen=True):
     halves: list[str]
     meaning: Meaning
     levels: list[Group]
+    screened: bool = False
+    # For a screened number, its standard deviation, by which the measurements' slopes can be compared.
+    step: float = 1.0
+
+    @property
+    def has_curve(self) -> bool:
+        return not (self.joint or self.screened)
 
     @property
     def is_change(self) -> bool:
@@ -72,6 +79,8 @@ class DesignRecord(Struct, frozen=True):
     references: dict[str, str]
     groups: list[GroupVisits]
     effects: list[EffectRecord]
+    # The span that the tests were confined to.
+    during: tuple[Time, Time] | None = None
 
 
 class Shift(Struct, frozen=True):

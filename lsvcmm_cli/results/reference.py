@@ -16,7 +16,7 @@ _FEWEST_SAMPLES = 3
 def describe_reference(study: Study, stable: StableTaxa | None) -> ReferenceRecord:
     if stable is None:
         return ReferenceRecord(study.reference, 0, [])
-    shifts = [_largest_shift(study, each, stable.by_effect[each.name]) for each in study.tested]
+    shifts = [_largest_shift(study.of(effect), effect, stable.by_effect[effect.name]) for effect in study.tested]
     return ReferenceRecord(study.reference, len(stable.candidates), list(filter(None, shifts)))
 
 

@@ -44,6 +44,7 @@ COMMUNITY_TABLES = {
     "diversity": (
         *("sample", "subject", "time", "depth", "richness", "shannon", "faith"),
         *(f"{distance}_{part}" for distance in _DISTANCES for part in ("pc1", "pc2", "from_baseline")),
+        "load",
     ),
 }
 POWER_COLUMNS = ("subjects", "fold_change", "power", "lower", "upper", "extrapolated")
@@ -51,7 +52,13 @@ POWER_COLUMNS = ("subjects", "fold_change", "power", "lower", "upper", "extrapol
 _TABLE_SINCE = {"findings": 2, "fold_changes": 3}
 _ADDED_IN = {
     3: {"pvalues": "method", "features": "stable", "findings": "share_from"},
-    4: {"findings": "from_start", "fold_changes": "start", "community": "from_start", "samples": "size_factor"},
+    4: {
+        "findings": "from_start",
+        "fold_changes": "start",
+        "community": "from_start",
+        "samples": "size_factor",
+        "diversity": "load",
+    },
 }
 # A shard cannot tell which of its features are findings. It keeps all that may be, with the same columns.
 CANDIDATES = "candidates"

@@ -18,7 +18,9 @@ from lsvcmm_cli.options.plan import (
 from lsvcmm_cli.study.samples.cells import numeric_column
 from lsvcmm_cli.study.samples.clusters import ids_within, number_clusters
 from lsvcmm_cli.study.samples.lookup import refuse_flawed
+from lsvcmm_cli.study.samples.origins import events_of, since_origins
 from lsvcmm_cli.study.samples.pairing import note_pairing
+from lsvcmm_cli.study.samples.periods import with_periods, with_treatments_at_baseline
 from lsvcmm_cli.study.samples.replicates import COMBINED, Replicates
 from lsvcmm_cli.study.samples.roles import Roles, assign_roles
 from lsvcmm_cli.study.samples.roster import Roster
@@ -72,7 +74,8 @@ class Cohort:
 
 
 def choose_cohort(inputs: Inputs, plan: Plan, log: Log) -> Cohort:
-    metadata, design, filters, scale = inputs.metadata, plan.design, plan.filters, plan.scale
+    design, filters, scale = plan.design, plan.filters, plan.scale
+    metadata = with_periods(inputs.metadata, inputs.table.samples, design)
     roles = assign_roles(metadata, design, log)
     refuse_flawed(metadata, roles.columns)
     is_standard = standard_features(inputs.table, filters, scale, log)
@@ -87,6 +90,7 @@ def choose_cohort(inputs: Inputs, plan: Plan, log: Log) -> Cohort:
     roster.apply_filters(design)
     roster.drop_missing([roles.subject, roles.time])
     timed, times = _timed(roster, roles, metadata, design, log)
+    metadata = roster.metadata = with_treatments_at_baseline(metadata, timed, roles, design, log)
     roster.drop_missing(roles.columns)
     named = [*roles.term_columns, *filter(None, [roles.cluster])]
     metadata = with_one_spelling(metadata, named, timed.loc[roster.used, "subject"], log)
@@ -165,27 +169,20 @@ def _timed(
     roster: Roster, roles: Roles, metadata: Metadata, design: DesignPlan, log: Log
 ) -> tuple[pd.DataFrame, Times]:
     """A subject's clock starts at its first sample, even if that one is then dropped, unless its time is unreadable."""
+    roster.drop_missing([roles.period] if roles.period else [])
     subjects = _subjects(roster, roles, log)
+    events = events_of(roster, subjects, roles.event, metadata, log) if roles.event else None
+    subjects = subjects[roster.used]
     try:
-        times = _sample_times(roster.cells(roles.time), subjects, metadata, design, log)
+        times = parse_times(roster.cells(roles.time), metadata, design.date_format, log, design.time_labels)
     except DataError:
         roster.drop_missing(roles.columns)
         if len(roster.used) == len(subjects):
             raise
         subjects = subjects[roster.used]
-        times = _sample_times(roster.cells(roles.time), subjects, metadata, design, log)
+        times = parse_times(roster.cells(roles.time), metadata, design.date_format, log, design.time_labels)
+    times = since_origins(times, subjects, events, roles, metadata, design)
     return subjects.to_frame("subject").assign(time=times.values), times
-
-
-def _sample_times(cells: pd.Series, subjects: pd.Series, metadata: Metadata, design: DesignPlan, log: Log) -> Times:
-    times = parse_times(cells, metadata, design.date_format, log, design.time_labels)
-    if design.time_origin == "zero":
-        return times
-    firsts = pd.Series(times.values).groupby(subjects.to_numpy()).transform("min").to_numpy()
-    # Rounding lets 0.3 - 0.1 and 0.4 - 0.2 be one time.
-    return Times(
-        values=np.round(times.values - firsts, 9), are_dates=False, unit="day" if times.are_dates else times.unit
-    )
 
 
 def _subjects(roster: Roster, roles: Roles, log: Log) -> pd.Series:

@@ -42,6 +42,15 @@ def effect_groups(study: Study, effect: Effect) -> Groups:
     return Groups(codes, groups)
 
 
+def groups_in_whole(study: Study, effect: Effect) -> Groups:
+    """As `effect_groups`, and also for a screened effect, whose codes are then for all of the study's samples."""
+    if effect not in study.screened:
+        return effect_groups(study, effect)
+    groups, codes = effect_groups(study.of(effect), effect), np.full(study.layout.samples, -1)
+    codes[study.of(effect).positions] = groups.codes
+    return groups._replace(codes=codes)
+
+
 def effect_cells(study: Study, effect: Effect) -> np.ndarray:
     """The effect's groups, with a number cut finer than in two if the samples allow: what is made equally sensitive."""
     groups = effect_groups(study, effect).codes

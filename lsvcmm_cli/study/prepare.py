@@ -11,7 +11,9 @@ from lsvcmm_cli.study.diagnostics.of_response import absences, response_warnings
 from lsvcmm_cli.study.listings import list_features, list_samples
 from lsvcmm_cli.study.response.build import build_response, choose_reference
 from lsvcmm_cli.study.response.features import filter_features
+from lsvcmm_cli.study.screen import with_screen
 from lsvcmm_cli.study.study import Study
+from lsvcmm_cli.study.subsets import with_span
 from lsvcmm_cli.study.table.units import in_working_units
 
 
@@ -37,7 +39,10 @@ def prepare_study(inputs: Inputs, plan: Plan, log: Log, *, diagnose: bool = True
         samples=list_samples(cohort, model.timeline),
         used_samples=cohort.cells.index,
         unranked=cohort.unranked,
+        loads=cohort.numbers(cohort.roles.load, "the --load") if cohort.roles.load else None,
     )
     if diagnose:
         log.records += [*design_warnings(study, cohort.metadata, plan.design), *response_warnings(study)]
-    return study
+    if plan.design.during:
+        study = with_span(study, plan.design, cohort.metadata.source, log)
+    return with_screen(study, cohort.metadata, plan.design, log) if plan.design.screen else study

@@ -1,6 +1,6 @@
 """A study that is ready to fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from lsvcmm_cli.options.plan import (
     ScalePlan,
 )
 from lsvcmm_cli.study.design.design import Design
+from lsvcmm_cli.study.design.spans import TimeSpan
 from lsvcmm_cli.study.design.time_grid import Timeline
 from lsvcmm_cli.study.response.features import Features
 from lsvcmm_cli.study.response.response import Response
@@ -48,15 +49,34 @@ class Study:
     used_samples: pd.Index
     # For --community: all the features, before --rank and the filter.
     unranked: Abundances | None
+    # For --load, each sample's.
+    loads: np.ndarray | None
+    # For --during: the span, and a mark on each sample in it.
+    during: TimeSpan | None = None
+    in_span: np.ndarray | None = None
+    # For --screen. These have no curves, and their arrays are of their own `subsets`.
+    screened: list[Effect] = field(default_factory=list)
+    # By name, the study that each effect is tested in, where some use only part of the samples. Others are not tested.
+    subsets: dict[str, "Study"] | None = None
+    # In such a study, its samples' places in the whole one.
+    positions: np.ndarray | slice = field(default_factory=lambda: slice(None))
 
     @property
     def curves(self) -> list[Effect]:
         """The effects that have an estimate and a band."""
         return [effect for effect in self.effects if not effect.is_joint]
 
-    @property
+    @cached_property
     def tested(self) -> list[Effect]:
-        return [effect for effect in self.effects if effect.is_testable]
+        """Each is in the terms of the study that `of` gives for it."""
+        if self.subsets is None:
+            return [effect for effect in self.effects if effect.is_testable]
+        names = [effect.name for effect in self.effects + self.screened if effect.name in self.subsets]
+        return [next(effect for effect in self.subsets[name].effects if effect.name == name) for name in names]
+
+    def of(self, effect: Effect) -> "Study":
+        """The study that the effect is tested in: this one, or one of some of its samples."""
+        return self.subsets.get(effect.name, self) if self.subsets else self
 
     def family_of(self, effect: Effect) -> list[Effect]:
         """The tests that share a false discovery rate with this effect's, each counted once."""

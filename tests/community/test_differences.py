@@ -179,3 +179,14 @@ def test_terms_with_the_same_levels_each_get_their_figures_under_their_own_title
     figures = lsvcmm_cli.plot(fit(counts(metadata), metadata, "~ group + diet", community=True, **QUICK), top=0)
     titles = [figures[f"diversity_{name}_T.B"].get_suptitle() for name in ("group", "diet")]
     assert titles == ["B vs A (group)", "B vs A (diet)"]
+
+
+def test_the_load_is_tested_among_the_measures_and_drawn():
+    metadata = sample_sheet((12, 12))
+    noise = np.random.default_rng(0).normal(0, 0.3, len(metadata))
+    metadata["cells"] = 1e9 * np.exp(noise - np.log(10) * late_in(metadata))
+    results = fit(counts(metadata, 20), metadata, load="cells", community=True, **QUICK)
+    (row,) = results.community.query("measure == 'load'").itertuples()
+    assert (row.start, row.end) == (3, 4)
+    assert row.lower < -np.log(10) < row.upper < -2
+    np.testing.assert_allclose(results.diversity["load"], metadata["cells"], rtol=1e-5)

@@ -23,7 +23,7 @@ ORDERS = {
         *("community", "analysis", "study", "inference", "model", "readers", "options"),
     ],
     (PACKAGE, "study"): [
-        *("prepare", "diagnostics", "study", "listings", "response", "design", "cohort"),
+        *("prepare", "screen", "subsets", "diagnostics", "study", "listings", "response", "design", "cohort"),
         *("table", "samples", "formula"),
     ],
     (PACKAGE, "readers"): ["read", "producers", "containers"],

@@ -1,4 +1,4 @@
-lsvcmm <- function(x, formula, data = NULL, ..., outdir = tempfile("lsvcmm"),
+lsvcmm <- function(x, formula = NULL, data = NULL, ..., outdir = tempfile("lsvcmm"),
                    command = getOption("lsvcmm.command", "lsvcmm")) {
   program <- find_command(command)
   scratch <- tempfile("inputs")

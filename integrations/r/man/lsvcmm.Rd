@@ -7,7 +7,7 @@ Runs the \command{lsvcmm} command on a longitudinal study, and returns its table
 Python 3.11 or later, run \command{pip install .} in a clone of lsvcmm.
 }
 \usage{
-lsvcmm(x, formula, data = NULL, ..., outdir = tempfile("lsvcmm"),
+lsvcmm(x, formula = NULL, data = NULL, ..., outdir = tempfile("lsvcmm"),
        command = getOption("lsvcmm.command", "lsvcmm"))
 
 \method{print}{lsvcmm}(x, ...)
@@ -16,7 +16,8 @@ lsvcmm(x, formula, data = NULL, ..., outdir = tempfile("lsvcmm"),
   \item{x}{A phyloseq object, a SummarizedExperiment, a matrix or data frame of counts with row and column names in
     either orientation, or a file's path. For \code{print}, a result.}
   \item{formula}{The terms whose effects vary with time, such as \code{~ genotype + sex + (1 | cage/mouse)}. Leave time
-    out. Its variables are columns of the sample data, and are never looked up in R.}
+    out. Its variables are columns of the sample data, and are never looked up in R. With \code{screen}, it may be
+    left out.}
   \item{data}{The samples, as a data frame or a path, with their IDs as row names or in a column. It is not needed where
     \code{x} carries its own. A factor's first level is the reference.}
   \item{...}{Options of \command{lsvcmm fit}, with underscores for hyphens: \code{time = "week"},

@@ -2,7 +2,9 @@
 
 For each trial δ, the size factors are multiplied by exp(δ·x) and equalised again, which thins the higher side, and the
 two channels of log-ratios are scored. The estimate is the δ at which the score is zero: Hodges and Lehmann (1963),
-Annals of Mathematical Statistics 34, 598-611. docs/specification.md says how this test differs from the p-value's.
+Annals of Mathematical Statistics 34, 598-611. That of a finding is then lowered for the part that chance played in
+finding it (`Choice`), so it can differ from fold_changes.tsv. docs/specification.md says how this test differs from
+the p-value's.
 
 Shapes: F features, G trials, B bins, U units, W windows for each feature, m rows.
 """
@@ -92,7 +94,7 @@ class Choice(NamedTuple):
     shrinks: bool = False
 
 
-class FoldChanges:
+class CountProfiler:
     """Profiles counts. Unless it `equalizes`, the two sides differ in sensitivity as much as they do at δ = 0."""
 
     # Chosen on planted real counts.
@@ -149,7 +151,7 @@ class FoldChanges:
         return ScoreProfile(np.broadcast_to(self._trials, shape), channels, reads.T.reshape(*shape, -1), weights)
 
 
-class Differences:
+class ValueProfiler:
     """Profiles values that are taken as they are. The statistic is straight in δ, so two far trials suffice."""
 
     # The estimate stays the plain difference of means, so the interval has more to allow for.
@@ -217,13 +219,13 @@ def invert(profile: ScoreProfile, windows: Array, tried: Statistic, df: Array, l
     scores *= sign[..., None]
     trials, start = np.broadcast_to(profile.trials[:, None], scores.shape), np.zeros(sign.shape)
     margins = errors * -special.stdtrit(df, (1 - level) / 2)[..., None]
-    zero = _crossing(trials, scores - choice.shrinks * errors * _excess((scores / errors)[..., middle, None]), start)
+    shrunk = _crossing(trials, scores - choice.shrinks * errors * _excess((scores / errors)[..., middle, None]), start)
     # The last trial leaves only the reads that no δ thins.
     last_read, last_thinned = (
         _crossing(trials, np.log(np.maximum(left, 1e-300) / _HALF_READ), start)
         for left in (reads, reads - reads[..., -1:])
     )
-    estimate = np.minimum(zero, last_read)
+    estimate = np.minimum(shrunk, last_read)
     only_nears_zero = np.isinf(estimate) & (_crossing(trials, scores - margins, start) < last_thinned)
     estimate = np.where(only_nears_zero, last_thinned, estimate)
     far = _crossing(trials, scores + margins, estimate)

@@ -28,6 +28,9 @@ class Rows(NamedTuple):
     centred_within: list[Array]
     is_baseline: Array
 
+    def of(self, rows: Array) -> "Rows":
+        return Rows._make([codes[rows] for codes in part] if isinstance(part, list) else part[rows] for part in self)
+
 
 def rows_of(layout: Layout, effect: Effect, bins: Bins, groups: Array, cells: Array, within: str | None) -> Rows:
     """`groups` gives each sample's group, or -1 if it does not inform the effect."""
@@ -56,12 +59,13 @@ def rows_of(layout: Layout, effect: Effect, bins: Bins, groups: Array, cells: Ar
 def _change_rows(layout: Layout, effect: Effect, bins: Bins, groups: Array, cells: Array) -> Rows:
     """Where it can, a bin is compared with the same subjects' baseline, so that drop-out does not pass for a change."""
     baseline, pieces = _baseline_samples(layout, effect, bins, groups >= 0), []
+    series = layout.pairing
     for index in (index for index in range(bins.count) if index != bins.baseline):
         later = (bins.of_sample == index) & (groups >= 0)
-        paired = (layout.subject_sums(baseline * 1) * layout.subject_sums(later * 1) > 0)[layout.subject]
+        paired = (np.bincount(series, baseline) * np.bincount(series, later) > 0)[series]
         is_paired = all(_stands_for(layout, side & paired, side) for side in (baseline, later))
         sample = np.flatnonzero((baseline | later) & (paired | (not is_paired)))
-        pieces.append([sample, np.full(len(sample), index), (1 + layout.subject[sample]) * is_paired])
+        pieces.append([sample, np.full(len(sample), index), (1 + series[sample]) * is_paired])
     sample, of_bin, pair = np.hstack(pieces)
     is_later = ~baseline[sample]
     period = 2 * of_bin + is_later
@@ -73,7 +77,7 @@ def _change_rows(layout: Layout, effect: Effect, bins: Bins, groups: Array, cell
         cell=2 * cells[sample] + is_later,
         period=period,
         unit=members_of(layout, CLUSTERS)[sample],
-        centred_within=([period] if not effect.is_level else []) + [of_bin * (layout.subjects + 1) + pair],
+        centred_within=([period] if not effect.is_level else []) + [of_bin * (series.max() + 2) + pair],
         is_baseline=~is_later,
     )
 
@@ -82,8 +86,10 @@ def _baseline_samples(layout: Layout, effect: Effect, bins: Bins, used: Array) -
     """Those of the nearest time, if it was well attended; else each subject's nearest in the baseline's bin."""
     if bins.is_stretch:
         return np.asarray(used & (bins.of_sample == bins.baseline))
-    distances = np.where(used & (bins.of_sample == bins.baseline), np.abs(layout.time - effect.since), np.inf)
-    nearest = np.isfinite(distances) & (distances == np.minimum.reduceat(distances, layout.starts[:-1])[layout.subject])
+    assert effect.since is not None
+    distances = np.where(used & (bins.of_sample == bins.baseline), np.abs(layout.time - effect.since[0]), np.inf)
+    np.minimum.at(least := np.full(layout.pairing.max() + 1, np.inf), layout.pairing, distances)
+    nearest = np.isfinite(distances) & (distances == least[layout.pairing])
     exact = nearest & (distances == distances.min())
     return np.asarray(exact if _stands_for(layout, exact, nearest) else nearest)
 

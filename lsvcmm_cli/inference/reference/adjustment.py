@@ -67,7 +67,7 @@ class Adjustment:
         varying = layout.varying.shape[1]
         self._terms = [(columns * marks @ recoding, bins * marks[:varying].any()) for marks in others.thinned]
         self._axes = [self._axes_of(columns) for columns, _ in self._terms]
-        self._has_gap = effect.since is not None and not effect.is_level
+        self._has_gap = effect.may_start_apart and not effect.is_level
         # A level's own course must stay as it is, so all of its times come down alike.
         strata = bins * (bool(self._terms) and not effect.is_level)
         self._strata = [_stratum(strata == index, groups) for index in np.unique(strata[groups >= 0])]

@@ -82,15 +82,19 @@ class Comparison:
         self._coarse_null, tested = null_layout(layout, effect)
         mixes = plan.within == "off"
         # Otherwise, that the subjects who came late were unlike the rest would pass for a change.
-        is_paired = effect.is_level and not mixes and follows_subjects(layout, self.bins.of_sample)
+        is_paired = effect.is_level and not mixes and follows_subjects(layout, self.bins.of_sample, effect.compared)
         self._ratio, self._power = FIXED_LEVELS if is_paired else None, curves.power
         self._covariance_model = CovarianceModel(curves.covariance, self._ratio or curves.variance_ratio, curves.rho)
-        self.within = None if mixes else within_level(layout, effect)
+        self.within = None if mixes else within_level(layout, effect, always=plan.within == "on")
         permutations = permuting(layout, effect, fixed, plan.seed, memory, self.within == CLUSTERS)
         if self.within and not permutations:
             self._coarse_null = with_means(self._coarse_null, np.hstack([layout.varying, layout.constant]), self.within)
         self.scheme = permutations or flipping(self._null, effect, tested, plan.seed, memory)
         self.ignores_between = self.within is not None and differs_between(layout, effect, self.within)
+        # Whether the test draws on differences between subjects, although it could have kept within them.
+        self.mixes_levels = (
+            plan.within == "auto" and within_level(layout, effect, always=True) == SUBJECTS != self.within
+        )
         if self.scheme.inside_clusters:
             self.within = CLUSTERS
         # For features that vary more in a small group. Made here so that all of the tests share their resamples.
@@ -115,7 +119,7 @@ class Comparison:
     @cached_property
     def scorer(self) -> Scorer:
         """Over the bins."""
-        whole = None if self.effect.since is None else np.ones(self.bins.count)
+        whole = np.ones(self.bins.count) if self.effect.may_start_apart else None
         return Scorer(self.scheme, self.bins.members, self.bins.windows, whole, self.layout.subjects)
 
     def scores(self, channels: Sequence[Channel], scorer: Scorer | None = None, *, modelled: bool = False) -> Scores:

@@ -36,12 +36,12 @@ class NullFit(NamedTuple):
 def null_layout(layout: Layout, effect: Effect) -> tuple[Layout, Array]:
     """The model without the effect, and the orthonormal columns (n x k) that the effect adds to it.
 
-    Without a change, a curve is flat: its columns stay, as constant ones.
+    Without a change, a curve is flat: its columns stay, as constant ones. Between randomised arms it is zero.
     """
     rest, tested = split_columns(layout.constant if effect.is_constant else layout.varying, effect.contrast)
     if effect.is_constant:
         return replace(layout, constant=rest), tested
-    flat = tested[:, : 0 if effect.since is None else None] * np.sqrt(layout.samples)
+    flat = tested[:, : None if effect.may_start_apart else 0] * np.sqrt(layout.samples)
     return replace(layout, varying=rest, constant=np.hstack([layout.constant, flat])), tested
 
 

@@ -1,5 +1,6 @@
 """The pooled test: Σ_w weight_w·exp(0.45 T_w) over windows and channels, with weights learnt from other features.
 
+T is the score statistic of scores.py, and 0.45 is its rate for one tested column.
 That is the Bayes factor for an effect in some window, used as a permutation statistic (Good 1992, JASA 87, 597-606).
 The weights decide its power, and the resampling its error rate.
 """

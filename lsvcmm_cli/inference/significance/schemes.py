@@ -52,7 +52,7 @@ def flipping(null: Layout, effect: Effect, tested: Array, seed: int, memory: int
     """The tested columns (n x k) go inside the scores."""
     basis = orthonormal_basis(null.design)
     # The null model of a change holds the tested column itself.
-    others = basis if effect.since is None else orthonormal_basis(null.design[:, : null.curve_entries])
+    others = orthonormal_basis(null.design[:, : null.curve_entries]) if effect.may_start_apart else basis
     inside = null.weighted(tested.T)
     inside = orthonormal_basis((inside - inside @ others @ others.T).T).T
     inside[np.abs(inside) < 1e-10] = 0

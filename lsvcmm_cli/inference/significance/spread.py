@@ -1,7 +1,8 @@
 """A small group that varies more: the Behrens-Fisher problem.
 
 Permutations assume equal spread, and sign flips symmetry. Each fails where the other holds, so such a feature gets the
-larger of their p-values.
+larger of their p-values. But where its difference dwarfs both spreads, it gets the larger of Welch's p-value and the
+plain permutations', if that is smaller.
 """
 
 from collections.abc import Callable

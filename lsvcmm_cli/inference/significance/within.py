@@ -23,10 +23,10 @@ _FOLLOWED_SHARE = 0.9
 FIXED_LEVELS = 100.0
 
 
-def within_level(layout: Layout, effect: Effect) -> str | None:
+def within_level(layout: Layout, effect: Effect, *, always: bool = False) -> str | None:
     """SUBJECTS or CLUSTERS if the effect can be told within them; None if it must be told between units.
 
-    A change is within subjects by its nature.
+    A change is within subjects by its nature. With `always`, any change within subjects is enough.
     """
     if effect.since is not None or not (effect.within_subjects or layout.clusters is not None):
         return None
@@ -39,15 +39,17 @@ def within_level(layout: Layout, effect: Effect) -> str | None:
         if np.linalg.svd(centred, compute_uv=False).min() ** 2 < 1e-12 * total:
             continue
         inside = np.bincount(members, np.sum(centred**2, axis=1)) / max(total, 1e-300)
-        if inside.sum() >= (_LEAST_SHARE if np.count_nonzero(inside > 1e-12) >= _FEWEST_CHANGING else _AMPLE_SHARE):
+        if (always and level == SUBJECTS) or inside.sum() >= (
+            _LEAST_SHARE if np.count_nonzero(inside > 1e-12) >= _FEWEST_CHANGING else _AMPLE_SHARE
+        ):
             return level
     return None
 
 
-def follows_subjects(layout: Layout, bin_of_sample: Array) -> bool:
-    """Whether nearly all samples are of subjects seen at several times, so that a change shows within them."""
+def follows_subjects(layout: Layout, bin_of_sample: Array, compared: Array) -> bool:
+    """Whether nearly all the compared samples are of subjects seen at several times, so that a change shows in them."""
     first, last = (ufunc.reduceat(bin_of_sample, layout.starts[:-1]) for ufunc in (np.minimum, np.maximum))
-    return bool((first < last)[layout.subject].mean() >= _FOLLOWED_SHARE)
+    return bool((first < last)[layout.subject[compared]].mean() >= _FOLLOWED_SHARE)
 
 
 def differs_between(layout: Layout, effect: Effect, level: str) -> bool:

@@ -35,7 +35,7 @@ function openEntry(entry) {
   const charts = add(detail, "div", { class: "columns" });
   dataChart(charts, entry, state.scale);
   if (state.scale === "shares" && entry.sizeAxis) sizeChart(charts, entry);
-  else if (!entry.owner.joint) effectChart(charts, entry);
+  else if (entry.owner.hasCurve) effectChart(charts, entry);
 }
 
 // A turn takes a line for each window.
@@ -104,7 +104,7 @@ function drawHeatMap(card, term, rows) {
 function drawHeatMaps() {
   byId("heatmaps").replaceChildren();
   for (const term of data.terms) {
-    if (term.entries.length && !term.joint) drawHeatMap(add(byId("heatmaps"), "div"), term, FIRST_ROWS);
+    if (term.entries.length && term.hasCurve) drawHeatMap(add(byId("heatmaps"), "div"), term, FIRST_ROWS);
   }
 }
 

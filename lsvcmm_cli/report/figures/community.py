@@ -17,6 +17,7 @@ from lsvcmm_cli.report.figures.groups import draw_groups, faintness, marker_of, 
 from lsvcmm_cli.report.figures.time_axis import label_times, shade_windows
 from lsvcmm_cli.report.findings import Window
 from lsvcmm_cli.report.view import TermView, View
+from lsvcmm_cli.wording import visible
 
 # Draws one measure, and gives each group's line and the numbers.
 Panel = Callable[[Axes, View, TermView, str], tuple[list[Any], pd.DataFrame]]
@@ -28,6 +29,7 @@ def community_figures(view: View, terms: list[TermView]) -> Iterator[tuple[str, 
         return
     kinds: list[tuple[str, Panel, list[str]]] = [
         ("diversity", _diversity, [name for name in DIVERSITIES if _has(view, name)]),
+        ("load", _diversity, ["load"] if _has(view, "load") else []),
         ("ordination", _ordination, [name for name in DISTANCES if _has(view, name, "pc2")]),
         ("from_baseline", _from_baseline, [name for name in DISTANCES if _has(view, name, "from_baseline")]),
     ]
@@ -41,8 +43,7 @@ def community_figures(view: View, terms: list[TermView]) -> Iterator[tuple[str, 
 
 
 def _column(view: View, measure: str, part: str = "") -> np.ndarray:
-    assert view.results.diversity is not None
-    return view.results.diversity[measure.replace("-", "_") + (f"_{part}" if part else "")].to_numpy(float)
+    return view.results.upgraded("diversity")[measure.replace("-", "_") + (f"_{part}" if part else "")].to_numpy(float)
 
 
 def _has(view: View, measure: str, part: str = "") -> bool:
@@ -71,12 +72,13 @@ def _tested(view: View, term: TermView, measure: str) -> list[Any]:
 
 
 def _diversity(axes: Axes, view: View, term: TermView, measure: str) -> tuple[list[Any], pd.DataFrame]:
-    axes.set_ylabel(DIVERSITIES[measure])
+    values, is_load = _column(view, measure), measure == "load"
+    axes.set_ylabel(f"log10 of {visible(str(view.plan.design.load))}" if is_load else DIVERSITIES[measure])
     for row in _tested(view, term, measure):
         axes.set_title(f"p = {row.pvalue:.2g}", fontsize=8)
         if row.pvalue <= view.plan.inference.fdr:
             shade_windows(axes, view, [Window(row.start, row.end, "", row.effect, row.lower, row.upper, ())])
-    drawn = draw_groups(axes, view, term, _column(view, measure))
+    drawn = draw_groups(axes, view, term, np.log10(values) if is_load else values)
     label_times(axes, view)
     return drawn
 

@@ -1,6 +1,7 @@
 """Who was sampled when, and how the p-values are spread."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,14 @@ def visits(view: View) -> Canvas:
     subject = view.observations.subject
     seen = np.zeros((subject.max() + 1, len(view.grid)), bool)
     seen[subject, view.nearest] = True
-    grouping = next((term for term in view.terms if (term.groups >= 0).all() and len(term.about.groups) > 1), None)
+    grouping = next(
+        (
+            term
+            for term in view.terms
+            if (term.groups >= 0).all() and not term.about.screened and len(term.about.groups) > 1
+        ),
+        None,
+    )
     firsts = np.unique(subject, return_index=True)[1]
     if grouping is not None and (grouping.groups != grouping.groups[firsts][subject]).any():
         grouping = None
@@ -42,7 +50,10 @@ def visits(view: View) -> Canvas:
 
 
 def pvalue_histograms(view: View, terms: list[TermView]) -> Canvas:
-    terms = terms[:_MOST_HISTOGRAMS]
+    terms = [term for term in terms if not term.about.screened][: _MOST_HISTOGRAMS - 1]
+    if view.measurements:
+        together = np.concatenate([term.pvalue for term in view.measurements])
+        terms.append(replace(view.measurements[0], name="screen", title="all screened measurements", pvalue=together))
     most = min(len(terms), 4 if len(terms) in (4, 7, 8) or len(terms) > 9 else 3)
     columns = columns_that_fit(most, 1.6, view.style.width)
     rows = math.ceil(len(terms) / columns)

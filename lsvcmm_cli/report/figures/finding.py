@@ -78,8 +78,8 @@ def panels(view: View, term: TermView, rows: list[int], scale: str) -> Canvas:
 
 
 def _has_effect(term: TermView, row: int, scale: str) -> bool:
-    """A joint test has no curve, and only findings have fold changes, unless --sizes all was given."""
-    return bool(np.isfinite(term.sizes.estimate[row]).any()) if scale == SHARES else not term.about.joint
+    """A joint test or a measurement has no curve, and only findings have fold changes, unless --sizes all was given."""
+    return bool(np.isfinite(term.sizes.estimate[row]).any()) if scale == SHARES else term.about.has_curve
 
 
 def _draw_taxon(sides: list[Axes], view: View, term: TermView, row: int, scale: str) -> tuple[list[Any], Drawn]:

@@ -18,7 +18,7 @@ from lsvcmm_cli.report.view import HIGHER_COLOURS, LOWER_COLOURS, MISSING_COLOUR
 _SIZE_COLOURS = LinearSegmentedColormap.from_list("", [*LOWER_COLOURS[::-1], "#FFFFFF", *HIGHER_COLOURS])
 # White is kept for the sparse curves' exact zeros.
 _STOPS = [*np.linspace(0, 0.499, 4), *np.linspace(0.501, 1, 4)]
-_COLOURS = LinearSegmentedColormap.from_list(
+SPARSE_COLOURS = LinearSegmentedColormap.from_list(
     "", list(zip(_STOPS, [*LOWER_COLOURS[::-1], *HIGHER_COLOURS], strict=True))
 )
 
@@ -86,7 +86,7 @@ def _draw_map(
     axes: Axes, view: View, term: TermView, rows: list[int], columns: np.ndarray, values: np.ndarray, limit: float
 ) -> Any:
     cells: dict[str, Any] = {"edgecolors": "#E4E4E4", "linewidth": 0.3}
-    mesh = axes.pcolormesh(values, cmap=_COLOURS, norm=Normalize(-limit, limit), **cells)
+    mesh = axes.pcolormesh(values, cmap=SPARSE_COLOURS, norm=Normalize(-limit, limit), **cells)
     missing = np.ma.masked_equal(np.isnan(np.asarray(values)), False)
     axes.pcolormesh(missing, cmap=ListedColormap([MISSING_COLOUR]), **cells)
     for line, row in enumerate(rows):

@@ -4,52 +4,46 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.inference.effect import Effect, split_columns
-from lsvcmm_cli.inputs import Metadata
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.meaning import Baseline, Meaning
 from lsvcmm_cli.options.plan import (
     DesignPlan,
 )
 from lsvcmm_cli.study.design.design import INTERCEPT, Design
-from lsvcmm_cli.study.design.effects import with_repeats_marked
+from lsvcmm_cli.study.design.spans import TimeSpan, read_span, samples_in
 from lsvcmm_cli.study.design.time_grid import Timeline
-from lsvcmm_cli.study.samples.times import parse_times
 
 
-def baseline_time(design: Design, timeline: Timeline, subjects: np.ndarray, plan: DesignPlan, log: Log) -> float | None:
-    """In the user's units. A formula with no terms has no curve to test but its change."""
+def baseline_span(
+    design: Design, timeline: Timeline, subjects: np.ndarray, plan: DesignPlan, log: Log
+) -> TimeSpan | None:
+    """A formula with no terms has no curve to test but its change."""
     given, grid = plan.change_from, timeline.grid
-    if given is None and not design.varying_terms:
+    if given is None and design.adjusted.issuperset(design.varying_terms):
         log.notes.append("The formula has no terms, so each feature is tested for a change since the first time.")
         given = "first"
     if given is None or given == "none":
         return None
     if given == "first":
         _warn_of_thin_baseline(timeline, subjects, log)
-        return float(grid[0])
-    if given.casefold() in timeline.labels:
-        return float(np.clip(timeline.labels[given.casefold()], grid[0], grid[-1]))
-    cells = pd.Series([given], index=[given], name="--change-from")
-    is_iso = timeline.are_dates and given[:4].isdigit() and given[4:5] == "-"
-    date_format = plan.date_format if timeline.are_dates and not is_iso else None
-    try:
-        time = parse_times(cells, Metadata(cells.to_frame(), "the options"), date_format, Log(), plan.time_labels)
-        fits = time.are_dates == timeline.are_dates and (not time.unit or timeline.unit in ("", time.unit))
-    except DataError:
-        fits = False
-    if not fits or not timeline.times.min() <= time.values[0] <= timeline.times.max():
-        first, last = timeline.words(np.array([timeline.times.min(), timeline.times.max()]))
-        raise DataError(f"--change-from is {given!r}. Give 'first', or a time from {first} to {last}.")
-    baseline = float(np.clip(time.values[0], grid[0], grid[-1]))
+    start, end = span = read_span(given, "--change-from", timeline, plan)
+    if start < end:
+        if (inside := samples_in(span, "--change-from", timeline, subjects)).all():
+            raise DataError(
+                f"--change-from {given} takes in every sample, and leaves none to change. Give a shorter span."
+            )
+        start, end = timeline.times[inside].min(), timeline.times[inside].max()
+        if start < end:
+            return TimeSpan(float(start), float(end))
+    baseline = float(np.clip(start, grid[0], grid[-1]))
     nearest = float(timeline.times[np.abs(timeline.times - baseline).argmin()])
     if nearest == baseline or baseline in grid or nearest not in grid:
-        return baseline
+        return TimeSpan(baseline, baseline)
     log.notes.append(f"Nothing was sampled at {given}, so changes count from {timeline.words(np.array([nearest]))[0]}.")
-    return nearest
+    return TimeSpan(nearest, nearest)
 
 
 def _warn_of_thin_baseline(timeline: Timeline, subjects: np.ndarray, log: Log) -> None:
@@ -67,29 +61,33 @@ def _warn_of_thin_baseline(timeline: Timeline, subjects: np.ndarray, log: Log) -
         )
 
 
-def list_changes(design: Design, effects: list[Effect], since: float, baseline: Baseline) -> list[Effect]:
-    """`since` is the baseline's scaled time."""
+def list_changes(
+    design: Design, effects: list[Effect], since: tuple[float, float], baseline: Baseline, randomized: str | None
+) -> list[Effect]:
+    """`since` has the baseline's scaled times, and `randomized` is the column that was assigned at random after it."""
     curves = [effect for effect in effects if not effect.is_constant]
     intercept = next(effect for effect in curves if effect.name == INTERCEPT)
     curves = [*curves, *_levels(design, intercept)]
     curves[curves.index(intercept)] = _reference_group(design, intercept)
-    return with_repeats_marked(
-        [
-            replace(
-                curve,
-                name=f"change({curve.name})",
-                meaning=replace(curve.meaning, baseline=baseline),
-                since=since,
-                # The groups have the intercept's family.
-                family=f"change({curve.family})",
-            )
-            for curve in curves
-        ]
-    )
+    is_assigned = np.array([any(symbol.column == randomized for symbol in column.term) for column in design.varying])
+    return [
+        replace(
+            curve,
+            name=f"change({curve.name})",
+            meaning=replace(curve.meaning, baseline=baseline),
+            since=since,
+            is_randomized=not curve.contrast[:, ~is_assigned].any(),
+            # The groups have the intercept's family.
+            family=f"change({curve.family})",
+            repeats=None,
+        )
+        for curve in curves
+    ]
 
 
 def _reference_group(design: Design, intercept: Effect) -> Effect:
-    variables = [design.variables[symbol] for symbol in dict.fromkeys(sum(design.varying_terms, ()))]
+    terms = [term for term in design.varying_terms if term not in design.adjusted]
+    variables = [design.variables[symbol] for symbol in dict.fromkeys(sum(terms, ()))]
     informs = np.abs(split_columns(design.matrix(design.varying), intercept.contrast)[1][:, 0]) > 1e-9
     return replace(intercept, compared=informs, meaning=Meaning(among=tuple(variable.origin for variable in variables)))
 
@@ -97,7 +95,8 @@ def _reference_group(design: Design, intercept: Effect) -> Effect:
 def _levels(design: Design, intercept: Effect) -> Iterator[Effect]:
     """Each group of a factor that is in no interaction, with the other terms at their means."""
     columns = design.matrix(design.varying)
-    for symbol, variable in design.variables.items():
+    for variable in design.listed:
+        symbol = variable.symbol
         if variable.is_grouping and [term for term in design.varying_terms if symbol in term] == [(symbol,)]:
             is_main = np.array([column.term == (symbol,) for column in design.varying])
             codes, levels = variable.groups()

@@ -37,6 +37,17 @@ class Design:
     varying_terms: list[Term]
     constant_terms: list[Term]
     subject: np.ndarray
+    # The terms that are neither tested nor listed, and any of their columns that these samples have no use for.
+    adjusted: frozenset[Term] = frozenset()
+    omitted: frozenset[str] = frozenset()
+
+    @cached_property
+    def listed(self) -> list[Variable]:
+        """The variables of the terms that are not only adjusted for."""
+        symbols = {
+            symbol for term in self.varying_terms + self.constant_terms if term not in self.adjusted for symbol in term
+        }
+        return [variable for symbol, variable in self.variables.items() if symbol in symbols]
 
     @cached_property
     def varying(self) -> list[Column]:
@@ -68,6 +79,23 @@ class Design:
     def matrix(self, columns: list[Column]) -> np.ndarray:
         return np.array([column.values for column in columns]).reshape(len(columns), len(self.subject)).T.copy()
 
+    def as_deviations(self) -> "Design":
+        """With each tested number that changes within subjects as its distance from the subject's own mean.
+
+        Not one in an interaction, where its zero says which effect of the other term is meant.
+        """
+        variables, interacting = (
+            dict(self.variables),
+            {symbol for term in self.varying_terms + self.constant_terms if len(term) > 1 for symbol in term},
+        )
+        for variable in self.listed:
+            if not variable.is_grouping and variable.symbol in self.changing - interacting:
+                means = np.bincount(self.subject, variable.values) / np.bincount(self.subject)
+                variables[variable.symbol] = replace(
+                    variable, values=variable.values - means[self.subject], is_deviation=True
+                )
+        return replace(self, variables=variables)
+
     def with_default_references(self) -> "Design":
         return replace(self, variables={symbol: replace(v, reference=0) for symbol, v in self.variables.items()})
 
@@ -91,13 +119,17 @@ class Design:
                     if level:
                         levels[symbol] = int(level)
                     names.append(symbol.name + (level and f"[{treated}{self.variables[symbol].levels[int(level)]}]"))
-                columns.append(Column(":".join(names), term, levels, matrix.iloc[:, position].to_numpy(float)))
-        return columns
+                values = matrix.iloc[:, position].to_numpy(float)
+                if term in self.adjusted and term in self.varying_terms:
+                    # So that the intercept's curve is of all the periods, and not of the first.
+                    values = values - values.mean()
+                columns.append(Column(":".join(names), term, levels, values))
+        return [column for column in columns if column.name not in self.omitted]
 
 
 def groups_of(design: Design) -> Iterator[tuple[str, np.ndarray]]:
     """The name and the samples of each level of each variable that forms groups."""
-    for variable in design.variables.values():
+    for variable in design.listed:
         if variable.is_grouping:
             codes, levels = variable.groups()
             for code, level in enumerate(levels):
@@ -120,6 +152,17 @@ def refuse_oversize(design: Design, grid_size: int) -> None:
             f"The model has {size:,} coefficients ({curves:,} terms × {grid_size:,} grid times), past the limit of "
             f"{MOST_COEFFICIENTS:,}. Use a smaller --grid, merge levels, or move terms to --constant."
         )
+
+
+def dependent_columns(columns: list[Column]) -> Iterator[Column]:
+    """Those that the ones before them determine."""
+    span = np.zeros((len(columns[0].values), 0))
+    for column in columns:
+        leftover = column.values - span @ (span.T @ column.values)
+        if (length := np.linalg.norm(leftover)) <= 1e-7 * np.linalg.norm(column.values):
+            yield column
+        else:
+            span = np.column_stack([span, leftover / length])
 
 
 def refuse_aliases(design: Design, layout: Layout, source: str) -> None:
@@ -152,7 +195,8 @@ def aliased_with_time(name: str, source: str) -> DataError:
     return DataError(
         f"In {source}, {name!r} is aliased with time: at each time, the samples lack one side of that comparison, or "
         "the other terms determine it. Take it, or the term that mirrors it, out of the formula. If baseline samples "
-        "have a level of their own, give each subject its group at every visit instead."
+        "have a level of their own, give each subject its group at every visit instead. --randomized does that for "
+        "a trial, and --period for a cross-over, as in --period 1..2,3..4 --change-from first."
     )
 
 

@@ -25,7 +25,7 @@ Weights = dict[str, float]
 
 
 def list_effects(design: Design, plan: DesignPlan) -> list[Effect]:
-    columns = design.varying + design.constant
+    columns = [column for column in design.varying + design.constant if column.term not in design.adjusted]
     # Each one's name, its family's, and its weights.
     rows: list[tuple[str, str, list[Weights]]] = []
     families: dict[Term, str] = {}
@@ -106,7 +106,7 @@ def partners_of(design: Design, symbols: list[Symbol]) -> set[Symbol]:
 def _pairs(design: Design, name: str) -> tuple[Term, dict[str, Weights]]:
     """The factor's term; and each later level minus each earlier one, in sorted order whatever the reference."""
     main = [c for c in design.varying + design.constant if len(c.term) == 1 and c.term[0].column == name and c.levels]
-    if not main:
+    if not main or main[0].term in design.adjusted:
         raise UsageError(f"--pairwise needs {name!r} as a term of its own. Add it to the formula.")
     variable = design.variables[main[0].term[0]]
     column_of = {column.levels[variable.symbol]: column.name for column in main}
@@ -130,7 +130,8 @@ def pair_effect(design: Design, joint: Effect, weights: np.ndarray) -> Effect:
     """The effect for one row of `pairs_within`."""
     named = {column.name: weight for column, weight in zip(_columns_of(design, joint), weights, strict=True) if weight}
     effect = _described(design, _effect(design, "", [named]))
-    return replace(effect, meaning=replace(effect.meaning, baseline=joint.meaning.baseline), since=joint.since)
+    meaning = replace(effect.meaning, baseline=joint.meaning.baseline)
+    return replace(effect, meaning=meaning, since=joint.since, span=joint.span, is_randomized=joint.is_randomized)
 
 
 def _columns_of(design: Design, joint: Effect) -> list[Column]:
@@ -160,11 +161,11 @@ def _effect(design: Design, name: str, rows: list[Weights]) -> Effect:
 def _stratum(design: Design, effect: Effect) -> Group:
     """The levels that all of the compared samples have, and zero for each number that the effect interacts with."""
     partners, levels = partners_of(design, symbols_of(design, effect)), []
-    for symbol, variable in design.variables.items():
+    for variable in design.listed:
         codes, groups = variable.groups()
         if np.ptp(codes[effect.compared]) == 0:
             levels.append(groups[codes[effect.compared][0]])
-        elif symbol in partners and not variable.is_grouping:
+        elif variable.symbol in partners and not variable.is_grouping:
             levels.append(variable.origin)
     return tuple(levels)
 

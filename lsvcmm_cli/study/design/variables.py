@@ -31,6 +31,8 @@ class Variable:
     values: np.ndarray
     levels: tuple[str, ...] = ()
     reference: int = 0
+    # Whether each subject's own mean was taken from a number.
+    is_deviation: bool = False
 
     @property
     def name(self) -> str:
@@ -44,7 +46,8 @@ class Variable:
         if len(distinct) == 2:
             return position, tuple(Level(self.name, f"{value:g}", "=") for value in distinct)
         middle = min(np.median(self.values), distinct[-2])
-        return (self.values > middle).astype(int), tuple(Level(self.name, f"{middle:.3g}", side) for side in "≤>")
+        name = f"{self.name} less its subject's mean" if self.is_deviation else self.name
+        return (self.values > middle).astype(int), tuple(Level(name, f"{middle:.3g}", side) for side in "≤>")
 
     @property
     def origin(self) -> Level:
@@ -64,10 +67,10 @@ class Variable:
 
 
 def read_variables(
-    symbols: list[Symbol], cells: pd.DataFrame, subject: np.ndarray, metadata: Metadata, plan: DesignPlan, log: Log
+    symbols: list[Symbol], cells: pd.DataFrame, metadata: Metadata, plan: DesignPlan, log: Log
 ) -> list[Variable]:
     references = _references(symbols, metadata, plan)
-    factors = {*references, *metadata.categorical}
+    factors = {*references, *metadata.categorical, plan.period}
     factors |= {require_column(metadata, column, "--pairwise") for column in plan.pairwise}
     variables = []
     for symbol in symbols:

@@ -26,16 +26,21 @@ class DiagnosticContext:
     def spare_columns(self) -> dict[str, np.ndarray]:
         """The columns with no part in the model, in order of name. Each sample's value is a number, -1 if missing."""
         spare = {}
-        for column in sorted(set(self.cells.columns) - set(self.study.roles.columns)):
+        for column in sorted(set(self.cells.columns) - {*self.study.roles.columns, self.study.roles.event}):
             codes, values = pd.factorize(self.cells[column])
             spare[column] = np.where(is_missing(pd.Series(values))[codes], -1, codes)
         return spare
 
     @cached_property
+    def values(self) -> np.ndarray:
+        """Samples x features, for the panel."""
+        return self.study.response[self.study.kept.panel()].T
+
+    @cached_property
     def residuals(self) -> np.ndarray:
         """Samples x features, each of variance 1, for the panel."""
         layout = self.study.layout
-        values = layout.weighted(self.study.response[self.study.kept.panel()]).T
+        values = layout.weighted(self.values.T).T
         gram = layout.design.T @ layout.design
         gram[np.diag_indices_from(gram)] += 1e-9 * np.diagonal(gram) + 1e-300
         residuals = values - layout.design @ np.linalg.solve(gram, layout.design.T @ values)

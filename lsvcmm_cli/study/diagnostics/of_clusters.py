@@ -65,7 +65,7 @@ def unnamed_clusters(context: DiagnosticContext) -> Iterator[WarningRecord]:
 def _groupings(context: DiagnosticContext) -> Iterator[_Candidate]:
     layout, design = context.study.layout, context.study.design
     firsts = layout.starts[:-1]
-    terms = {v.name: pd.factorize(v.values[firsts])[0] for s, v in design.variables.items() if s not in design.changing}
+    terms = {v.name: pd.factorize(v.values[firsts])[0] for v in design.listed if v.symbol not in design.changing}
     for column, codes in context.spare_columns.items() if terms else ():
         by_subject, is_named = np.maximum.reduceat(codes, firsts), names_a_cluster(column)
         moved = layout.subject_sums((codes >= 0) & (codes != by_subject[layout.subject])) > 0

@@ -12,6 +12,7 @@ from lsvcmm_cli.options.plan import DesignPlan
 from lsvcmm_cli.study.design.design import INTERCEPT, groups_of
 from lsvcmm_cli.study.design.effects import partners_of, symbols_of
 from lsvcmm_cli.study.diagnostics.context import DiagnosticContext
+from lsvcmm_cli.study.diagnostics.of_batches import forgotten_batches, unequal_baselines
 from lsvcmm_cli.study.diagnostics.of_clusters import unnamed_clusters
 from lsvcmm_cli.study.diagnostics.of_runs import confounded_runs
 from lsvcmm_cli.study.diagnostics.of_visits import repeated_samples, reused_ids
@@ -26,7 +27,14 @@ def design_warnings(study: Study, metadata: Metadata, plan: DesignPlan) -> Itera
     for check in (_single_samples, _stray_changes, _far_partners, _small_groups, _gaps):
         yield from check(study)
     context = DiagnosticContext(study, metadata, plan)
-    for search in (reused_ids, repeated_samples, unnamed_clusters, confounded_runs):
+    for search in (
+        reused_ids,
+        repeated_samples,
+        unnamed_clusters,
+        confounded_runs,
+        forgotten_batches,
+        unequal_baselines,
+    ):
         yield from search(context)
 
 
@@ -42,7 +50,7 @@ def _single_samples(study: Study) -> Iterator[WarningRecord]:
 
 def _stray_changes(study: Study) -> Iterator[WarningRecord]:
     layout = study.layout
-    for variable in study.design.variables.values():
+    for variable in study.design.listed:
         changes = (np.diff(layout.subject) == 0) & (np.diff(variable.values) != 0)
         subjects = study.samples.loc[study.used_samples[1:][changes], "subject"].unique()
         if 0 < len(subjects) <= min(2, layout.subjects // 5):

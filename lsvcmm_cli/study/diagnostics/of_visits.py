@@ -20,8 +20,8 @@ _NOTABLE_SHARE, _NOTABLE_VISITS = 0.1, 5
 def reused_ids(context: DiagnosticContext) -> Iterator[WarningRecord]:
     """In the sheet, IDs that start again in each group look just like a cross-over. It takes more to tell."""
     study = context.study
-    same_visit = (np.diff(study.layout.subject) == 0) & (np.diff(study.layout.time) == 0)
-    for variable in study.design.variables.values():
+    same_visit = (np.diff(study.layout.pairing) == 0) & (np.diff(study.layout.time) == 0)
+    for variable in study.design.listed:
         if variable.is_grouping and (clashes := same_visit & (np.diff(variable.values) != 0)).any():
             subjects = study.samples.loc[study.used_samples[1:][clashes], "subject"].unique()
             if (sign := _sign_of_reuse(context, variable, clashes, len(subjects))) is not None:

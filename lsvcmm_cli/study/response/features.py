@@ -1,6 +1,6 @@
 """The features that pass the prevalence filter, with their counts in the samples used."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +32,10 @@ class Features:
 
     def __len__(self) -> int:
         return len(self.counts)
+
+    def of_samples(self, samples: np.ndarray) -> "Features":
+        counts = replace(self.counts, columns=self.counts.columns[samples])
+        return replace(self, counts=counts, depths=None if self.depths is None else self.depths[samples])
 
     def in_reads(self, features: np.ndarray | slice) -> np.ndarray:
         return self.counts[features] / self.read

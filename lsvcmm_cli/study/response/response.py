@@ -39,6 +39,23 @@ class Response:
     def transformed(self, counts: np.ndarray) -> np.ndarray:
         return np.asarray((self.log_ratios.of(counts) if self.log_ratios else counts) - self.offsets)
 
+    def of_samples(self, features: Features, samples: np.ndarray) -> "Response":
+        """The same values, for those samples alone. `features` has their counts."""
+
+        def of_these(counts: np.ndarray) -> np.ndarray:
+            assert self.log_ratios is not None
+            every = np.zeros((len(counts), len(self.offsets)))
+            every[:, samples] = counts
+            return np.take(self.log_ratios.of(every), samples, axis=1)
+
+        return replace(
+            self,
+            features=features,
+            offsets=self.offsets[samples],
+            log_ratios=self.log_ratios and LogRatios(of_these, self.log_ratios.log_size_factors[samples]),
+            size_factors=None if self.size_factors is None else self.size_factors[samples],
+        )
+
     def relative_to(self, size_factors: np.ndarray) -> "Response":
         assert self.logs is not None
         return replace(self, size_factors=size_factors, log_ratios=log_ratios_to(size_factors, self.logs))

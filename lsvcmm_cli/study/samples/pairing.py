@@ -12,7 +12,12 @@ _MOST_LEVELS = 10
 def note_pairing(timed: pd.DataFrame, cells: pd.DataFrame, roles: Roles, log: Log) -> None:
     """`timed` has the subject and time of each sample used, in that order."""
     subject = timed["subject"]
-    for column in roles.term_columns:
+    if roles.period:
+        log.notes.append(
+            f"Time counts from the start of each period ({roles.period}), which has its own baseline and course. It is "
+            "assumed that nothing carries over from one period into the course of the next."
+        )
+    for column in roles.listed_columns:
         levels = cells[column]
         if levels.nunique() > _MOST_LEVELS or names_a_trait(column):
             continue

@@ -1,5 +1,6 @@
 """Which metadata column does what in the model."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 from lsvcmm_cli.errors import DataError, UsageError, flag
@@ -26,6 +27,10 @@ class Roles:
     load: str | None
     # Whether one ID in two clusters is two subjects, as under (1|cage/mouse).
     ids_restart: bool = False
+    # Those of the terms that are in the model, and are neither tested nor listed.
+    adjusted: frozenset[Term] = frozenset()
+    period: str | None = None
+    event: str | None = None
 
     @property
     def symbols(self) -> list[Symbol]:
@@ -34,6 +39,11 @@ class Roles:
     @property
     def term_columns(self) -> list[str]:
         return list(dict.fromkeys(symbol.column for symbol in self.symbols))
+
+    @property
+    def listed_columns(self) -> list[str]:
+        terms = (term for term in self.varying + self.constant if term not in self.adjusted)
+        return list(dict.fromkeys(symbol.column for term in terms for symbol in term))
 
     @property
     def columns(self) -> list[str]:
@@ -46,20 +56,32 @@ class Roles:
 def assign_roles(metadata: Metadata, plan: DesignPlan, log: Log) -> Roles:
     varying = _parse(metadata, plan.formula, "--formula")
     constant = _parse(metadata, plan.constant or "1", "--constant")
-    nesting = read_nesting(varying.groupings + constant.groupings, metadata, plan, log)
+    adjusted = _parse(metadata, plan.adjust or "1", "--adjust")
+    _refuse_terms_given_twice({"--formula": varying.terms, "--constant": constant.terms, "--adjust": adjusted.terms})
+    period = plan.period and require_column(metadata, plan.period, "--period")
+    if period in [*constant.columns, *adjusted.columns]:
+        raise UsageError(
+            f"--period already allows for {period!r} at each time, so take it out of --constant and --adjust."
+        )
+    of_period: list[Term] = [(Symbol(period),)] if period and period not in varying.columns else []
+    event = plan.event and require_column(metadata, plan.event, "--time-origin")
+    nesting = read_nesting(varying.groupings + constant.groupings + adjusted.groupings, metadata, plan, log)
     cluster = nesting.cluster and require_column(metadata, nesting.cluster, "--cluster")
-    taken = {*varying.columns, *constant.columns, *filter(None, [cluster])}
+    taken = {*varying.columns, *constant.columns, *adjusted.columns, *filter(None, [cluster, period, event])}
     roles = Roles(
         subject=_free_role_column(metadata, "subject", nesting.subject, taken, log),
         time=_free_role_column(metadata, "time", plan.time, taken, log),
-        varying=varying.terms,
-        constant=constant.terms,
+        varying=varying.terms + of_period,
+        constant=constant.terms + adjusted.terms,
         weights=plan.weights and require_column(metadata, plan.weights, "--weights"),
         offset=plan.offset and require_column(metadata, plan.offset, "--offset"),
         cluster=cluster,
         depth=plan.depth and require_column(metadata, plan.depth, "--depth"),
         load=plan.load and require_column(metadata, plan.load, "--load"),
         ids_restart=nesting.ids_restart,
+        adjusted=frozenset(adjusted.terms + of_period),
+        period=period,
+        event=event,
     )
     _refuse_double_roles(roles, metadata.source)
     if plan.time is None:
@@ -100,7 +122,7 @@ def _has_usual_name(metadata: Metadata, role: str, column: str) -> bool:
 def _without_time(terms: list[Term] | None, time: str) -> str:
     """What to type in place of a formula that holds the time. `terms` is None where --constant holds it."""
     if terms is None:
-        return "Take it out of --constant: the model already follows the mean over time."
+        return "Take it out of --constant and --adjust: the model already follows the mean over time."
     rests = dict.fromkeys(":".join(symbol.written for symbol in term if symbol.column != time) for term in terms)
     if formula := " + ".join(filter(None, rests)):
         return (
@@ -128,6 +150,10 @@ def _warn_of_time_terms(roles: Roles, metadata: Metadata, log: Log) -> None:
 def _refuse_double_roles(roles: Roles, source: str) -> None:
     if roles.subject == roles.time:
         raise UsageError(f"Column {roles.time!r} cannot be both the subject and the time.")
+    for option, column in (("--period", roles.period), ("--time-origin", roles.event)):
+        if column in (roles.subject, roles.time):
+            role = "--time" if column == roles.time else "--subject"
+            raise UsageError(f"Column {column!r} cannot serve both {role} and {option}. Give each a column of its own.")
     if roles.cluster in (roles.subject, roles.time):
         raise UsageError(
             f"Column {roles.cluster!r} cannot be both the {'time' if roles.cluster == roles.time else 'subject'} and "
@@ -150,6 +176,9 @@ def _refuse_double_roles(roles: Roles, source: str) -> None:
             "for differences between clusters, and compares matched subjects inside their own. Take it out of "
             "--formula and --constant or, to estimate the effect of each of its levels, leave out --cluster."
         )
-    for term in roles.constant:
-        if set(term) in map(set, roles.varying):
-            raise UsageError(f"{term_name(term)!r} is in both --formula and --constant. Keep it in one of them.")
+
+
+def _refuse_terms_given_twice(terms: dict[str, list[Term]]) -> None:
+    for (first, earlier), (second, later) in itertools.combinations(terms.items(), 2):
+        for term in (term for term in later if set(term) in map(set, earlier)):
+            raise UsageError(f"{term_name(term)!r} is in both {first} and {second}. Keep it in one of them.")

@@ -19,7 +19,7 @@ class Roster:
     """Every sample of either input in sorted order, with the first reason for which each was dropped."""
 
     def __init__(self, table_samples: list[str], metadata: Metadata, log: Log) -> None:
-        self._metadata, self._log = metadata, log
+        self.metadata, self._log = metadata, log
         everyone = sorted({*table_samples, *metadata.cells.index})
         self.reasons = pd.Series("", index=pd.Index(everyone, dtype=object), dtype=object)
         self.drop(self.used.difference(metadata.cells.index), "not in the metadata")
@@ -30,7 +30,7 @@ class Roster:
         return self.reasons.index[self.reasons == ""]
 
     def cells(self, column: str) -> pd.Series:
-        return self._metadata.cells.loc[self.used, column]
+        return self.metadata.cells.loc[self.used, column]
 
     def drop(self, samples: pd.Index, reason: str, *, expected: bool = False) -> None:
         """A drop that the user did not ask for, and may not expect, is a warning."""
@@ -41,14 +41,14 @@ class Roster:
         self._log.tell("samples-dropped", message, as_warning=not expected)
         if self.used.empty:
             tally = "; ".join(f"{number:,} {why}" for why, number in self.reasons.value_counts().items())
-            raise DataError(f"No sample of {self._metadata.source} is left ({tally}). Check those options and columns.")
+            raise DataError(f"No sample of {self.metadata.source} is left ({tally}). Check those options and columns.")
 
     def take_blanks(self, controls: tuple[str, ...]) -> pd.Index:
         """The samples that --controls names, which are then no longer used."""
         is_blank = np.zeros(len(self.used), bool)
         for assignment in controls:
-            column, values = split_assignment(self._metadata, assignment, "--controls")
-            is_blank |= cells_among(self._metadata.cells[column], values, "--controls", self._metadata)[self.used]
+            column, values = split_assignment(self.metadata, assignment, "--controls")
+            is_blank |= cells_among(self.metadata.cells[column], values, "--controls", self.metadata)[self.used]
         blanks = self.used[is_blank]
         self.drop(blanks, "a blank, by --controls", expected=True)
         return blanks
@@ -58,8 +58,8 @@ class Roster:
         for option, assignments in (("--keep", plan.keep), ("--drop", plan.drop)):
             named: dict[str, list[pd.Series]] = defaultdict(list)
             for assignment in assignments:
-                column, values = split_assignment(self._metadata, assignment, option)
-                named[column].append(cells_among(self._metadata.cells[column], values, option, self._metadata))
+                column, values = split_assignment(self.metadata, assignment, option)
+                named[column].append(cells_among(self.metadata.cells[column], values, option, self.metadata))
             for column, masks in named.items():
                 matches = np.any([mask[self.used] for mask in masks], axis=0)
                 unwanted = self.used[matches == (option == "--drop")]

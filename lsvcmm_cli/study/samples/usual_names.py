@@ -12,6 +12,7 @@ _SITE = re.compile(
 )
 _PERIOD = re.compile("(study|treatment|diet)?(period|phase|sequence|order)(id|no|num|number)?")
 _BATCH = re.compile("(table|seq|sequencing|library)?(run|batch|plate|lane|flowcell)(id|no|num|number|name|date)?")
+_ARM = re.compile("(study|trial|treatment)?(arm|treatment|intervention|allocation|placebo)(group)?")
 _TRAIT = re.compile("(host)?(sex|gender|genotype|strain|breed|species|vendor|litter|birthdate|dateofbirth|dob)")
 
 
@@ -29,6 +30,10 @@ def names_a_period(column: str) -> bool:
 
 def names_a_batch(column: str) -> bool:
     return _matches(_BATCH, column)
+
+
+def names_an_arm(name: str) -> bool:
+    return _matches(_ARM, name)
 
 
 def names_a_trait(column: str) -> bool:

@@ -117,7 +117,7 @@ def test_the_grid_and_the_baseline_take_the_sheets_labels(labels, options):
     metadata["time"] = np.array(labels)[metadata["time"]]
     assert grid_of(metadata, grid=f"{labels[0].upper()},7,{labels[3]}", **options) == [0, 7, 28]
     study = prepared(gaussian(metadata), metadata, transform="none", change_from=labels[2], **options)[0]
-    assert {effect.since for effect in study.effects} == {None, 0.5}
+    assert {effect.since for effect in study.effects} == {None, (0.5, 0.5)}
 
 
 @pytest.mark.parametrize(

@@ -37,6 +37,10 @@ class Case(NamedTuple):
     # Blocks of this many features share most of their noise.
     block: int = 1
     curve: np.ndarray = BUMP
+    # Of this many measurements for --screen, the first has the effect, in place of the group.
+    measurements: int = 0
+    # Of a plate that holds most of the last group's samples, in every feature.
+    plate: float = 0
 
 
 # The paper's bootstrap is measured on these too.
@@ -61,7 +65,7 @@ BASIC = {
     "20 against 20, one twice as variable": Case((20, 20), 2, spread=2),
     "40 against 10, the 10 twice as variable": Case((40, 10), 2.5, spread=2),
 }
-BY_CAGE, CHANGE = {"cluster": "cage"}, {"change_from": "first"}
+BY_CAGE, CHANGE, RANDOMIZED = {"cluster": "cage"}, {"change_from": "first"}, {"randomized": "group"}
 CASES = BASIC | {
     "--cluster, 8 cages of 3 against 8": Case((24, 24), 3, BY_CAGE, cage=lambda subject: subject // 3),
     "--cluster, 20 matched pairs": Case((20, 20), 1.4, BY_CAGE, cage=lambda subject: subject % 20),
@@ -81,6 +85,28 @@ CASES = BASIC | {
     "40 against 10, the 10 a third more variable": Case((40, 10), 1.8, spread=4 / 3),
     "Five features": Case((15, 15), 1.6, features=5, affected=1),
     "Half of the pairs mixed, --within off": Case((20, 20), 2, BY_CAGE | {"within": "off"}, cage=half_mixed),
+    "--adjust, a plate that goes with the group": Case((25, 25), 1.3, {"adjust": "plate"}, plate=1.5),
+    "--during one visit, 15 against 15": Case((15, 15), 1.8, {"during": 4}),
+    "--during one visit, with --change-from": Case(
+        (25, 25), 1.5, CHANGE | {"during": 4}, "change(group[T.B])", gap=1.5
+    ),
+    "--change-from a span of three visits": Case((25, 25), 1.2, {"change_from": "0..2"}, "change(group[T.B])", gap=1.5),
+    "--randomized, 25 against 25": Case((25, 25), 1.2, RANDOMIZED, "change(group[T.B])"),
+    "--randomized and --during, 8 against 8": Case((8, 8), 3, RANDOMIZED | {"during": 4}, "change(group[T.B])"),
+    "--randomized and --during, 8 cages of 2 against 8": Case(
+        (16, 16), 4, RANDOMIZED | BY_CAGE | {"during": 4}, "change(group[T.B])", cage=lambda subject: subject // 2
+    ),
+    "--period, a cross-over of 14 and 6": Case(
+        (14, 6),
+        2.5,
+        CHANGE | {"period": "period"},
+        "change(group[T.B])",
+        crosses_over=True,
+        curve=np.tile([0, 1, 1, 1], 2),
+    ),
+    "--time-origin, one group of 25": Case((25,), 0.9, {"formula": "~ 1", "time_origin": "event"}, "change(Intercept)"),
+    "--within on, exposure in a tenth of samples": Case((25, 25), 2.5, {"within": "on"}, exposure=0.1),
+    "--screen, 10 measurements": Case((25,), 0.35, {"formula": "", "screen": "host*"}, "host0", measurements=10),
 }
 
 
@@ -98,6 +124,22 @@ def noise_of(case, rng, subject, visit):
     return noise
 
 
+def further_columns(case, rng, subject, visit, last):
+    """Those that the case's options name. A measurement varies both between subjects and within them."""
+    subjects = sum(case.sizes)
+    if case.plate:
+        return {"plate": (last == (rng.random(len(visit)) < 0.8)).astype(int)}
+    if "period" in case.options:
+        return {"period": visit // (VISITS // 2)}
+    if "time_origin" in case.options:
+        event = rng.integers(10, 100, subjects)[subject]
+        return {"event": event, "time": event + visit - 2}
+    return {
+        f"host{index}": rng.normal(size=subjects)[subject] + rng.normal(size=len(visit))
+        for index in range(case.measurements)
+    }
+
+
 def simulate(case, rng):
     """A table, its metadata, and the affected features' true curve. A fifth of the visits are missed."""
     groups = np.repeat(np.arange(len(case.sizes)), case.sizes)
@@ -107,7 +149,9 @@ def simulate(case, rng):
     last = group == len(case.sizes) - 1
     curve = case.effect * (np.ones(VISITS) if "constant" in case.options else case.curve)
     values = noise_of(case, rng, subject, visit) * np.where(last, case.spread, 1) + case.gap * last
-    values[: case.affected] += curve[visit] * last
+    extras = further_columns(case, rng, subject, visit, last)
+    values += case.plate * extras.get("plate", 0) + np.where(visit == VISITS - 1, 2, 0) * ("period" in extras)
+    values[: case.affected] += case.effect * extras["host0"] if case.measurements else curve[visit] * last
     if case.counts:
         values = rng.poisson(np.exp(values + rng.normal(-1.5, 1.5, (case.features, 1))))
         # Logs of counts, not their CLR, so that the other features stay exactly null.
@@ -115,6 +159,7 @@ def simulate(case, rng):
     samples = [f"S{index}" for index in range(len(visit))]
     columns = {"subject": subject, "time": visit, "group": np.array(list("ABC"))[group], "sex": subject % 2}
     columns["age"] = rng.normal(size=len(groups))[subject]
+    columns |= extras
     if case.cage:
         columns["cage"] = case.cage(subject)
     if case.leeway:
@@ -131,18 +176,26 @@ def score(job):
     case = CASES[name]
     table, metadata, curve = simulate(case, np.random.default_rng([seed, list(CASES).index(name)]))
     results = lsvcmm_cli.fit(table, metadata, **{"formula": "~ group", **case.options}, transform="none", **options)
-    tests = results.pvalues[results.pvalues["term"] == case.term]
-    bands = results.bands[results.bands["term"] == case.term]
-    lower, upper = (bands[side].to_numpy().reshape(case.features, -1) for side in ("lower", "upper"))
-    real, called = np.arange(case.features) < case.affected, (tests["qvalue"] <= 0.05).to_numpy()
-    truth = np.outer(real, curve[: lower.shape[1]])
-    covered = ~((truth < lower) | (truth > upper)).any(axis=1)
-    null = tests["pvalue"][~real].dropna()
+    tests = results.pvalues if case.measurements else results.pvalues[results.pvalues["term"] == case.term]
+    real = (tests["term"] == case.term) & tests["feature"].isin(table.index[: case.affected])
+    called = tests["qvalue"] <= 0.05
     return {
         "Design": name,
-        "Type I error": (null < 0.05).mean(),
+        "Type I error": (tests["pvalue"][~real].dropna() < 0.05).mean(),
         "FDR": (called & ~real).sum() / max(called.sum(), 1),
         "Power": called[real].mean(),
+        **coverage(case, results.bands[results.bands["term"] == case.term], curve),
+    }
+
+
+def coverage(case, bands, curve):
+    if bands.empty:
+        return {}
+    lower, upper = (bands[side].to_numpy().reshape(case.features, -1) for side in ("lower", "upper"))
+    real = np.arange(case.features) < case.affected
+    truth = np.outer(real, curve[: lower.shape[1]])
+    covered = ~((truth < lower) | (truth > upper)).any(axis=1)
+    return {
         "Coverage, no effect": covered[~real].mean(),
         # Logs of counts flatten an effect by an amount that has no simple form.
         "Coverage, effect": np.nan if case.counts and "family" not in case.options else covered[real].mean(),

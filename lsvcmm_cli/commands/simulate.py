@@ -13,6 +13,7 @@ _GAUSSIAN = ("missing-visits", "irregular")
 _RECIPES = (
     *("trial", "cages", "before-after", "crossover", "pairs"),
     *("two-sites", "birth-cohort", "sampled-once", "three-mice"),
+    *("endpoint", "two-periods", "plates", "flares", "measurements"),
 )
 
 

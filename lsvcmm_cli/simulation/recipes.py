@@ -125,6 +125,49 @@ def _three_mice(subjects: int, rng: np.random.Generator) -> Sampling:
     return _two_groups(sheet, mouse, "week", np.array([0, 2, 4, 6]), "diet", "western")
 
 
+def _endpoint(subjects: int, rng: np.random.Generator) -> Sampling:
+    (subject, visit), weeks = _visits(subjects), np.array([0, 4, 12, 24])
+    arm = np.where(rng.permutation(subjects)[subject] % 2, "treated", "placebo")
+    sheet = _sheet(participant=_ids("P", subject), week=weeks[visit], arm=arm)
+    return _two_groups(sheet, subject, "week", weeks, "arm", "treated", drift=0)
+
+
+def _two_periods(subjects: int, rng: np.random.Generator) -> Sampling:
+    (subject, visit), term = _visits(subjects), "change(diet[T.fibre])"
+    second, after = np.divmod(visit, 2)
+    fibre = (rng.permutation(subjects)[subject] + second) % 2
+    diet = np.where(after, np.where(fibre, "fibre", "control"), "baseline")
+    sheet = _sheet(subject=_ids("P", subject), visit=visit + 1, diet=diet)
+    return Sampling(sheet, subject, after, np.arange(2), {term: fibre}, _planted(term, [[0, 3], [0, -3]] * 3), drift=0)
+
+
+def _plates(subjects: int, rng: np.random.Generator) -> Sampling:
+    (subject, visit), months = _visits(subjects), np.array([0, 3, 6, 12])
+    ill = subject % 2
+    second = (rng.random(len(visit)) < 0.75) == ill
+    status, plate = np.where(ill, "patient", "control"), np.where(second, "B", "A")
+    sheet = _sheet(subject=_ids("P", subject), month=months[visit], status=status, plate=plate)
+    return _with(_two_groups(sheet, subject, "month", months, "status", "patient"), "plate[T.B]", second, _GAPS * 3)
+
+
+def _flares(subjects: int, rng: np.random.Generator) -> Sampling:
+    (subject, visit), weeks, term = _visits(subjects), np.array([-4, 0, 2, 8]), "change(Intercept)"
+    flare = rng.integers(4, 40, subjects)[subject]
+    sheet = _sheet(subject=_ids("P", subject), week=flare + weeks[visit], flare_week=flare)
+    planted = _planted(term, _RESPONSES)
+    return Sampling(sheet, subject, weeks[visit], weeks, {term: np.ones(len(visit))}, planted, drift=0)
+
+
+def _measurements(subjects: int, rng: np.random.Generator) -> Sampling:
+    (subject, visit), months = _visits(subjects), np.array([0, 3, 6, 12])
+    names = ["blood_crp", "blood_glucose", "blood_il6", "blood_insulin", "blood_ldl"]
+    values = {name: rng.normal(0, 0.5, subjects)[subject] + rng.normal(0, 0.5, len(visit)) for name in names}
+    written = {name: (5 + column).round(2) for name, column in values.items()}
+    sheet = _sheet(subject=_ids("P", subject), month=months[visit], **written)
+    planted = [effect for name in names[:3] for effect in _planted(name, [[1.6] * 4, [-1.6] * 4])]
+    return Sampling(sheet, subject, months[visit], months, values, planted)
+
+
 # Each design, and its number of subjects.
 DESIGNS: dict[str, tuple[Callable[[int, np.random.Generator], Sampling], int]] = {
     "trial": (_trial, 40),
@@ -136,6 +179,11 @@ DESIGNS: dict[str, tuple[Callable[[int, np.random.Generator], Sampling], int]] =
     "birth-cohort": (_birth_cohort, 45),
     "sampled-once": (_sampled_once, 80),
     "three-mice": (_three_mice, 6),
+    "endpoint": (_endpoint, 40),
+    "two-periods": (_two_periods, 30),
+    "plates": (_plates, 48),
+    "flares": (_flares, 20),
+    "measurements": (_measurements, 40),
 }
 
 
@@ -150,7 +198,7 @@ class RecipeScenario(CountScenario):
             "truth.tsv lists the planted log-fold changes, which run straight between its times."
         )
         study = self.sequence(DESIGNS[self.design][0](self.subjects, rng), rng, description)
-        return replace(study, truth=_with_changes(study.truth)) if self.design == "trial" else study
+        return replace(study, truth=_with_changes(study.truth)) if self.design in ("trial", "endpoint") else study
 
 
 def _with_changes(truth: pd.DataFrame) -> pd.DataFrame:

@@ -25,16 +25,22 @@ class Expected(NamedTuple):
 
 
 EXPECTED = {
+    "endpoint": Expected("change(arm[T.treated])"),
     "trial": Expected("change(arm[T.treated])"),
-    "cages": Expected("diet[T.fibre]"),
-    "before-after": Expected("change(Intercept)"),
+    "two-periods": Expected("change(diet[T.fibre])"),
     "crossover": Expected("diet[T.fibre]"),
+    "before-after": Expected("change(Intercept)"),
+    "flares": Expected("change(Intercept)"),
+    "plates": Expected("status[T.patient]"),
+    "measurements": Expected("blood_crp", 2),
+    "cages": Expected("diet[T.fibre]"),
     "pairs": Expected("status[T.patient]"),
     "two-sites": Expected("site[stool]:group[T.treated]"),
     "birth-cohort": Expected("feeding[T.formula]"),
     "sampled-once": Expected("group[T.infected]", allowed_warnings=("single-samples",)),
     "three-mice": Expected("diet[T.western]", 3, ("small-group", "coarse-pvalues")),
 }
+SHOWN = dict(zip(RECIPES, re.findall(r"(?s)```text\n(.*?)```", PAGE), strict=True))
 
 
 def test_every_recipe_is_run():
@@ -46,7 +52,8 @@ def test_every_recipe_is_run():
 def test_recipe(lsvcmm, name):
     for program, *arguments in RECIPES[name]:
         assert program == "lsvcmm"
-        lsvcmm(*arguments)
+        printed = lsvcmm(*arguments)
+    assert " ".join(SHOWN[name].split()) in " ".join(printed.split())
     term, least_found, allowed_warnings = EXPECTED[name]
     assert f"`{term}`" in PAGE
     truth, findings = (pd.read_csv(f"{name}/{file}.tsv", sep="\t") for file in ("truth", "results/findings"))

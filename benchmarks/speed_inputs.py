@@ -106,3 +106,12 @@ def for_r(table, metadata, column, features, path):
     columns = [samples, counts[chosen].add_prefix("count_"), clr[chosen].add_prefix("clr_")]
     pd.concat(columns, axis=1).to_csv(path, sep="\t", index_label="sample")
     return counts.shape[1]
+
+
+def with_measurements(metadata, count):
+    """The sheet with that many columns of noise, each with a tenth of its cells empty."""
+    sheet, rng = pd.read_csv(metadata, sep="\t", index_col=0), np.random.default_rng(0)
+    values = np.where(rng.random((len(sheet), count)) < 0.1, np.nan, rng.normal(size=(len(sheet), count)))
+    path = metadata.with_name(f"{metadata.stem}_{count}_measurements.tsv")
+    sheet.join(pd.DataFrame(values, sheet.index).add_prefix("host")).to_csv(path, sep="\t")
+    return path

@@ -14,7 +14,16 @@ from pathlib import Path
 
 import numpy as np
 from rivals import has_r_package
-from speed_inputs import dense_tsv, for_r, ladder_tree, random_tree, sheets_of, simulated, sparse_biom
+from speed_inputs import (
+    dense_tsv,
+    for_r,
+    ladder_tree,
+    random_tree,
+    sheets_of,
+    simulated,
+    sparse_biom,
+    with_measurements,
+)
 from tables import ROOT
 
 RELEASE = "f7ba2d6"
@@ -162,6 +171,13 @@ class Bench:
             "one sheet": lambda: self.lsvcmm(ROOT, "check", table, metadata, *formula)
         }
 
+    def screen(self, count, *size):
+        table, metadata, *_ = self.study(*size)
+        every, one = (
+            self.fit((table, with_measurements(metadata, count), "--screen", name)) for name in ("host*", "host0")
+        )
+        return every, {"one measurement": one}
+
     def power(self):
         pilot = [argument for argument in self.tomkovich() if argument not in ("--formula", "~ vendor")]
         return lambda: self.lsvcmm(ROOT, "power", *pilot, "--threads", 2), {
@@ -205,6 +221,7 @@ ROWS = {
     "ladder": ("20,000 features × 200 samples, a ladder-shaped `--tree`", lambda bench: bench.ladder(20_000, 20)),
     "shards": ("Ten shards of 10,000 features × 2,000 samples, together", lambda bench: bench.shards(10, 10_000, 200)),
     "sheets": ("`check` with 100 sheets of 100 samples", lambda bench: bench.sheets(100, 10)),
+    "screen": ("`--screen` of 100 measurements, 300 features × 400 samples", lambda bench: bench.screen(100, 300, 40)),
     "power": ("`power` on Tomkovich", lambda bench: bench.power()),
     "dense-shard": ("One shard in 100 of a dense 50,000 × 1,000 TSV", lambda bench: bench.shard(50_000, 100)),
     "sparse-shard": (

@@ -15,6 +15,15 @@ OTHER_BASELINE = "other baseline"
 ABUNDANCE, PRESENCE = "abundance", "presence"
 
 
+# By whether a window reaches the first time, and the last.
+PATTERNS = {
+    (True, True): "throughout",
+    (False, True): "from then on",
+    (True, False): "until then",
+    (False, False): "for a time",
+}
+
+
 class Finding(NamedTuple):
     """A row of findings.tsv, with times as the timeline holds them."""
 
@@ -44,6 +53,9 @@ class Finding(NamedTuple):
     present_difference: float = np.nan
     equalized_present_from: float = np.nan
     equalized_present_to: float = np.nan
+    pattern: str = ""
+    # Until the q-values are known, this is false only for a clade whose members do not move together.
+    leads: bool = True
 
     @property
     def is_sure(self) -> bool:

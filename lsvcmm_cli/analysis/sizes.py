@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from lsvcmm_cli.analysis.estimates import OTHER_BASELINE, PRESENCE, Finding, FoldChangeRow
+from lsvcmm_cli.analysis.estimates import OTHER_BASELINE, PATTERNS, PRESENCE, Finding, FoldChangeRow
 from lsvcmm_cli.analysis.normalization import Normalization
 from lsvcmm_cli.analysis.over_time import EffectOverTime
 from lsvcmm_cli.analysis.plain_shares import PlainShares
@@ -33,6 +33,7 @@ _CONVINCING = 3.3
 _OFTEN_ABSENT = 0.75
 # Where a smaller share of every group's baseline samples hold a taxon, they can miss a large standing gap.
 _WELL_SEEN = 0.5
+_CLEAR, _MEMBERS_AT_ONCE = 2, 32
 
 
 class Sizer:
@@ -75,6 +76,8 @@ class Sizer:
         profile = self._weighed(profile, spans)
         findings: list[list[Finding]] = [[] for _ in features]
         for row, finding in self._findings(profile, counts, spans, band_sides) if any(spans) else ():
+            if features[row] in self._study.kept.clades and not findings[row]:
+                finding = finding._replace(leads=self._members_agree(features[row], spans[row][0], finding.direction))
             findings[row].append(finding)
         return findings, self._sizes_by_bin(profile, by_row)
 
@@ -84,6 +87,30 @@ class Sizer:
             counts, spans = self._study.kept.counts[feature], [[span._replace(first=bins[0], last=bins[-1])]]
             profile = self._weighed(self._profiler(self.normalization.values(counts)), spans)
             yield from (finding for _, finding in self._findings(profile, counts, spans, None))
+
+    def _members_agree(self, clade: int, span: Span, direction: str) -> bool:
+        """Whether the taxa just below it go its way in its window, as in treeclimbR (Huang et al. 2021).
+
+        Each one's t counts up to 2, and without the strongest, their sum must reach their number. So two members must
+        both be clear, and of many, half.
+        """
+        members, t = np.flatnonzero(self._study.kept.parents == clade), []
+        window = (self._over_time.window(span) * self._contrasts.estimable)[None, None]
+        for some in (
+            np.split(members, range(_MEMBERS_AT_ONCE, len(members), _MEMBERS_AT_ONCE)) if len(members) > 1 else ()
+        ):
+            profile = self._profiler(self.normalization.values(self._study.kept.counts[some]))
+            t += statistic(profile.at_zero, window).t.ravel().tolist()
+        counted = np.sort(np.clip(np.nan_to_num(t) * (1 if direction == "up" else -1), -_CLEAR, _CLEAR))
+        return bool(counted[:-1].sum() >= max(len(members), 2))
+
+    def _pattern(self, span: Span) -> str:
+        """A span that was chosen in advance says nothing of other times. A change is nothing at its baseline."""
+        if self.effect.span:
+            return ""
+        judged = np.flatnonzero(self._contrasts.estimable)
+        ends = [*judged[[0, -1]], *([] if self._bins.baseline is None else [self._bins.baseline])]
+        return PATTERNS[bool(span.first <= min(ends)), bool(span.last >= max(ends))]
 
     def _evidence(self, untried: ScoreProfile, counts: Array) -> Iterator[Evidence]:
         each = np.eye(self._bins.count)
@@ -174,7 +201,9 @@ class Sizer:
                 *self._over_time.outer_ends(span, spans[row]),
                 *self._over_time.origin,
             )
-            finding = finding._replace(**{name: column[index].item() for name, column in of_presence.items()})
+            finding = finding._replace(
+                pattern=self._pattern(span), **{name: column[index].item() for name, column in of_presence.items()}
+            )
             is_found_more = finding.present_lower > 0 if sign > 0 else finding.present_upper < 0
             is_of_presence = is_found_more and np.divide(present_from, present_to) ** sign < _OFTEN_ABSENT
             yield row, finding._replace(kind=PRESENCE) if is_of_presence else finding

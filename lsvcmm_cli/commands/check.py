@@ -34,7 +34,7 @@ def check(table: str, metadata: str | None, config: str | None, **flags: Any) ->
     messages.say(
         [
             tally("Samples", "used", study.samples["reason"]),
-            tally("Features", "kept", study.features["reason"]),
+            tally("Features and clades" if len(study.kept.clades) else "Features", "kept", study.features["reason"]),
             *design_lines(design, time, ready.plan.design),
             "Terms:",
             *(f"  {term_label(effect)}" for effect in design.effects),

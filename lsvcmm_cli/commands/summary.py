@@ -80,7 +80,11 @@ def power_lines(table: pd.DataFrame) -> Iterator[str]:
 def result_lines(results: Results) -> Iterator[str]:
     record, features = results.record, results.features
     yield tally("Samples", "used", results.samples["reason"])
-    yield tally("Features", "fitted", features["reason"].where(features["status"] != FITTED))
+    yield tally(
+        "Features and clades" if results.clades else "Features",
+        "fitted",
+        features["reason"].where(features["status"] != FITTED),
+    )
     yield from design_lines(record.design, record.time_column, record.plan.design)
     if record.plan.shard:
         yield "This is shard {}/{}: q-values and findings come from 'lsvcmm merge'.".format(*record.plan.shard)
@@ -140,6 +144,7 @@ def _finding_lines(results: Results, summary: Summary) -> Iterator[str]:
             [_unsized_row(summary, finding, visible(names[finding.feature])) for finding in unsized[:_TOP_UNSIZED]]
         )
     if against := [
+        *summary.other_ranks(),
         *near_miss_lines(results, summary),
         *reference_lines(results, summary),
         *_below_floor_lines(results, summary),
@@ -193,7 +198,7 @@ def _rows(summary: Summary, finding: ReportedFinding, name: str) -> Iterator[lis
         yield [name, f"{finding.comparison}: {sentence_of(summary.clauses(finding))}", "", "", qvalue, ""]
     for index, window in enumerate(finding.windows):
         words = summary.window_words(finding.term, window) + (
-            f" ({outer})" if (outer := summary.outer(finding.term, window)) else ""
+            f" ({outer})" if (outer := summary.reach(finding, window)) else ""
         )
         shares = _share_words(summary, finding, window)
         presence = window.presence_words and f"in {window.presence_words} of samples"

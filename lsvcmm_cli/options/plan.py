@@ -65,6 +65,7 @@ class FilterPlan:
     """Which features are analysed, and at what rank. Without a `min_depth`, the table's kind decides it."""
 
     rank: str | None
+    adds_clades: bool
     keep_features: tuple[str, ...]
     drop_features: tuple[str, ...]
     min_prevalence: float

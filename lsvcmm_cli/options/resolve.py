@@ -39,7 +39,10 @@ def resolve(settings: Settings) -> Plan:
     least = settings.min_prevalence
     if least is None:
         least = 0.0 if scale.is_as_given else DEFAULT_PREVALENCE
-    filters = _part(FilterPlan, settings, min_prevalence=least)
+    every_rank = settings.asks_every_rank
+    filters = _part(
+        FilterPlan, settings, min_prevalence=least, rank=None if every_rank else settings.rank, adds_clades=every_rank
+    )
     blank_is_zero = settings.blank == "zero" or scale.are_intensities
     return Plan(
         reading=_part(ReadingPlan, settings, blank_is_zero=blank_is_zero, design=design, filters=filters, scale=scale),

@@ -133,7 +133,9 @@ class Settings:
     )
 
     taxonomy: str | None = _option("table", None, to.text, "FILE", "Taxonomy, if the table has none.")
-    rank: str | None = _option("table", None, to.text, "NAME", "Sum the features to this rank, such as genus.")
+    rank: str | None = _option(
+        "table", None, to.text, "NAME", "Sum the features to this rank, such as genus; or test 'all'."
+    )
     min_prevalence: float | None = _option(
         "table",
         None,
@@ -269,6 +271,10 @@ class Settings:
         """Those that options name."""
         return [self.taxonomy, self.tree, *self.more_tables, *self.more_metadata]
 
+    @property
+    def asks_every_rank(self) -> bool:
+        return (self.rank or "").casefold() == "all"
+
     def _refuse_conflicts(self) -> None:
         as_is, fits_counts = self.transform != "clr", self.family == "tweedie"
         sets_curves = bool(self.load) or self.relative_to not in ("auto", CLR)
@@ -284,6 +290,10 @@ class Settings:
             ),
             "--within on needs the default test, so leave out --test separate and --inference bootstrap": (
                 self.within == "on" and (self.test == "separate" or self.inference == "bootstrap")
+            ),
+            "--rank all adds up reads and compares their sizes, so it needs --transform clr, and tests that permute. "
+            "Leave out --transform and --inference, or name one rank": (
+                self.asks_every_rank and (as_is or self.inference == "bootstrap")
             ),
             "--lag shifts the measurements that --screen names, so give that too": bool(self.lag) and not self.screen,
             "--randomized adjusts a change, so leave out --change-from none": bool(self.randomized)

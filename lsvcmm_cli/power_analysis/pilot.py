@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lsvcmm_cli.errors import DataError, counted, listing
+from lsvcmm_cli.errors import DataError, UsageError, counted, listing
 from lsvcmm_cli.inputs import FeatureTable, Inputs
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.plan import (
@@ -57,6 +57,8 @@ class Pilot:
 
 
 def prepare_pilot(inputs: Inputs, plan: Plan, visits: tuple[str, ...], log: Log) -> Pilot:
+    if plan.filters.adds_clades:
+        raise UsageError("'power' plants its changes at one rank. Name that with --rank, or leave --rank out.")
     inputs = in_working_units(inputs, plan.design, log)
     cohort = choose_cohort(inputs, plan, log)
     times = samples_at(visits, cohort) if visits else pd.Series(cohort.times.values)

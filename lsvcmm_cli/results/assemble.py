@@ -136,7 +136,8 @@ def _candidates(analysis: Analysis, ids: np.ndarray) -> pd.DataFrame:
     table = with_shown_times(pd.DataFrame(rows, columns=["feature", "term", *Finding._fields], dtype=object), study)
     taxonomy = study.features["taxonomy"][table["feature"]].to_numpy()
     kept = study.features.loc[study.kept_ids, "taxonomy"]
-    names = dict(zip(kept.index, distinct_names(kept.index.tolist(), kept.tolist()), strict=True))
+    clades = study.features["rank"][kept.index[study.kept.clades]].to_dict()
+    names = dict(zip(kept.index, distinct_names(kept.index.tolist(), kept.tolist(), clades=clades), strict=True))
     is_contaminant = study.features["contaminant"][table["feature"]].eq(True).to_numpy()
     table.loc[is_contaminant, "caveat"] = [
         f"{caveats};contaminant".lstrip(";") for caveats in table["caveat"][is_contaminant]
@@ -146,6 +147,8 @@ def _candidates(analysis: Analysis, ids: np.ndarray) -> pd.DataFrame:
         name=table["feature"].map(names),
         fold_change=np.exp(table["log_fold_change"].to_numpy(float)) if study.scale.gives_ratios else np.nan,
         taxonomy=taxonomy,
+        lineage=taxonomy,
+        rank=study.features["rank"][table["feature"]].to_numpy(),
     ).reindex(columns=TABLES["findings"])
 
 

@@ -14,6 +14,7 @@ from lsvcmm_cli.options.plan import (
     CLR,
     STABLE,
 )
+from lsvcmm_cli.results.leading import explained_from
 from lsvcmm_cli.results.record import WarningEntry, as_json, listed_comparisons
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import FITTED, TABLES, TEXT_COLUMNS
@@ -33,6 +34,8 @@ def conclude(results: Results) -> Results:
         raise DataError(f"No feature of {record.inputs['table'].path} could be fitted ({reasons}).")
     if len(results.pvalues):
         results = replace(results, pvalues=results.pvalues.assign(qvalue=_qvalues(results)))
+    if record.plan.filters.adds_clades and len(results.pvalues):
+        results = _with_leading_findings(results)
     results = replace(results, intervals=typed(_intervals(results), dates=record.design.dates))
     if results.candidates is not None:
         results = replace(results, findings=_findings(results.candidates, results.significant), candidates=None)
@@ -47,7 +50,21 @@ def conclude(results: Results) -> Results:
     return replace(results, run=results.run | as_json({"warnings": texts, "warning_records": coded}))
 
 
-def _qvalues(results: Results) -> np.ndarray:
+def _with_leading_findings(results: Results) -> Results:
+    """One true feature makes several true ancestors, so the q-values count only the findings that lead."""
+    keys, candidates = ["feature", "term"], results.candidates
+    assert candidates is not None
+    described = candidates.drop(columns="pvalue").merge(results.significant[[*keys, "pvalue"]], on=keys)
+    explained = explained_from(described, results.features.set_index("feature")["parent"].dropna().to_dict())
+    by_test = explained.reindex(pd.MultiIndex.from_frame(results.pvalues[keys]), fill_value=np.inf).to_numpy()
+    results = replace(results, pvalues=results.pvalues.assign(qvalue=_qvalues(results, by_test)))
+    thresholds = results.significant.groupby("term")["pvalue"].max()
+    by_row = explained.reindex(pd.MultiIndex.from_frame(candidates[keys]), fill_value=np.inf).to_numpy()
+    leads = pd.array(by_row > candidates["term"].map(thresholds).to_numpy(float), "boolean")
+    return replace(results, candidates=candidates.assign(leads=leads))
+
+
+def _qvalues(results: Results, explained: np.ndarray | None = None) -> np.ndarray:
     """Before format 4 each term was a family by itself, and shards from then still merge that way."""
     by_term, effects = results.pvalues.groupby("term").indices, results.record.effects
     terms, rows = list(by_term), np.column_stack(list(by_term.values()))
@@ -55,7 +72,8 @@ def _qvalues(results: Results) -> np.ndarray:
     repeats = {term: effect.repeats for term, effect in effects.items() if results.record.methods.families}
     originals = [terms.index(repeats.get(term) or term) for term in terms]
     qvalues = np.empty(rows.size)
-    qvalues[rows] = family_qvalues(results.pvalues["pvalue"].to_numpy()[rows], families, originals)
+    pvalues = results.pvalues["pvalue"].to_numpy()[rows]
+    qvalues[rows] = family_qvalues(pvalues, families, originals, None if explained is None else explained[rows])
     return rounded(qvalues)
 
 
@@ -139,9 +157,9 @@ def _clr_pulls(results: Results) -> dict[str, float]:
     # The bootstrap shrinks most taxa's standard errors to nearly zero, so they are no yardstick.
     if not (plan.scale.draws_plain_clr and plan.inference.permutes):
         return {}
-    averaged = len(results.features if plan.scale.centres_over_all else results.analysed)
+    averaged = len(_own(results, results.features if plan.scale.centres_over_all else results.analysed))
     pulls = {}
-    for term, found in results.significant.groupby("term", sort=False):
+    for term, found in _own(results, results.significant).groupby("term", sort=False):
         bands = results.bands[(results.bands["term"] == term) & (results.bands["se"] != 0)]
         shares = bands["center"].where(bands["feature"].isin(found["feature"]), 0) / averaged
         times = bands.assign(share=shares).groupby("time", dropna=False)
@@ -149,6 +167,11 @@ def _clr_pulls(results: Results) -> dict[str, float]:
         if len(notable := pull[pull.abs() > _NOTABLE_PULL * times["se"].median()]):
             pulls[_words(results, str(term))] = float(max(notable, key=abs))
     return pulls
+
+
+def _own(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
+    """Without those of clades."""
+    return rows[~rows["feature"].isin(results.clades)]
 
 
 def _words(results: Results, term: str) -> str:
@@ -160,7 +183,7 @@ def _widespread(results: Results) -> list[str]:
     """The comparisons in which more taxa differ than the choice of stable ones leaves out."""
     if results.compared_with != STABLE:
         return []
-    tests = results.pvalues.dropna(subset="qvalue")
+    tests = _own(results, results.pvalues.dropna(subset="qvalue"))
     shares = (tests["qvalue"] <= results.record.plan.inference.fdr).groupby(tests["term"], sort=False).mean()
     return list(dict.fromkeys(_words(results, term) for term in shares.index[shares > _MOST_THAT_MAY_DIFFER]))
 

@@ -37,7 +37,8 @@ def _largest_shift(study: Study, effect: Effect, stable: np.ndarray) -> Shift | 
     times = study.timeline.times[effect.compared & (bins.of_sample == widest)]
     weights = np.array([members[side][widest] / samples[side, widest] for side in pair]) / study.kept.depths
     by_feature = np.vstack([chunk @ weights.T for chunk in study.kept.counts.chunks()])
-    gainer = (np.diff(by_feature)[:, 0] * np.sign(means[pair[0], widest] - means[pair[1], widest])).argmax()
+    gains = np.diff(by_feature)[:, 0] * np.sign(means[pair[0], widest] - means[pair[1], widest])
+    gainer = study.kept.own[gains[study.kept.own].argmax()]
     one, other = pair
     return Shift(
         term=effect.name,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lsvcmm_cli.errors import counted
-from lsvcmm_cli.labels import distinct_names, shortened
+from lsvcmm_cli.labels import FEATURE, LONGEST_NAME, distinct_names, shortened
 from lsvcmm_cli.options import converters as to
 from lsvcmm_cli.results.record import RunRecord
 from lsvcmm_cli.results.schema import COMMUNITY_TABLES, FILTERED, OTHER_SHARD, TABLES, tables_of
@@ -87,7 +87,7 @@ class Results:
         return [*lines, f"{counted(len(self.warnings), 'warning')}: read .warnings."] if self.warnings else lines
 
     def _leading_findings(self) -> pd.DataFrame:
-        rows = self.upgraded("findings").head(_ROWS_SHOWN)
+        rows = self.upgraded("findings").sort_values("leads", ascending=False, kind="stable").head(_ROWS_SHOWN)
         size = "fold_change" if self.record.plan.scale.gives_ratios else "log_fold_change"
         numbers = {name: rows[name].map("{:.2g}".format) for name in (size, "qvalue")}
         texts = {name: rows[name].map(lambda text: shortened(visible(text), 40)) for name in ("name", "comparison")}
@@ -156,10 +156,21 @@ class Results:
     @property
     def names(self) -> dict[str, str]:
         """A readable name for each feature past the filters. No two are alike."""
+        return self.short_names(LONGEST_NAME)
+
+    def short_names(self, longest: int) -> dict[str, str]:
+        """As `names`, of at most about that many letters."""
         kept = self.features[self.features["status"] != FILTERED]
-        return dict(
-            zip(kept["feature"], distinct_names(kept["feature"].tolist(), kept["taxonomy"].tolist()), strict=True)
-        )
+        ids, lineages = kept["feature"].tolist(), kept["taxonomy"].tolist()
+        return dict(zip(ids, distinct_names(ids, lineages, longest, self.clades), strict=True))
+
+    @cached_property
+    def clades(self) -> dict[str, str]:
+        """Under --rank all, the rank of each row that is a sum of features."""
+        if not self.record.plan.filters.adds_clades:
+            return {}
+        rows = self.features[self.features["rank"] != FEATURE]
+        return dict(zip(rows["feature"], rows["rank"], strict=True))
 
     @property
     def significant(self) -> pd.DataFrame:

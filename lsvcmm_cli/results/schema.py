@@ -18,7 +18,7 @@ TABLES = {
     ),
     "features": (
         *("feature", "status", "reason", "taxonomy", "prevalence", "lambda", "bandwidth", "anchor", "sigma2"),
-        *("variance_ratio", "rho", "df", "ebic", "loglik", "absent_from", "stable", "contaminant"),
+        *("variance_ratio", "rho", "df", "ebic", "loglik", "absent_from", "stable", "contaminant", "rank", "parent"),
     ),
     "samples": ("sample", "status", "reason", "subject", "time", "depth", "size_factor"),
     "findings": (
@@ -28,6 +28,7 @@ TABLES = {
         *("from_start", "from_end", "repeats", "kind", "present_lower", "present_upper"),
         *("log_fold_change_where_present", "lower_where_present", "upper_where_present"),
         *("present_difference", "equalized_present_from", "equalized_present_to"),
+        *("rank", "lineage", "leads", "pattern"),
     ),
     "fold_changes": (
         *("feature", "term", "time", "log_fold_change", "lower", "upper", "share_from", "share_to"),
@@ -58,6 +59,7 @@ _ADDED_IN = {
         "community": "from_start",
         "samples": "size_factor",
         "diversity": "load",
+        "features": "rank",
     },
 }
 # A shard cannot tell which of its features are findings. It keeps all that may be, with the same columns.
@@ -75,12 +77,16 @@ TEXT_COLUMNS = NAME_COLUMNS | {
     "method",
     "repeats",
     "kind",
+    "rank",
+    "parent",
+    "lineage",
+    "pattern",
 }
 TIME_COLUMNS = frozenset(
     {"time", "start", "end", "peak_time", "earliest_start", "latest_end", "from_start", "from_end"}
 )
 COUNT_COLUMNS = frozenset({"resamples", "detected"})
-FLAG_COLUMNS = frozenset({"excludes_zero", "confirmed", "stable", "contaminant"})
+FLAG_COLUMNS = frozenset({"excludes_zero", "confirmed", "stable", "contaminant", "leads"})
 
 FITTED = "ok"
 FILTERED = "filtered"

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lsvcmm_cli.inputs import FeatureTable
+from lsvcmm_cli.labels import FEATURE
 from lsvcmm_cli.study.cohort import Cohort
 from lsvcmm_cli.study.design.time_grid import Timeline
 
@@ -20,12 +21,13 @@ def list_features(
     """Under --rank the rows are sums, of which the features that were never selected are no part."""
     features = _rows(cohort.table, cohort.abundances.features, prevalence, reasons)
     features["contaminant"] = cohort.contaminants
+    features["rank"] = rank.casefold() if rank else FEATURE
     if rank is not None or len(features) == len(as_read.features):
         return features
     ids = sorted(set(as_read.features) - set(features.index))
     others = _rows(as_read, ids, np.full(len(ids), np.nan), "left out by --drop-features or --keep-features")
     others.loc[cohort.standard_features, "reason"] = "named by --relative-to"
-    return pd.concat([features, others]).sort_index()
+    return pd.concat([features, others.assign(rank=FEATURE)]).sort_index()
 
 
 def _rows(table: FeatureTable, ids: list[str], prevalence: np.ndarray, reasons: np.ndarray | str) -> pd.DataFrame:

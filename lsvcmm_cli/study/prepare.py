@@ -8,6 +8,7 @@ from lsvcmm_cli.study.cohort import choose_cohort
 from lsvcmm_cli.study.design.build import specify_model
 from lsvcmm_cli.study.diagnostics.of_design import design_warnings
 from lsvcmm_cli.study.diagnostics.of_response import absences, response_warnings
+from lsvcmm_cli.study.every_rank import with_clades
 from lsvcmm_cli.study.listings import list_features, list_samples
 from lsvcmm_cli.study.response.build import build_response, choose_reference
 from lsvcmm_cli.study.response.features import filter_features
@@ -43,6 +44,8 @@ def prepare_study(inputs: Inputs, plan: Plan, log: Log, *, diagnose: bool = True
     )
     if diagnose:
         log.records += [*design_warnings(study, cohort.metadata, plan.design), *response_warnings(study)]
+    if plan.filters.adds_clades:
+        study = with_clades(study, cohort, plan.filters.min_prevalence, log)
     if plan.design.during:
         study = with_span(study, plan.design, cohort.metadata.source, log)
     return with_screen(study, cohort.metadata, plan.design, log) if plan.design.screen else study

@@ -1,6 +1,6 @@
 """The features that pass the prevalence filter, with their counts in the samples used."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,13 +22,16 @@ class Features:
     """Sorted by ID. `prevalence` is the share of the samples that hold each.
 
     `read` is the value of one read in the table: without counts, the least value stands for it. `depths` are in the
-    table's units too, and None where its values are not parts of a whole.
+    table's units too, and None where its values are not parts of a whole. Under --rank all, some rows are `clades`, and
+    `parents` has each row's smallest clade, or -1.
     """
 
     counts: Counts
     prevalence: np.ndarray
     read: float
     depths: np.ndarray | None
+    clades: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    parents: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -36,6 +39,11 @@ class Features:
     def of_samples(self, samples: np.ndarray) -> "Features":
         counts = replace(self.counts, columns=self.counts.columns[samples])
         return replace(self, counts=counts, depths=None if self.depths is None else self.depths[samples])
+
+    @property
+    def own(self) -> np.ndarray:
+        """The rows that are no clades, and so hold no read twice."""
+        return np.delete(np.arange(len(self)), self.clades)
 
     def in_reads(self, features: np.ndarray | slice) -> np.ndarray:
         return self.counts[features] / self.read
@@ -51,12 +59,12 @@ class Features:
     @property
     def common_panel(self) -> np.ndarray:
         """Among the more prevalent half of a large table, since a rare taxon says little about the others."""
-        return self.panel(among=max(PANEL_SIZE, len(self) // 2))
+        return self.panel(among=max(PANEL_SIZE, len(self.own) // 2))
 
     @cached_property
     def detection_limit(self) -> float:
         """The median sample's least value, in reads. A profiler of marker genes needs hundreds to see a taxon."""
-        least = self.counts.least_by_sample()
+        least = self.counts.of_features(self.own).least_by_sample()
         return float(np.median(least[np.isfinite(least)]) / self.read)
 
     @property
@@ -66,9 +74,10 @@ class Features:
 
     @cached_property
     def _ranked(self) -> np.ndarray:
-        """From the most prevalent down. Their values break ties."""
+        """From the most prevalent down, without the clades. Their values break ties."""
         totals, checksums = self._sums
-        return np.lexsort([checksums, -totals, -self.prevalence])
+        ranked = np.lexsort([checksums, -totals, -self.prevalence])
+        return np.asarray(ranked[~np.isin(ranked, self.clades)])
 
     @cached_property
     def _sums(self) -> np.ndarray:
@@ -82,21 +91,20 @@ def filter_features(cohort: Cohort, least: float, scale: ScalePlan) -> tuple[Fea
     """Those that are kept; and for all of the cohort's features, their prevalence and why they are not, or ''."""
     counts = cohort.abundances.of_samples(cohort.cells.index)
     prevalence = counts.samples_holding() / len(cohort.cells)
-    reasons = _filter_reasons(prevalence, least, scale, cohort.table.source)
+    reasons, needed = filter_reasons(prevalence, least, scale), 2 if scale.is_compositional else 1
+    if (passing := np.count_nonzero(reasons == "")) < needed:
+        raise DataError(
+            f"{passing} of the {len(reasons):,} features of {cohort.table.source} pass --min-prevalence {least:g}, and "
+            f"the analysis needs {needed}. Lower it, or give --transform none if the values are already transformed."
+        )
     kept = counts.of_features(reasons == "")
     read = kept.least() if scale.counts_reads and not cohort.abundances.are_whole else 1.0
     depths = cohort.depths if scale.is_compositional else None
     return Features(kept, prevalence[reasons == ""], read, depths), prevalence, reasons
 
 
-def _filter_reasons(prevalence: np.ndarray, least: float, scale: ScalePlan, source: str) -> np.ndarray:
-    needed = 2 if scale.is_compositional else 1
+def filter_reasons(prevalence: np.ndarray, least: float, scale: ScalePlan) -> np.ndarray:
     reasons = np.where(is_prevalent(prevalence, least), "", f"prevalence below {least:g}").astype(object)
     if not scale.is_as_given:
         reasons[prevalence == 0] = "absent from all the samples used"
-    if (kept := np.count_nonzero(reasons == "")) < needed:
-        raise DataError(
-            f"{kept} of the {len(reasons):,} features of {source} pass --min-prevalence {least:g}, and the analysis "
-            f"needs {needed}. Lower it, or give --transform none if the values are already transformed."
-        )
     return reasons

@@ -111,3 +111,14 @@ def _cut_at_prefix(lineage: Lineage, wanted: int) -> tuple[Lineage, bool]:
         if (match := _PREFIX.match(name)) and (level := _PREFIX_LEVELS[match[1]]) >= wanted:
             return lineage[: position + (level == wanted)], level == wanted
     return lineage, False
+
+
+def is_named(name: str) -> bool:
+    return not _NO_NAME.fullmatch(name)
+
+
+def rank_namer(taxonomy: Taxonomy) -> Callable[[Lineage], str]:
+    """A function from a lineage to the rank at which --rank would end it; or to 'clade', if there is none."""
+    names = tuple(name.casefold() for name in taxonomy.ranks) or (*_RANKS, "domain")
+    cutters = {name: _cutter(taxonomy, name, Log()) for name in names}
+    return lambda lineage: next((name for name, cut in cutters.items() if cut(lineage) == (lineage, True)), "clade")

@@ -40,6 +40,7 @@ class Window(NamedTuple):
     # The times that it is measured from, where those are not the baseline.
     origin: tuple[Any, Any] | None = None
     of_presence: PresenceSize | None = None
+    pattern: str = ""
 
     @property
     def has_size(self) -> bool:
@@ -49,9 +50,9 @@ class Window(NamedTuple):
 
     @property
     def quoted(self) -> float:
-        """The size that its words give: of a bound, the end of the interval nearer to no change."""
+        """The size that its words give: of a bound, the end of the interval nearer to no change. NaN if none."""
         near, far = (self.lower, self.upper) if self.estimate >= 0 else (self.upper, self.lower)
-        return near if "absent" in self.caveats or math.isinf(far) else self.estimate
+        return (near if "absent" in self.caveats or math.isinf(far) else self.estimate) if self.has_size else math.nan
 
     @property
     def has_outer(self) -> bool:
@@ -84,6 +85,8 @@ class ReportedFinding(NamedTuple):
     is_baseline: bool
     repeats: str | None = None
     unsized: str = ""
+    # False where a finding at another rank tells it better.
+    leads: bool = True
 
     @property
     def tier(self) -> int:
@@ -136,6 +139,7 @@ def sized_windows(results: Results) -> dict[tuple[str, str], list[Window]]:
             presence=(row.present_from, row.present_to),
             outer=None if pd.isna(row.earliest_start) else (row.earliest_start, row.latest_end),
             origin=(row.from_start, row.from_end) if OTHER_BASELINE in caveats else None,
+            pattern=row.pattern or "",
         )
         windows[row.feature, row.term].append(_of_presence(window, row) if row.kind == PRESENCE else window)
     return windows

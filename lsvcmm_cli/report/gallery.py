@@ -9,15 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from lsvcmm_cli.errors import DataError, UsageError, listing, suggestion
-from lsvcmm_cli.labels import shortened, taxon_name
+from lsvcmm_cli.labels import is_opaque, shortened, taxon_name
 from lsvcmm_cli.options import converters as to
 from lsvcmm_cli.options.keywords import Assignments
 from lsvcmm_cli.report.figure_style import figure_style_of
 from lsvcmm_cli.report.figures import diagnostics, maps
 from lsvcmm_cli.report.figures.canvas import Canvas, rendered, style
 from lsvcmm_cli.report.figures.community import community_figures
+from lsvcmm_cli.report.figures.composition import composition_figures
+from lsvcmm_cli.report.figures.courses import by_pattern, courses
 from lsvcmm_cli.report.figures.finding import MOST_PANELS, finding, panels
 from lsvcmm_cli.report.figures.screen import has_screen_map, screen_map
+from lsvcmm_cli.report.figures.tree import has_tree, tree
 from lsvcmm_cli.report.view import RELATIVE, SCALES, SHARES, TermView, View
 from lsvcmm_cli.results.ownership import headed_by, refuse_to_replace
 from lsvcmm_cli.results.results import Results, require_results
@@ -176,6 +179,7 @@ def _overviews(view: View, terms: list[TermView], scale: str, most_rows: int) ->
     yield "visits", partial(diagnostics.visits, view)
     if tested := [term for term in terms if np.isfinite(term.pvalue).any()]:
         yield "pvalues", partial(diagnostics.pvalue_histograms, view, tested)
+    yield from composition_figures(view, [term for term in terms if not term.about.screened] or terms[:1])
     yield from community_figures(view, terms)
     if has_screen_map(view) and any(term.about.screened for term in terms):
         yield "screen", partial(screen_map, view, most_rows)
@@ -184,6 +188,10 @@ def _overviews(view: View, terms: list[TermView], scale: str, most_rows: int) ->
             yield f"heatmap_{term.name}", partial(maps.heat_map, view, term, term.shown[:most_rows])
         if scale == SHARES and term.located:
             yield f"overview_{term.name}", partial(maps.overview, view, term, most_rows)
+        if scale == SHARES and by_pattern(term):
+            yield f"courses_{term.name}", partial(courses, view, term)
+        if has_tree(view, term):
+            yield f"tree_{term.name}", partial(tree, view, term, most_rows)
 
 
 def _leading(view: View, terms: list[TermView], top: int) -> list[tuple[TermView, int]]:
@@ -227,7 +235,8 @@ def _file_stem(title: str) -> str:
 
 def _finding(view: View, term: TermView, row: int, scale: str) -> Drawing:
     feature = view.features[row]
-    title = f"{feature if len(feature) <= 40 else view.results.names[feature]}_{term.name}"
+    stem = shortened(feature, 64) if len(feature) <= 40 or is_opaque(feature) else view.results.names[feature]
+    title = f"{stem}_{term.name}"
     return _titled(title, scale), partial(finding, view, term, row, scale)
 
 

@@ -16,6 +16,10 @@ _REFERENCES = {
     "coefficient mixed model with application to longitudinal microbiome differential abundance. arXiv:2601.10872.",
     "Hodges and Lehmann 1963": "Hodges and Lehmann (1963). Estimates of location based on rank tests. Annals of "
     "Mathematical Statistics 34, 598-611.",
+    "Huang et al. 2021": "Huang, Soneson, Germain, Schmidt, von Mering and Robinson (2021). treeclimbR pinpoints the "
+    "data-dependent resolution of hierarchical hypotheses. Genome Biology 22, 157.",
+    "Katsevich et al. 2023": "Katsevich, Sabatti and Bogomolov (2023). Filtering the rejection set while preserving "
+    "false discovery rate control. Journal of the American Statistical Association 118, 165-176.",
     "Lozupone and Knight 2005": "Lozupone and Knight (2005). UniFrac: a new phylogenetic method for comparing "
     "microbial communities. Applied and Environmental Microbiology 71, 8228-8235.",
     "Lozupone et al. 2007": "Lozupone, Hamady, Kelley and Knight (2007). Quantitative and qualitative β diversity "

@@ -20,7 +20,7 @@ _UNIFRAC_SOURCES = {"unweighted-unifrac": "Lozupone and Knight 2005", "weighted-
 
 
 def methods_paragraph(view: View) -> str:
-    parts = _data, _model, _design, _reference, _inference, _within, _findings, _community
+    parts = _data, _model, _design, _reference, _inference, _within, _findings, _ranks, _community, _unheeded
     return " ".join(sentence for part in parts for sentence in part(view) if sentence)
 
 
@@ -30,6 +30,7 @@ def _data(view: View) -> list[str]:
     if (filters.min_depth or 0) > 1:
         rules.append(f"requiring {filters.min_depth:g} reads")
     runs = sum(role.startswith("table") for role in view.record.inputs)
+    clades = view.results.clades
     pooled = int((view.results.samples["reason"] == COMBINED).sum())
     return [
         f"We analysed {design.samples:,} samples from {design.subjects:,} subjects"
@@ -51,7 +52,7 @@ def _data(view: View) -> list[str]:
         f"Only features of {', '.join(filters.keep_features)} were used." if filters.keep_features else "",
         f"Any features of {', '.join(filters.drop_features)} were left out." if filters.drop_features else "",
         f"Features were summed to the rank of {filters.rank}." if filters.rank else "",
-        f"Of {len(view.results.features):,} features, {len(view.features):,} were analysed"
+        f"Of {len(view.results.features) - len(clades):,} features, {len({*view.features} - {*clades}):,} were analysed"
         + (
             f", being present in at least {filters.min_prevalence * 100:g}% of samples."
             if filters.min_prevalence
@@ -160,6 +161,25 @@ def _design(view: View) -> list[str]:
     if untested := [effect.comparison for effect in view.design.effects if effect.is_change and not effect.tested]:
         sentences.append(f"Too few times were sampled to test: {'; '.join(untested)}.")
     return sentences
+
+
+def _ranks(view: View) -> list[str]:
+    if not (clades := len({*view.features} & {*view.results.clades})):
+        return []
+    return [
+        f"The taxonomy's {counted(clades, 'clade')} were tested as the features were, with the features' size factors.",
+        "A clade was reported in place of its members where they moved together (after Huang et al. 2021), and "
+        "q-values were taken over all ranks so as to hold among the reported findings (Katsevich et al. 2023).",
+    ]
+
+
+def _unheeded(view: View) -> list[str]:
+    sentences = {
+        "unused-cluster": "Subjects were treated as independent, although they appear to share cages or the like.",
+        "forgotten-batch": "A column of the sample sheet that goes with a tested term was not adjusted for.",
+        "run-confounded": "The sequencing run goes with a tested term, and was not adjusted for.",
+    }
+    return [sentence for code, sentence in sentences.items() if code in view.results.warning_codes]
 
 
 def _reference(view: View) -> list[str]:

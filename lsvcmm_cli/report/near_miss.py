@@ -15,7 +15,8 @@ def near_miss_lines(results: Results, summary: Summary) -> Iterator[str]:
     if shares is None:
         return
     near = tests[
-        (tests["pvalue"] <= results.record.plan.inference.fdr) & ~tests["feature"].isin(results.significant["feature"])
+        (tests["pvalue"] <= results.record.plan.inference.fdr)
+        & ~tests["feature"].isin([*results.significant["feature"], *results.clades])
     ]
     row_of = {feature: row for row, feature in enumerate(results.analysed["feature"])}
     for effect, groups in zip(results.record.design.effects, results.observations.groups, strict=True):

@@ -1,49 +1,53 @@
 """The report: one HTML file. The browser draws heat maps and findings on demand, so thousands cost little."""
 
 import base64
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from urllib.parse import urlencode
 
 import jinja2
 import numpy as np
-from matplotlib.figure import Figure
 
 from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.labels import time_words
+from lsvcmm_cli.report import opening
 from lsvcmm_cli.report.community import verdicts
+from lsvcmm_cli.report.doubts import doubts_of, without_folders
 from lsvcmm_cli.report.figures import diagnostics
-from lsvcmm_cli.report.figures.canvas import rendered, style
+from lsvcmm_cli.report.figures.canvas import Canvas, rendered, style
 from lsvcmm_cli.report.figures.community import community_figures
+from lsvcmm_cli.report.figures.composition import composition_figures
+from lsvcmm_cli.report.figures.courses import by_pattern, courses
 from lsvcmm_cli.report.figures.screen import has_screen_map, screen_map
-from lsvcmm_cli.report.findings import Window
+from lsvcmm_cli.report.figures.tree import has_tree, tree
 from lsvcmm_cli.report.literature import references_in
 from lsvcmm_cli.report.methods import methods_paragraph
 from lsvcmm_cli.report.near_miss import near_miss_lines
+from lsvcmm_cli.report.page_data import page_data
 from lsvcmm_cli.report.reference import reference_lines, wide_shift_lines
-from lsvcmm_cli.report.scales import ShareAxis, SizeAxis
-from lsvcmm_cli.report.summary import sentence_of
-from lsvcmm_cli.report.view import (
-    GROUP_COLOURS,
-    HIGHER_COLOURS,
-    LOWER_COLOURS,
-    MISSING_COLOUR,
-    ORIGIN_COLOUR,
-    OUTER_COLOUR,
-    SHARE_LABEL,
-    SIZE_COLOUR,
-    WINDOW_COLOUR,
-    TermView,
-    View,
-)
+from lsvcmm_cli.report.view import TermView, View
 from lsvcmm_cli.results.ownership import is_report
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import REPORT_FILE
 from lsvcmm_cli.results.staging import replacing
 
-_SCREEN_ROWS = 60
+_SCREEN_ROWS, _TREE_ROWS = 60, 25
+# Of each kind. `lsvcmm plot` draws them all.
+_MOST_FIGURES = 6
+# More points or lines than this are drawn as pixels, to keep the page small.
+_MOST_SHAPES = 400
+_SCRIPTS = ("drawing.js", "charts.js", "saving.js", "lookup.js", "table.js", "report.js")
+
+
+class Picture(NamedTuple):
+    name: str
+    source: str
+    width: int
+    height: int
+    description: str
 
 
 def write_report(results: Results, folder: Path, prefix: str) -> Path:
@@ -64,192 +68,69 @@ def render_report(view: View, downloads: Sequence[str] = ()) -> str:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     results = view.results
     tested = [term for term in view.terms if np.isfinite(term.pvalue).any()]
+    record, summary = view.record, view.summary
     with style():
-        pictures = {
-            "visits": _picture(diagnostics.visits(view)),
-            "pvalues": tested and _picture(diagnostics.pvalue_histograms(view, tested)),
-            "screen": has_screen_map(view) and _picture(screen_map(view, _SCREEN_ROWS)),
-            "community": {name: _picture(draw()) for name, draw in community_figures(view, view.terms)},
-        }
+        pictures = _pictures(view, tested)
     return environment.from_string((assets / "report.html").read_text("utf-8")).render(
         style=(assets / "report.css").read_text("utf-8"),
-        script="".join((assets / name).read_text("utf-8") for name in ("charts.js", "report.js")),
+        script="".join((assets / name).read_text("utf-8") for name in _SCRIPTS),
         view=view,
         downloads=downloads,
-        run=view.record,
-        table_name=Path(view.record.inputs["table"].path).name,
+        run=record,
+        question=opening.question(view),
+        study=opening.study_words(view),
+        sentences=opening.leading_sentences(view),
+        link=lambda finding: (
+            "#findings&" + urlencode({"feature": finding.feature, "of": finding.term}, errors="replace")
+        ),
+        tallies={term: words for term, words in summary.tallies().items() if term not in summary.quiet_measurements()},
+        doubts=doubts_of(record),
+        notes=[without_folders(note, record) for note in record.notes],
+        settings={key: without_folders(_as_words(value), record) for key, value in record.settings.items()},
         tested=tested,
         has_curves=any(term.about.has_curve for term in view.terms),
-        findings=view.summary.findings,
-        table_file="findings.tsv" if view.summary.has_sizes else "intervals.tsv",
-        found_features=results.significant["feature"].nunique(),
+        findings=summary.findings,
+        table_file="findings.tsv" if summary.has_sizes else "intervals.tsv",
+        found_features=len({finding.feature for finding in summary.findings}),
         times=[time_words(time) for time in view.design.grid],
         left_out={name: results.tables[name]["reason"].value_counts().items() for name in ("samples", "features")},
         pictures=pictures,
-        verdicts=list(verdicts(results, view.summary)),
-        wide_shift=list(wide_shift_lines(results, view.summary)),
-        unsized=Counter(finding.unsized for finding in view.summary.findings if finding.unsized),
-        against=[*near_miss_lines(results, view.summary), *reference_lines(results, view.summary)],
-        has_shares=any(window.share_words for finding in view.summary.findings for window in finding.windows),
+        verdicts=list(verdicts(results, summary)),
+        wide_shift=list(wide_shift_lines(results, summary)),
+        unsized=Counter(finding.unsized for finding in summary.findings if finding.unsized),
+        against=[*summary.other_ranks(), *near_miss_lines(results, summary), *reference_lines(results, summary)],
+        has_shares=any(window.share_words for finding in summary.findings for window in finding.windows),
         methods=(paragraph := methods_paragraph(view)),
         references=references_in(paragraph),
-        data=_page_data(view),
+        data=page_data(view),
     )
 
 
-def _picture(figure: Figure) -> dict[str, Any]:
-    encoded = base64.b64encode(rendered(figure, "png", dpi=200)).decode()
-    return {"source": f"data:image/png;base64,{encoded}", "width": round(figure.get_figwidth() * 110)}
-
-
-def _page_data(view: View) -> dict[str, Any]:
-    rows = sorted({row for term in view.terms for row in term.shown})
-    summary, axes = view.summary, _share_axes(view)
-    ranks = {finding[:2]: rank for rank, finding in enumerate(summary.findings)}
+def _pictures(view: View, tested: list[TermView]) -> dict[str, list[Picture]]:
+    """By section."""
+    unscreened = [term for term in view.terms if not term.about.screened] or view.terms[:1]
+    coursed = [term for term in view.terms if by_pattern(term)][:_MOST_FIGURES]
+    branched = [term for term in unscreened if has_tree(view, term)][:_MOST_FIGURES]
     return {
-        "grid": view.grid.tolist(),
-        "gridWords": [time_words(time) for time in view.design.grid],
-        "dates": view.design.dates,
-        "time": view.observations.time.tolist(),
-        "subject": view.observations.subject.tolist(),
-        "labels": {
-            "time": view.time_label,
-            "value": view.value_label,
-            "effect": view.effect_label,
-            "share": SHARE_LABEL,
-            "size": view.size_label,
-            "window": view.window_name,
-            "effectTitle": view.effect_title,
-        },
-        "caveats": summary.caveats,
-        "scale": view.scales[0],
-        "isRatio": summary.gives_ratios,
-        "level": view.plan.inference.level,
-        "colours": {
-            "sparse": GROUP_COLOURS[3],
-            "size": SIZE_COLOUR,
-            "origin": ORIGIN_COLOUR,
-            "outer": OUTER_COLOUR,
-            "lower": LOWER_COLOURS,
-            "higher": HIGHER_COLOURS,
-            "missing": MISSING_COLOUR,
-            "window": WINDOW_COLOUR,
-        },
-        "features": {row: _feature_data(view, row, axes.get(row)) for row in rows},
-        "terms": [_term_data(view, term, axes, ranks) for term in view.terms],
-        "tallies": summary.tallies() if summary.findings else {},
-    }
-
-
-def _share_axes(view: View) -> dict[int, ShareAxis]:
-    """One for each feature, which holds its samples and its means under every term."""
-    if (shares := view.observations.shares) is None:
-        return {}
-    held = defaultdict(list)
-    for term in view.terms:
-        for row, means in zip(term.shown, view.group_means(term, shares[term.shown]), strict=True):
-            held[row].append(means.ravel())
-    return {row: ShareAxis.holding(np.concatenate([shares[row], *means])) for row, means in held.items()}
-
-
-def _feature_data(view: View, row: int, axis: ShareAxis | None) -> dict[str, Any]:
-    described: dict[str, Any] = {
-        "id": view.features[row],
-        "name": view.name(row),
-        "taxonomy": view.taxonomy[row] if isinstance(view.taxonomy[row], str) else "",
-        "model": _in_bytes(view.observations.values[row]),
-    }
-    if axis and (shares := view.observations.shares) is not None:
-        scale = {"ticks": list(axis.ticks.items()), "limits": axis.limits, "divider": axis.divider}
-        described["relative"] = _in_bytes(axis.heights(shares[row], spread=True)) | scale
-    return described
-
-
-def _in_bytes(values: np.ndarray) -> dict[str, Any]:
-    """A byte per sample is as fine as the chart can show."""
-    values = values.astype(float)
-    low, span = values.min(), np.ptp(values) or 1.0
-    levels = np.rint((values - low) / span * 255).astype(np.uint8)
-    return {"low": low, "span": span, "levels": base64.b64encode(levels.tobytes()).decode()}
-
-
-def _term_data(view: View, term: TermView, axes: dict[int, ShareAxis], ranks: dict[Any, int]) -> dict[str, Any]:
-    rows, shares = term.shown, view.observations.shares
-    parts = [
-        np.stack([term.estimate[rows], term.center[rows], term.lower[rows], term.upper[rows]], axis=1),
-        np.stack([part[rows] for part in term.sizes], axis=1),
-        view.group_means(term, view.observations.values[rows]),
-    ]
-    if shares is not None and rows:
-        means = view.group_means(term, shares[rows])
-        parts.append(np.array([axes[row].heights(heights) for row, heights in zip(rows, means, strict=True)]))
-    return {
-        "name": term.name,
-        "title": term.title,
-        "caption": term.caption,
-        "joint": term.about.joint,
-        "hasCurve": term.about.has_curve,
-        "groupNames": term.group_names,
-        "groups": term.groups.tolist(),
-        "colours": view.colours(term),
-        "constant": term.about.constant,
-        "limit": term.colour_limit,
-        "sizeTimes": view.size_times(term),
-        "sizeMap": term.located and _size_map(view, term),
-        "entries": [
-            {
-                "feature": row,
-                "p": _number(term.pvalue[row]),
-                "q": _number(term.qvalue[row]),
-                "rank": ranks.get((view.features[row], term.name)),
-                "comparison": term.findings[row].comparison if row in term.findings else term.title,
-                "sizeTitle": view.size_title(term, row),
-                "verdict": sentence_of(view.verdict(term, row)),
-                "windows": [_window_data(view, term, window) for window in term.windows(row)],
-                "sizeAxis": np.isfinite(term.sizes.estimate[row]).any().item()
-                and _axis_data(view.size_axis(term, row)),
-                "curves": base64.b64encode(curves.tobytes()).decode(),
-            }
-            for row, curves in zip(rows, np.concatenate(parts, axis=1).astype("<f4"), strict=True)
+        "composition": [
+            _picture(name, draw()) for name, draw in list(composition_figures(view, unscreened))[:_MOST_FIGURES]
         ],
+        "community": [_picture(name, draw()) for name, draw in community_figures(view, view.terms)],
+        "courses": [_picture(f"courses_{term.name}", courses(view, term)) for term in coursed],
+        "tree": [_picture(f"tree_{term.name}", tree(view, term, _TREE_ROWS)) for term in branched],
+        "screen": [_picture("screen", screen_map(view, _SCREEN_ROWS))] if has_screen_map(view) else [],
+        "visits": [_picture("visits", diagnostics.visits(view))],
+        "pvalues": [_picture("pvalues", diagnostics.pvalue_histograms(view, tested))] if tested else [],
     }
 
 
-def _size_map(view: View, term: TermView) -> dict[str, Any]:
-    limit = term.size_limit
-    key = SizeAxis.between(-limit, limit, is_ratio=view.summary.gives_ratios, most=3)
-    return {"columns": term.size_columns.tolist(), "limit": limit, "ticks": list(key.ticks.items())}
+def _picture(name: str, figure: Canvas) -> Picture:
+    for shapes in (shapes for axes in figure.axes for shapes in axes.collections):
+        shapes.set_rasterized(max(np.size(shapes.get_offsets()) // 2, len(shapes.get_paths())) > _MOST_SHAPES)
+    encoded = base64.b64encode(rendered(figure, "svg", dpi=200)).decode()
+    width, height = np.rint(figure.get_size_inches() * 110).astype(int).tolist()
+    return Picture(name, f"data:image/svg+xml;base64,{encoded}", width, height, figure.description)
 
 
-def _axis_data(axis: SizeAxis) -> dict[str, Any]:
-    return {
-        "limits": np.round(axis.limits, 9).tolist(),
-        "ticks": [[round(at, 9), text] for at, text in axis.ticks.items()],
-    }
-
-
-def _window_data(view: View, term: TermView, window: Window) -> dict[str, Any]:
-    return {
-        "size": view.summary.size(window),
-        "when": view.summary.when(term.name, window),
-        "outer": view.summary.outer(term.name, window),
-        "hasOuter": window.has_outer,
-        "wherePresent": view.summary.where_present(window),
-        "shares": window.share_words and window.share_words + view.summary.halves(term.name),
-        "presence": window.presence_words,
-        "moved": _number(abs(window.shares[1] - window.shares[0])),
-        "present": _number(window.presence[1]),
-        "estimate": _number(window.estimate),
-        "caveats": window.caveats,
-        "quoted": _number(window.quoted),
-        "ends": [_number(window.lower), _number(window.upper)],
-        "shading": view.shading(window),
-        "originShading": view.origin_shading(window),
-        "outerShading": view.shading(window, outer=True),
-        "columns": view.columns(window),
-        "sizeColumns": view.columns(window, term.size_columns) if term.located else None,
-    }
-
-
-def _number(value: float) -> float | None:
-    return float(value) if np.isfinite(value) else None
+def _as_words(value: Any) -> str:
+    return "" if value is None else ", ".join(map(str, value)) if isinstance(value, list) else str(value)

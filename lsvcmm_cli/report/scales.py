@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 _MOST_TICKS = 6
 # Between the ticks of fold changes.
 _RATIOS = (1.02, 1.1, 1.5, 2, 4, 10, 100, 10_000)
+_KEY_RATIOS = (1.01, 1.1, 1.2, 1.5, 2, 3, 5, 10, 30, 100, 300, 1000)
 # Its multiples fill the unit interval evenly, whichever of them are taken.
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -68,6 +69,16 @@ class SizeAxis(NamedTuple):
         low, high = max(ends.min(initial=low), low - reach), min(ends.max(initial=high), high + reach)
         margin = (high - low) * 0.08 or 1.0
         return cls.between(low - margin, high + margin, is_ratio=is_ratio)
+
+    @classmethod
+    def key(cls, size: float, *, is_ratio: bool) -> Self:
+        """For colours: a round number near that size, with a tick at each end and at no change."""
+        if not is_ratio:
+            limit = float(f"{size:.1g}")
+            return cls((-limit, limit), {-limit: f"{-limit:g}", 0.0: "0", limit: f"{limit:g}"})
+        ratio = min(_KEY_RATIOS, key=lambda ratio: abs(math.log(math.log(ratio) / size)))
+        limit = math.log(ratio)
+        return cls((-limit, limit), {step * limit: _times(ratio, step) for step in (-1, 0, 1)})
 
     @classmethod
     def between(cls, low: float, high: float, *, is_ratio: bool, most: int = _MOST_TICKS) -> Self:

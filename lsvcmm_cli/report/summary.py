@@ -55,7 +55,7 @@ def sentence_of(clauses: list[Clause]) -> str:
 
 
 class Summary:
-    """`findings` leaves out those that repeat another. Results with no findings table are told by intervals."""
+    """`findings` leaves out those that another term or rank tells. Old results with no sizes are told by intervals."""
 
     def __init__(self, results: Results) -> None:
         self._record = record = results.record
@@ -69,9 +69,11 @@ class Summary:
         # The times that each term can be judged at. A change's leave out its baseline.
         sized = results.upgraded("fold_changes")[["term", "start", "end"]].dropna().groupby("term")
         self._spans = {term: (rows["start"].min(), rows["end"].max()) for term, rows in sized}
+        self._bin_starts = {term: sorted(set(rows["start"])) for term, rows in sized}
         place = {key: index for index, key in enumerate(windows)}
         rows = results.upgraded("findings").set_index(["feature", "term"])
         pairs, originals = rows.dropna(subset="direction")["comparison"].to_dict(), rows["repeats"].dropna().to_dict()
+        explained = set(rows.index[~rows["leads"].fillna(True).to_numpy(bool)])
         found = []
         for feature, term, p, q in results.significant[["feature", "term", "pvalue", "qvalue"]].to_numpy().tolist():
             spans = sorted(windows[feature, term], key=lambda window: window.start)
@@ -82,7 +84,17 @@ class Summary:
             unsized = "" if is_of_clr else why_unsized(spans)
             found.append(
                 ReportedFinding(
-                    feature, term, words, meaning, p, q, spans, is_shift, originals.get((feature, term)), unsized
+                    feature,
+                    term,
+                    words,
+                    meaning,
+                    p,
+                    q,
+                    spans,
+                    is_shift,
+                    originals.get((feature, term)),
+                    unsized,
+                    (feature, term) not in explained,
                 )
             )
         self._ranked = sorted(
@@ -90,7 +102,9 @@ class Summary:
             key=lambda each: (each.tier, -each.weight, each.qvalue, each.pvalue, place.get(each[:2], len(place))),
         )
         self.findings = [
-            finding for finding in self._ranked if not finding.repeats and finding.term not in self.repeats
+            finding
+            for finding in self._ranked
+            if finding.leads and not finding.repeats and finding.term not in self.repeats
         ]
 
     @property
@@ -118,7 +132,11 @@ class Summary:
         But the taxa that move most of the community have their places first, whatever their caveats.
         """
         wanted = set(self.comparisons.keys() - self.repeats if terms is None else terms)
-        listed = [finding for finding in self._ranked if finding.term in wanted and finding.repeats not in wanted]
+        listed = [
+            finding
+            for finding in self._ranked
+            if finding.leads and finding.term in wanted and finding.repeats not in wanted
+        ]
         turns, taken = {}, Counter[tuple[int, str]]()
         for index, finding in enumerate(listed):
             taken[finding.tier, finding.term] += 1
@@ -201,6 +219,28 @@ class Summary:
             return ""
         return f"at most {span_words(*window.outer)}"
 
+    def came_back(self, finding: ReportedFinding) -> str:
+        """'back by day 9': the first time past the outer window, at which the data speak against the effect."""
+        if not finding.windows or not (last := finding.windows[-1]).pattern or last.origin or not last.outer:
+            return ""
+        if not (later := [start for start in self._bin_starts.get(finding.term, []) if start > last.outer[1]]):
+            return ""
+        effect = self.effects[finding.term]
+        verb = "back" if effect.is_change and not effect.compares_groups else "over"
+        return f"{verb} by {self.time_words(later[0], later[0])}"
+
+    def reach(self, finding: ReportedFinding, window: Window) -> str:
+        """'at most 0 to 8; over by day 9', or either part, or ''."""
+        end = self.came_back(finding) if window is finding.windows[-1] else ""
+        return "; ".join(filter(None, [self.outer(finding.term, window), end]))
+
+    def other_ranks(self) -> Iterator[str]:
+        if number := sum(not (each.leads or each.repeats or each.term in self.repeats) for each in self._ranked):
+            yield (
+                f"Each signal is told at the rank where it lives. A clade is listed where its members move together, "
+                f"and a member where it stands out. findings.tsv has {number:,} more that these explain."
+            )
+
     def tallies(self) -> dict[str, str]:
         """For each tested term, its findings counted by kind: '5 (3 higher, 2 lower)'."""
         kinds: dict[str, Counter[str]] = {
@@ -213,7 +253,9 @@ class Summary:
             parts = [f"{counts[kind]:,} {kind}" for kind in _KINDS if counts[kind] and not self.is_joint(term)]
             total = f"{counts.total():,}" if counts else "none"
             tallies[term] = f"{total} ({', '.join(parts)})" if len(parts) > 1 else parts[0] if parts else total
-            if repeated := sum(finding.term == term and bool(finding.repeats) for finding in self._ranked):
+            if repeated := sum(
+                finding.term == term and finding.leads and bool(finding.repeats) for finding in self._ranked
+            ):
                 tallies[term] += f", besides {repeated:,} counted under a pair of its levels"
         return tallies
 

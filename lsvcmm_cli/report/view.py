@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lsvcmm_cli.errors import DataError, counted
-from lsvcmm_cli.labels import distinct_names, span_words
+from lsvcmm_cli.labels import span_words
 from lsvcmm_cli.report.comparisons import name_comparisons
 from lsvcmm_cli.report.figure_style import FigureStyle, on_axis
 from lsvcmm_cli.report.findings import ReportedFinding, Window
@@ -24,6 +24,7 @@ from lsvcmm_cli.wording import visible
 GROUP_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 LOWER_COLOURS = ("#DCEAF3", "#92C5DE", "#4393C3", "#2166AC")
 HIGHER_COLOURS = ("#FDE4D5", "#F4A582", "#D6604D", "#B2182B")
+SIDE_COLOURS = {"higher": HIGHER_COLOURS[-1], "lower": LOWER_COLOURS[-1]}
 MISSING_COLOUR = "#B8B8B8"
 WINDOW_COLOUR = "#FDF5D7"
 ORIGIN_COLOUR = "#E6E6E6"
@@ -74,20 +75,19 @@ class TermView:
         return np.asarray((self.lower > 0) | (self.upper < 0))
 
     @cached_property
+    def leading(self) -> list[int]:
+        """The findings, without those that another rank tells better."""
+        return [row for row, finding in self.findings.items() if finding.leads]
+
+    @cached_property
     def located(self) -> list[int]:
-        """The findings that have a window and fold changes."""
-        return [row for row in self.findings if self.windows(row) and np.isfinite(self.sizes.estimate[row]).any()]
+        """Those of them that have a window and fold changes."""
+        return [row for row in self.leading if self.windows(row) and np.isfinite(self.sizes.estimate[row]).any()]
 
     @cached_property
     def size_columns(self) -> np.ndarray:
         """The grid times that have fold changes. Past twelve, neighbours share one."""
         return np.flatnonzero(np.isfinite(self.sizes.estimate).any(axis=0))
-
-    @cached_property
-    def size_limit(self) -> float:
-        """The size that gets the strongest colour, so that a few huge ones do not pale the rest."""
-        sizes = np.abs(self.sizes.estimate[self.located])
-        return float(np.nanquantile(sizes, 0.95) if sizes.size else 0) or 1.0
 
     def windows(self, row: int) -> list[Window]:
         return self.findings[row].windows if row in self.findings else []
@@ -96,7 +96,7 @@ class TermView:
     def shown(self) -> list[int]:
         """The findings; else the nearest to one; else, untested, the largest estimates."""
         if self.findings:
-            return list(self.findings)
+            return self.leading
         tested = np.isfinite(self.pvalue).any()
         rank = self.pvalue if tested else -np.fmax.reduce(np.abs(self.estimate), axis=1)
         return [
@@ -105,12 +105,12 @@ class TermView:
 
     @property
     def caption(self) -> str:
-        return f"{self.tally}, leading ones first" if len(self.findings) > 1 else self.tally
+        return f"{self.tally}, leading ones first" if len(self.leading) > 1 else self.tally
 
     @property
     def tally(self) -> str:
         if self.findings:
-            return counted(len(self.findings), "finding")
+            return counted(len(self.leading), "finding")
         return (
             "no findings; these are the nearest" if np.isfinite(self.pvalue).any() else "not tested; largest estimates"
         )
@@ -156,6 +156,28 @@ class View:
             + [MODEL]
             + ([RELATIVE] if self.observations.shares is not None else [])
         )
+
+    @cached_property
+    def size_key(self) -> SizeAxis:
+        """One scale of colour for all of the maps of sizes. A few huge ones do not pale the rest."""
+        terms = [term for term in self.terms if term.about.has_curve] or self.terms
+        sizes = np.abs(np.concatenate([term.sizes.estimate[term.located].ravel() for term in terms]))
+        typical = float(np.nanquantile(sizes, 0.9)) if np.isfinite(sizes).any() else 0
+        return SizeAxis.key(typical or 1.0, is_ratio=self.summary.gives_ratios)
+
+    @cached_property
+    def colour_limit(self) -> float:
+        """Likewise for the maps of the sparse curves."""
+        return max((term.colour_limit for term in self.terms if term.about.has_curve), default=1.0)
+
+    def groupings(self, terms: list[TermView]) -> list[TermView]:
+        """Without a term whose groups another has too, as a pair's are within a joint test."""
+        chosen: list[tuple[TermView, np.ndarray]] = []
+        for term in sorted(terms, key=lambda term: -len(term.group_names)):
+            groups = np.array([*term.group_names, None], object)[term.groups]
+            if not any((earlier == groups)[term.groups >= 0].all() for _, earlier in chosen):
+                chosen.append((term, groups))
+        return [term for term, _ in chosen]
 
     @cached_property
     def samples(self) -> pd.DataFrame:
@@ -225,7 +247,7 @@ class View:
         if label := self.style.feature_labels.get(self.features[row]):
             return label
         if longest not in self._names:
-            self._names[longest] = distinct_names(self.features, self.taxonomy, longest)
+            self._names[longest] = list(map(self.results.short_names(longest).__getitem__, self.features))
         return visible(self._names[longest][row])
 
     def verdict(self, term: TermView, row: int) -> list[Clause]:

@@ -1,23 +1,8 @@
-"use strict";
-// Drawing. Users' text only ever enters the page as text nodes.
 
-const data = JSON.parse(document.getElementById("data").textContent);
-const ruler = Object.assign(document.createElement("canvas").getContext("2d"), { font: "11.5px system-ui, sans-serif" });
-
-function add(parent, tag, attributes = {}, text = "") {
-  const inSvg = tag === "svg" || parent instanceof SVGElement;
-  const node = inSvg ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.textContent = text;
-  return parent.appendChild(node);
-}
-
-const bytes = (encoded) => Uint8Array.from(atob(encoded), (letter) => letter.charCodeAt(0));
-const brief = (value, digits = 3) => (value === null || Number.isNaN(value) ? "NA" : `${+value.toPrecision(digits)}`);
-const clipped = (text, most) => (text.length > most ? `${text.slice(0, most - 9)}…${text.slice(-8)}` : text);
+// The heat maps, and the charts of one taxon.
 
 function curvesOf(entry) {
-  const numbers = new Float32Array(bytes(entry.curves).buffer);
+  const numbers = floats(entry.curves);
   const rows = [];
   for (let at = 0; at < numbers.length; at += data.grid.length) rows.push([...numbers.subarray(at, at + data.grid.length)]);
   const [estimate, center, lower, upper, size, sizeLower, sizeUpper, isBound, ...means] = rows;
@@ -40,31 +25,33 @@ function cellColour(value, limit) {
   return `rgb(${[1, 3, 5].map(channel)})`;
 }
 
-const sizeWords = (size) => (data.isRatio ? `${brief(Math.exp(Math.abs(size)), 2)} times ${size < 0 ? "lower" : "higher"}` : brief(size));
-
 // What a term's map shows: its fold changes where the scale and the results allow, and else its sparse curves.
 function mapOf(term, scale) {
-  if (scale === "shares" && term.sizeMap.columns) {
+  if (scale === "shares" && term.sizeColumns) {
     const cell = ({ sizes: { estimate } }, s) => ({ value: estimate[s], words: Number.isNaN(estimate[s]) ? "NA" : sizeWords(estimate[s]) });
-    return { ...term.sizeMap, times: term.sizeTimes, label: data.labels.size, cell, box: (window) => window.sizeColumns };
+    return { ...data.sizeKey, columns: term.sizeColumns, times: term.sizeTimes, label: data.labels.size, cell, box: (window) => window.sizeColumns };
   }
   const cell = ({ estimate, lower, upper, marked }, s) =>
     ({ value: estimate[s], isMarked: marked[s], words: `${brief(estimate[s])} (band ${brief(lower[s])} to ${brief(upper[s])})` });
-  const ticks = [-term.limit, 0, term.limit].map((tick) => [tick, brief(tick, 2)]);
-  return { columns: [...data.grid.keys()], times: data.gridWords, limit: term.limit, ticks, label: data.labels.effect, cell, box: (window) => window.columns };
+  const ticks = [-data.limit, 0, data.limit].map((tick) => [tick, brief(tick, 2)]);
+  return { columns: [...data.grid.keys()], times: data.gridWords, limit: data.limit, ticks, label: data.labels.effect, cell, box: (window) => window.columns };
 }
 
-function heatMap(parent, map, entries, onChoose) {
+function heatMap(parent, term, map, entries, onChoose) {
   const [times, gridWords] = [map.columns.length, map.columns.map((s) => map.times[s])];
-  const names = entries.map((entry) => clipped(data.features[entry.feature].name, 34));
+  const names = entries.map((entry) => clipped(entry.name, pageWidth() < 600 ? 110 : 200));
   const cell = Math.max(Math.min(30, 220 / times), Math.min(16, 600 / times));
-  const widest = Math.max(...[...names, map.label].map((name) => ruler.measureText(name).width));
+  const widest = Math.max(...[...names, map.label].map(widthOf));
   const [left, line] = [Math.ceil(widest) + 12, 15];
   const upright = gridWords.some((word) => word.length * 7 > cell);
   const top = upright ? 8 + 6.5 * Math.max(...gridWords.map((word) => word.length)) : 18;
-  const [width, bottom] = [left + Math.max(cell * times, 220) + 46, top + line * entries.length];
-  const svg = add(parent, "svg", { width, height: bottom + 34, viewBox: `0 0 ${width} ${bottom + 34}` });
-  add(svg, "text", { x: left - 6, y: top - 5, "text-anchor": "end", "font-weight": 600 }, clipped(data.labels.time, 22));
+  const [width, bottom] = [left + Math.max(cell * times, 220) + 50, top + line * entries.length];
+  const description = `A heat map of ${map.label} over time for ${term.title}, led by ${entries[0].name}`;
+  const svg = drawing(parent, `heatmap_${term.name}`, description, width, "group");
+  setHeight(svg, bottom + 36, -36);
+  add(svg, "text", { y: -22, "font-weight": 700, "font-size": 13 }, clipped(term.title, width * 0.8));
+  add(svg, "text", { y: -7, fill: "#555" }, term.caption);
+  add(svg, "text", { x: left - 6, y: top - 5, "text-anchor": "end", "font-weight": 600 }, clipped(data.labels.time, left - 16));
   gridWords.forEach((word, s) => {
     if (s % Math.ceil(13 / cell)) return;
     const x = left + (s + 0.5) * cell;
@@ -73,13 +60,14 @@ function heatMap(parent, map, entries, onChoose) {
   });
   entries.forEach((entry, index) => {
     const curves = curvesOf(entry);
-    const row = add(svg, "g", { class: "row", transform: `translate(0 ${top + index * line})` });
+    const row = add(svg, "g", { class: "row", role: "link", tabindex: 0, "aria-label": `${entry.name}: ${entry.verdict}`, transform: `translate(0 ${top + index * line})` });
     row.addEventListener("click", () => onChoose(entry));
+    row.addEventListener("keydown", (event) => event.key === "Enter" && onChoose(entry));
     add(row, "text", { x: left - 6, y: 11.5, "text-anchor": "end" }, names[index]);
     map.columns.forEach((column, s) => {
       const [x, { value, words, isMarked }] = [left + s * cell, map.cell(curves, column)];
       const box = add(row, "rect", { x, width: cell, height: line, fill: cellColour(value, map.limit), stroke: "#e4e4e4", "stroke-width": 0.5 });
-      add(box, "title", {}, `${data.features[entry.feature].name}, ${gridWords[s]}: ${words}`);
+      add(box, "title", {}, `${entry.name}, ${gridWords[s]}: ${words}`);
       if (isMarked) add(row, "circle", { cx: x + cell / 2, cy: line / 2, r: 2.6, stroke: "#fff", "stroke-width": 0.8, "pointer-events": "none" });
     });
     for (const [first, last] of entry.windows.map(map.box)) {
@@ -99,34 +87,16 @@ function heatMap(parent, map, entries, onChoose) {
   return svg;
 }
 
-function extent(values) {
-  const finite = values.filter(Number.isFinite);
-  const [low, high] = [finite.reduce((a, b) => Math.min(a, b), Infinity), finite.reduce((a, b) => Math.max(a, b), -Infinity)];
-  const pad = (high - low || 1) * 0.04;
-  return [low - pad, high + pad];
-}
-
-function ticks([low, high], most) {
-  const power = 10 ** Math.floor(Math.log10((high - low) / most));
-  const step = [1, 2, 5, 10].map((factor) => factor * power).find((size) => (high - low) / size <= most);
-  const first = Math.ceil(low / step);
-  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, index) => +((first + index) * step).toPrecision(12));
-}
-
-// `axis` has the limits, and the ticks as pairs of a height and its text.
-function plainAxis(values) {
-  const limits = extent(values);
-  return { limits, ticks: ticks(limits, 7).map((tick) => [tick, tick]) };
-}
-
-function chart(parent, axis, label, title, windows, withOuter) {
-  const [width, height, left, bottom] = [580, 290, 100, 250];
+function chart(parent, name, axis, label, title, windows, withOuter) {
+  const width = Math.min(580, pageWidth() - 16);
+  const [height, left, bottom] = [290, 32 + Math.max(...axis.ticks.map(([, text]) => widthOf(text)), 20), 250];
   const [xs, ys] = [extent(data.time), axis.limits];
   const x = (time) => left + ((time - xs[0]) / (xs[1] - xs[0])) * (width - left - 24);
   const y = (value) => bottom - ((value - ys[0]) / (ys[1] - ys[0])) * (bottom - 8);
-  const box = add(parent, "div");
-  add(box, "p", { class: "legend help" }, title);
-  const svg = add(box, "svg", { width, height, viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label });
+  const found = windows.map((own) => `, ${own.side} over ${own.when}`).join("");
+  const svg = drawing(parent, `${name} ${label}`, `${label} of ${name} over time. ${title}${found}`, width);
+  add(svg, "text", { x: left, y: -17, "font-weight": 700 }, clipped(name, (width - left) * 0.9));
+  add(svg, "text", { x: left, y: -3, fill: "#555" }, clipped(title, width - left));
   for (const { outerShading: [start, end] } of withOuter ? windows.filter((own) => own.hasOuter) : []) {
     add(svg, "path", { class: "outer", d: `M${x(start)} 8H${x(end)}V${bottom}H${x(start)}Z`, fill: data.colours.outer, opacity: 0.16, stroke: "#8a7420" });
   }
@@ -141,20 +111,26 @@ function chart(parent, axis, label, title, windows, withOuter) {
     add(svg, "path", { d: `M${left} ${y(tick)}H${x(xs[1])}`, stroke: "#000", opacity: 0.07 });
     add(svg, "text", { x: left - 6, y: y(tick) + 4, "text-anchor": "end" }, text);
   }
-  for (const tick of ticks(xs, data.dates ? 5 : 12)) {
+  for (const tick of ticks(xs, Math.floor(width / (data.dates ? 116 : 48)))) {
     add(svg, "path", { d: `M${x(tick)} ${bottom}v4`, stroke: "#444" });
     add(svg, "text", { x: x(tick), y: bottom + 16, "text-anchor": "middle" }, data.dates ? new Date(tick * 864e5).toISOString().slice(0, 10) : tick);
   }
   add(svg, "path", { d: `M${left} 8V${bottom}H${x(xs[1])}`, stroke: "#444", fill: "none" });
   add(svg, "text", { x: (left + width - 24) / 2, y: height - 6, "text-anchor": "middle" }, data.labels.time);
   add(svg, "text", { transform: `translate(12 ${bottom / 2 + 10}) rotate(-90)`, "text-anchor": "middle" }, label);
-  const legend = add(box, "div", { class: "legend" });
+  let [across, down] = [left, height + 14];
+  setHeight(svg, down + 6, -30);
   return {
     svg, x, y,
     explain(symbol, colour, text) {
-      const item = add(legend, "span");
-      add(item, "b", { style: `color:${colour}` }, symbol);
-      item.append(text);
+      const words = clipped(text, width - left - 30);
+      const room = widthOf(`${symbol} ${words}`) + 16;
+      if (across > left && across + room > width) [across, down] = [left, down + 16];
+      setHeight(svg, down + 6, -30);
+      const item = add(svg, "text", { class: "legend", x: across, y: down });
+      add(item, "tspan", { fill: colour, "font-weight": 700 }, symbol);
+      item.append(` ${words}`);
+      across += room;
     },
     curve(curve, attributes) {
       const steps = curve.map((value, s) => (Number.isNaN(value) ? "" : `${Number.isFinite(curve[s - 1]) ? "L" : "M"}${x(data.grid[s])} ${y(value)}`));
@@ -170,10 +146,12 @@ function dataChart(parent, entry, chosen) {
   const [term, feature] = [entry.owner, data.features[entry.feature]];
   const scale = chosen !== "model" && feature.relative ? "relative" : "model";
   const [packed, groupColour] = [feature[scale], (group) => term.colours[group]];
-  const values = [...bytes(packed.levels)].map((level) => packed.low + (level / 255) * packed.span);
+  const values = [...bytes(packed.levels ?? "")].map((level) => packed.low + (level / 255) * packed.span);
   const compared = values.filter((_, m) => term.groups[m] >= 0);
-  const [axis, label] = scale === "relative" ? [packed, data.labels.share] : [plainAxis(compared), data.labels.value];
-  const plot = chart(parent, axis, label, "Subjects (thin), and each group's mean (thick)", entry.windows, chosen === "shares");
+  const means = curvesOf(entry).means[scale];
+  const [axis, label] = scale === "relative" ? [packed, data.labels.share] : [plainAxis([...compared, ...means.flat()]), data.labels.value];
+  const title = values.length ? "Subjects (thin), and each group's mean (thick)" : "Each group's mean";
+  const plot = chart(parent, entry.name, axis, label, title, entry.windows, chosen === "shares");
   const opacity = Math.min(0.35, 4 / Math.sqrt(compared.length));
   term.groupNames.forEach((name, group) => {
     let [lines, points] = ["", ""];
@@ -187,15 +165,15 @@ function dataChart(parent, entry, chosen) {
     add(plot.svg, "path", { d: points, stroke: groupColour(group), opacity: 1.5 * opacity, "stroke-width": 4, "stroke-linecap": "round" });
     plot.explain("●", groupColour(group), name);
   });
-  curvesOf(entry).means[scale].forEach((means, group) => {
-    plot.curve(means, { stroke: groupColour(group), "stroke-width": 2.6 });
-    plot.dots(means, groupColour(group));
+  means.forEach((curve, group) => {
+    plot.curve(curve, { stroke: groupColour(group), "stroke-width": 2.6 });
+    plot.dots(curve, groupColour(group));
   });
 }
 
 function effectChart(parent, entry) {
   const { estimate, center, lower, upper, marked } = curvesOf(entry);
-  const plot = chart(parent, plainAxis([0, ...estimate, ...lower, ...upper]), data.labels.effect, data.labels.effectTitle, entry.windows);
+  const plot = chart(parent, entry.name, plainAxis([0, ...estimate, ...lower, ...upper]), data.labels.effect, data.labels.effectTitle, entry.windows);
   const corner = (s, curve) => `${plot.x(data.grid[s])} ${plot.y(curve[s])}`;
   lower.forEach((low, s) => {
     if (Number.isNaN(low)) return;
@@ -218,14 +196,15 @@ function effectChart(parent, entry) {
 
 function sizeChart(parent, entry) {
   const [{ estimate, lower, upper, isBound }, [low, high]] = [curvesOf(entry).sizes, entry.sizeAxis.limits];
-  const plot = chart(parent, entry.sizeAxis, data.labels.size, entry.sizeTitle, entry.windows, true);
+  const plot = chart(parent, entry.name, entry.sizeAxis, data.labels.size, entry.sizeTitle, entry.windows, true);
   const y = (value) => plot.y(Math.min(Math.max(value, low), high));
   plot.curve(data.grid.map(() => 0), { stroke: "#777" });
   const fromBaseline = entry.windows.filter((own) => !own.originShading);
-  for (const { shading, quoted, ends } of fromBaseline) {
+  const sized = fromBaseline.filter((own) => own.quoted !== null);
+  for (const { shading, quoted, ends } of sized) {
     const [[left, right], [bottom, top]] = [shading.map(plot.x), [y(ends[0] ?? low), y(ends[1] ?? high)]];
     add(plot.svg, "path", { d: `M${left} ${top}H${right}V${bottom}H${left}Z`, fill: data.colours.size, opacity: 0.18 });
-    if (quoted !== null) add(plot.svg, "path", { class: "quoted", d: `M${left} ${y(quoted)}H${right}`, stroke: data.colours.size, "stroke-width": 2.6 });
+    add(plot.svg, "path", { class: "quoted", d: `M${left} ${y(quoted)}H${right}`, stroke: data.colours.size, "stroke-width": 2.6 });
   }
   const shown = estimate.map((value) => !Number.isNaN(value) && !(entry.owner.constant && entry.windows.length));
   estimate.forEach((value, s) => {
@@ -238,8 +217,8 @@ function sizeChart(parent, entry) {
   if (shown.includes(true)) plot.explain("●", "#000", `at each time, with ${brief(data.level * 100)}% interval`);
   if (shown.some((own, s) => own && isBound[s])) plot.explain("○", "#000", "one side has none");
   if (!entry.windows.length) return;
-  if (fromBaseline.length) plot.explain("—", data.colours.size, "over the window");
-  else plot.explain("■", data.colours.origin, "measured from");
+  if (sized.length) plot.explain("—", data.colours.size, "over the window");
+  if (!fromBaseline.length) plot.explain("■", data.colours.origin, "measured from");
   plot.explain("■", data.colours.window, "window");
   if (entry.windows.some((own) => own.hasOuter)) plot.explain("□", "#8a7420", "outer window");
 }

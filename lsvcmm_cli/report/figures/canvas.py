@@ -35,9 +35,13 @@ _LETTERS_PER_INCH = 14
 
 
 class Canvas(Figure):
-    """A matplotlib figure with the numbers that it shows, as `data`. Its text stays editable in SVG and PDF."""
+    """A matplotlib figure with the numbers that it shows, as `data`. Its text stays editable in SVG and PDF.
+
+    `description` says what it shows, for a reader who cannot see it.
+    """
 
     data: pd.DataFrame
+    description = ""
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         with matplotlib.rc_context(_STYLE):

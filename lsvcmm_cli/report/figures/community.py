@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from lsvcmm_cli.labels import time_words
-from lsvcmm_cli.report.community import DISTANCES, DIVERSITIES
+from lsvcmm_cli.report.community import BY_SAMPLE, DISTANCES, DIVERSITIES
 from lsvcmm_cli.report.figures.canvas import Canvas, canvas, columns_that_fit
 from lsvcmm_cli.report.figures.groups import draw_groups, faintness, marker_of, name_groups
 from lsvcmm_cli.report.figures.time_axis import label_times, shade_windows
@@ -19,12 +18,12 @@ from lsvcmm_cli.report.findings import Window
 from lsvcmm_cli.report.view import TermView, View
 from lsvcmm_cli.wording import visible
 
+_PATHS = "Arrows follow each group's mean from its first time (open) to its last (outlined)."
 # Draws one measure, and gives each group's line and the numbers.
 Panel = Callable[[Axes, View, TermView, str], tuple[list[Any], pd.DataFrame]]
 
 
 def community_figures(view: View, terms: list[TermView]) -> Iterator[tuple[str, Callable[[], Canvas]]]:
-    """By name. A term whose groups another has too, as a pair's within a joint test, gets none of its own."""
     if view.results.diversity is None:
         return
     kinds: list[tuple[str, Panel, list[str]]] = [
@@ -33,13 +32,9 @@ def community_figures(view: View, terms: list[TermView]) -> Iterator[tuple[str, 
         ("ordination", _ordination, [name for name in DISTANCES if _has(view, name, "pc2")]),
         ("from_baseline", _from_baseline, [name for name in DISTANCES if _has(view, name, "from_baseline")]),
     ]
-    drawn: list[np.ndarray] = []
-    for term in sorted(terms, key=lambda term: -len(term.group_names)):
-        groups = np.array([*term.group_names, None], object)[term.groups]
-        if not any((earlier == groups)[term.groups >= 0].all() for earlier in drawn):
-            drawn.append(groups)
-            for name, panel, measures in (kind for kind in kinds if kind[2]):
-                yield f"{name}_{term.name}", partial(_figure, view, term, panel, measures)
+    for term in view.groupings(terms):
+        for name, panel, measures in (kind for kind in kinds if kind[2]):
+            yield f"{name}_{term.name}", partial(_figure, view, term, panel, measures)
 
 
 def _column(view: View, measure: str, part: str = "") -> np.ndarray:
@@ -57,7 +52,13 @@ def _figure(view: View, term: TermView, panel: Panel, measures: list[str]) -> Ca
     for index, measure in enumerate(measures):
         lines, data = panel(figure.add_subplot(rows, columns, index + 1), view, term, measure)
         tables.append(data.assign(measure=measure)[["measure", *data]])
-    figure.entitle(term.title)
+    figure.entitle(term.title, *([_PATHS] if panel is _ordination else []), size=8.5)
+    names = ", ".join((BY_SAMPLE | DISTANCES)[measure] for measure in measures)
+    shows: dict[Panel, str] = {
+        _ordination: "An ordination of the samples, with the path of each group's mean",
+        _from_baseline: "Each subject's distance from its baseline over time",
+    }
+    figure.description = f"{shows.get(panel, 'Each subject and each group over time')} ({names}), for {term.title}."
     name_groups(figure, term, lines)
     figure.data = pd.concat(tables, ignore_index=True)
     return figure
@@ -84,7 +85,7 @@ def _diversity(axes: Axes, view: View, term: TermView, measure: str) -> tuple[li
 
 
 def _from_baseline(axes: Axes, view: View, term: TermView, measure: str) -> tuple[list[Any], pd.DataFrame]:
-    axes.set_ylabel("distance from the subject's own baseline")
+    axes.set_ylabel("distance from own baseline")
     axes.set_title(DISTANCES[measure], fontsize=8)
     drawn = draw_groups(axes, view, term, _column(view, measure, "from_baseline"))
     label_times(axes, view)
@@ -103,17 +104,18 @@ def _ordination(axes: Axes, view: View, term: TermView, measure: str) -> tuple[l
         arrow = {"arrowstyle": "-|>", "color": colour, "lw": 1.1, "shrinkA": 0, "shrinkB": 1.5, "mutation_scale": 8}
         for start, end in itertools.pairwise(path[seen]):
             axes.annotate("", end, start, arrowprops=arrow)
-        for column, offset in zip(seen[[0, -1]], [(-12, 5), (5, -10)], strict=True):
-            box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": colour, "lw": 0.6}
-            words = time_words(view.design.grid[column])
-            axes.annotate(words, path[column], offset, textcoords="offset points", fontsize=6.5, bbox=box, zorder=5)
+        axes.scatter(
+            path[seen[0], 0], path[seen[0], 1], s=46, fc="white", ec=colour, lw=1.4, marker=marker_of(index), zorder=4
+        )
+        axes.scatter(
+            path[seen[-1], 0], path[seen[-1], 1], s=46, fc=colour, ec="black", lw=0.7, marker=marker_of(index), zorder=5
+        )
         samples = view.samples[members].assign(shows="sample", pc1=points[0, members], pc2=points[1, members])
         means = {"time": [view.design.grid[column] for column in seen], "pc1": path[seen, 0], "pc2": path[seen, 1]}
         tables.append(pd.concat([samples, pd.DataFrame({"shows": "mean", **means})]).assign(group=name))
     assert view.record.community is not None
     first, second = view.record.community.explained[measure]
     axes.set(xlabel=f"PCoA 1 ({first:.0%})", ylabel=f"PCoA 2 ({second:.0%})")
-    axes.set_aspect("equal", adjustable="datalim")
     pvalues = "".join(f", p = {row.pvalue:.2g}" for row in _tested(view, term, measure))
-    axes.set_title(f"{DISTANCES[measure]}{pvalues}\nArrows follow each group's mean through time", fontsize=8)
+    axes.set_title(f"{DISTANCES[measure]}{pvalues}", fontsize=8)
     return lines, pd.concat(tables)[["shows", "group", "subject", "sample", "time", "pc1", "pc2"]]

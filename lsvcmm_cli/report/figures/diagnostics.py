@@ -46,6 +46,9 @@ def visits(view: View) -> Canvas:
     axes.set(ylabel=f"{len(seen):,} subjects", title=f"Visits (white: no sample; {1 - seen.mean():.0%} of all)")
     label_columns(axes, view, np.arange(len(view.grid)))
     figure.data = view.samples.assign(nearest=np.array(view.design.grid, object)[view.nearest])
+    figure.description = (
+        f"Which of the {len(seen):,} subjects were sampled when. {1 - seen.mean():.0%} of the visits have no sample."
+    )
     return figure
 
 
@@ -67,4 +70,5 @@ def pvalue_histograms(view: View, terms: list[TermView]) -> Canvas:
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
         axes.set(xlabel="p-value", ylabel="features", title=wrapped(term.title, 32), xlim=(0, 1))
     figure.data = pd.concat(bars, ignore_index=True)
+    figure.description = f"Histograms of the p-values, for {'; '.join(term.title for term in terms)}."
     return figure

@@ -126,7 +126,7 @@ def _draw_sizes(axes: Axes, view: View, term: TermView, row: int) -> Drawn:
     for column in (column for column in term.pooled if shown[column]):
         times = view.on_axis(term.pooled[column])
         drawn["times pooled"] = axes.plot(times, [estimate[column]] * 2, color="black", linewidth=0.8)[0]
-    for window in windows:
+    for window in (window for window in windows if window.has_size):
         span, ends = view.shading(window), np.clip([window.lower, window.upper], *scale.limits)
         axes.fill_between(span, *ends, color=SIZE_COLOUR, alpha=0.18, linewidth=0)
         drawn["over the window"] = axes.plot(span, [window.quoted] * 2, color=SIZE_COLOUR, linewidth=1.8)[0]

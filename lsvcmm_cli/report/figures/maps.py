@@ -12,7 +12,6 @@ from lsvcmm_cli.labels import shortened
 from lsvcmm_cli.report.figures.canvas import Canvas, canvas, columns_that_fit
 from lsvcmm_cli.report.figures.time_axis import label_columns
 from lsvcmm_cli.report.findings import Window
-from lsvcmm_cli.report.scales import SizeAxis
 from lsvcmm_cli.report.view import HIGHER_COLOURS, LOWER_COLOURS, MISSING_COLOUR, TermView, View
 
 _SIZE_COLOURS = LinearSegmentedColormap.from_list("", [*LOWER_COLOURS[::-1], "#FFFFFF", *HIGHER_COLOURS])
@@ -32,7 +31,7 @@ def overview(view: View, term: TermView, most: int) -> Canvas:
 
     rows = sorted(term.located[:most], key=place)
     pairs = [view.pair(term, row) for row in rows] if term.about.joint else []
-    columns, limit = term.size_columns, term.size_limit
+    columns, limit = term.size_columns, view.size_key.limits[1]
     values = term.sizes.estimate[rows][:, columns]
     figure = canvas(min(4.6 + 0.24 * len(columns), 9), 2.1 + (0.28 if pairs else 0.16) * len(rows), view.style.width)
     axes = figure.subplots()
@@ -51,7 +50,7 @@ def overview(view: View, term: TermView, most: int) -> Canvas:
         right.tick_params(length=0)
         right.spines[:].set_visible(False)
     bar = figure.colorbar(mesh, label=view.size_label, location="bottom", aspect=30, pad=0.05, extend="both")
-    ticks = SizeAxis.between(-limit, limit, is_ratio=view.summary.gives_ratios, most=4).ticks
+    ticks = view.size_key.ticks
     bar.set_ticks(list(ticks), labels=[text.replace(" ", "\n") for text in ticks.values()], fontsize=7)
     figure.entitle(term.title, _caption(term, rows), size=8.5)
     key = ["Box: the window.", "Grey: no reads, or no samples to compare."]
@@ -71,7 +70,7 @@ def heat_map(view: View, term: TermView, rows: list[int]) -> Canvas:
     columns, estimate = np.arange(len(view.grid)), term.estimate[rows]
     figure = canvas(min(4.2 + 0.24 * len(view.grid), 9), 1.7 + 0.16 * max(len(rows), 6), view.style.width)
     axes = figure.subplots()
-    mesh = _draw_map(axes, view, term, rows, columns, np.ma.masked_equal(estimate, 0), term.colour_limit)
+    mesh = _draw_map(axes, view, term, rows, columns, np.ma.masked_equal(estimate, 0), view.colour_limit)
     label_columns(axes, view, columns)
     down, across = np.nonzero(term.excludes_zero[rows])
     axes.scatter(across + 0.5, down + 0.5, s=11, c="black", edgecolors="white", linewidths=0.5)

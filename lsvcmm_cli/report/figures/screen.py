@@ -65,4 +65,7 @@ def screen_map(view: View, most_rows: int) -> Canvas:
         [[view.features[row] for row in rows], [term.name for term in terms]], names=["feature", "term"]
     )
     figure.data = cells.to_frame(index=False).assign(value=sizes[rows].ravel(), qvalue=qvalues[rows].ravel())
+    figure.description = (
+        f"A heat map of the findings, with {len(rows)} taxa in rows and {len(terms)} measurements in columns."
+    )
     return figure

@@ -178,6 +178,10 @@ class Bench:
         )
         return every, {"one measurement": one}
 
+    def every_rank(self):
+        study = *self.tomkovich(), "--taxonomy", self.tomkovich_folder / "vendors.taxonomy"
+        return self.fit((*study, "--rank", "all")), {"the OTUs alone": self.fit(study)}
+
     def power(self):
         pilot = [argument for argument in self.tomkovich() if argument not in ("--formula", "~ vendor")]
         return lambda: self.lsvcmm(ROOT, "power", *pilot, "--threads", 2), {
@@ -222,6 +226,7 @@ ROWS = {
     "shards": ("Ten shards of 10,000 features × 2,000 samples, together", lambda bench: bench.shards(10, 10_000, 200)),
     "sheets": ("`check` with 100 sheets of 100 samples", lambda bench: bench.sheets(100, 10)),
     "screen": ("`--screen` of 100 measurements, 300 features × 400 samples", lambda bench: bench.screen(100, 300, 40)),
+    "every-rank": ("Tomkovich, `--rank all`", lambda bench: bench.every_rank()),
     "power": ("`power` on Tomkovich", lambda bench: bench.power()),
     "dense-shard": ("One shard in 100 of a dense 50,000 × 1,000 TSV", lambda bench: bench.shard(50_000, 100)),
     "sparse-shard": (

@@ -96,10 +96,14 @@ def distinct_names(
         else taxon_name(feature, lineage, longest)
         for feature, lineage in zip(features, taxonomy, strict=True)
     ]
+    # Beside clades, a bare 'Blautia' would pass for the genus.
+    single = {
+        name for name, feature in zip(names, features, strict=True) if clades and is_opaque(feature) and name != feature
+    }
     namesakes = defaultdict(list)
     for row, name in enumerate(names):
         namesakes[name].append(row)
-    for name, rows in ((name, rows) for name, rows in namesakes.items() if len(rows) > 1):
+    for name, rows in ((name, rows) for name, rows in namesakes.items() if len(rows) > 1 or name in single):
         lineages = [rank_names(given if isinstance(given := taxonomy[row], str) and given else "") for row in rows]
         ranks = ([_PREFIX.sub("", rank.strip()) for rank in level] for level in zip(*lineages, strict=False))
         if any(is_opaque(features[row]) for row in rows):

@@ -22,4 +22,4 @@ def test_two_taxa_never_share_a_name():
     lineages = ["k__B;f__Alphaceae;g__Gena", "k__B;f__Betaceae;g__Gena", "k__B;f__Betaceae;g__Genb"]
     assert distinct_names(lineages, lineages) == ["Gena (Alphaceae)", "Gena (Betaceae)", "Genb"]
     hashes = ["0123456789abcdef0123456789abcde" + end for end in "01"]
-    assert distinct_names(hashes, lineages[:1] * 2) == hashes
+    assert distinct_names(hashes, lineages[:1] * 2) == [f"Gena ({each})" for each in hashes]

@@ -34,7 +34,7 @@ from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.results.schema import REPORT_FILE
 from lsvcmm_cli.results.staging import replacing
 
-_SCREEN_ROWS, _TREE_ROWS = 60, 25
+_SCREEN_ROWS, _TREE_ROWS = 60, 20
 # Of each kind. `lsvcmm plot` draws them all.
 _MOST_FIGURES = 6
 # More points or lines than this are drawn as pixels, to keep the page small.

@@ -104,7 +104,7 @@ def test_control_characters_and_markup_leave_an_svg_whole(lsvcmm, tmp_path):
     lsvcmm_cli.write_results(fit(table, metadata, time="t\x02"), "out")
     lsvcmm("plot", "out", "--format", "svg", "--top", 1)
     found = {path.name.split("_")[0]: texts(path) for path in (tmp_path / "out/figures").glob("*.svg")}
-    assert len(found) == 5
+    assert len(found) == 7
     assert r"a\x01\x08\uffff</text>" in found["heatmap"]
     assert {r"_b\x1b[1m<&$x^$", r"t\x02"} <= found["a"] & found["visits.svg"]
 
@@ -144,7 +144,7 @@ def test_each_figures_numbers_are_saved_beside_it_and_replace_no_result(lsvcmm, 
     lsvcmm_cli.write_results(fit(table, shuffled, community=True, change_from=0), "out")
     lsvcmm("plot", "out", "--term", "group[T.B]", "--top", 1, "--dpi", 50, "-o", "out")
     stems = {path.stem for path in (tmp_path / "out").glob("*.png")}
-    kinds = ("F0000", "overview", "heatmap", "diversity", "ordination", "from_baseline")
+    kinds = ("composition", "courses", "F0000", "overview", "heatmap", "diversity", "ordination", "from_baseline")
     assert stems == {"visits", "pvalues", *(f"{kind}_group_T.B" for kind in kinds)}
     assert all(len(pd.read_csv(f"out/{stem}.data.tsv", sep="\t")) for stem in stems)
     samples = pd.read_csv("out/F0000_group_T.B.data.tsv", sep="\t").query("shows == 'sample'").set_index("sample")

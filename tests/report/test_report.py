@@ -1,60 +1,19 @@
-import contextlib
 import re
 import shutil
 import xml.etree.ElementTree as ET
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
-from support import DATA, counts, fit, gaussian, late_in, sample_sheet, tool
+from support import DATA, counts, fit, gaussian, late_in, sample_sheet
 
 import lsvcmm_cli
 from lsvcmm_cli.labels import taxon_name
 
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 MARKUP = '</script><img src=x onerror="document.title=1">$x^$'
 
 
-@pytest.fixture(scope="module")
-def browser():
-    path = tool("chromium", "chromium-browser", "google-chrome")
-    with (
-        sync_playwright() as playwright,
-        contextlib.closing(playwright.chromium.launch(executable_path=path, args=OFFLINE)) as running,
-    ):
-        yield running
-
-
-@pytest.fixture
-def opened(browser):
-    """Open a folder's report. It must ask for nothing else, and raise no error."""
-    page, problems = browser.new_page(offline=True), []
-    page.on("pageerror", lambda error: problems.append(error))
-    page.on("console", lambda message: problems.append(message.text))
-    page.on("request", lambda request: request.url.endswith("report.html") or problems.append(request.url))
-
-    def open_report(folder):
-        page.goto((folder / "report.html").as_uri())
-        return page
-
-    yield open_report
-    page.close()
-    assert problems == []
-
-
-@pytest.fixture
-def reported(lsvcmm, tmp_path, opened):
-    def report(results):
-        lsvcmm_cli.write_results(results, tmp_path / "out")
-        lsvcmm("report", "out")
-        lsvcmm("plot", "out", "--top", 1, "--dpi", 50)
-        return opened(tmp_path / "out")
-
-    return report
-
-
 def column(page, number):
-    return page.locator(f"#table tbody td:nth-child({number})").all_inner_texts()
+    return page.locator(f"#table .row td:nth-child({number})").all_inner_texts()
 
 
 def shaded_ticks(page):
@@ -100,7 +59,8 @@ def test_a_finding_opens_on_its_fold_changes(opened, example_results):
     assert row.locator("title").nth(2).text_content().endswith(f": {np.exp(sizes.iloc[2]):.2g} times higher")
     row.click()
     shares, chart = page.locator("#detail svg").all()
-    assert [own.get_attribute("aria-label") for own in (shares, chart)] == ["relative abundance", "fold change"]
+    assert shares.get_attribute("aria-label").startswith("relative abundance of Otu0018 Bacteroides over time")
+    assert "higher over weeks 4 to" in chart.get_attribute("aria-label")
     ticks = {own.text_content(): float(own.get_attribute("y")) - 4 for own in chart.locator("[text-anchor=end]").all()}
     heights = [float(dot.get_attribute("cy")) for dot in chart.locator("circle").all()]
     heights.append(float(re.match(r"M\S+ (\S+)H", chart.locator(".quoted").get_attribute("d"))[1]))
@@ -123,15 +83,21 @@ def test_the_table_lists_searches_and_sorts_the_findings(opened, example_results
     findings = lsvcmm_cli.read_results(example_results).findings
     listed = zip(column(page, 1), column(page, 2), strict=True)
     assert sorted(listed) == sorted(zip(findings["name"], findings["comparison"], strict=True))
+    page.click("#table .row")
     assert page.inner_text("#detail h3") == column(page, 1)[0]
     page.click("th[data-key=size]")
-    assert column(page, 1) == findings.sort_values("fold_change", ascending=False)["name"].tolist()
+    ratios, points = (findings[findings["kind"] == kind] for kind in ("abundance", "presence"))
+    by_size = [
+        ratios.sort_values("fold_change", ascending=False),
+        points.sort_values("present_difference", ascending=False),
+    ]
+    assert column(page, 1) == [name for rows in by_size for name in rows["name"]]
     page.select_option("#term", "sex[T.M]")
     assert column(page, 1) == ["Otu0026 Bacteroides"]
     page.select_option("#term", "")
     page.fill("#search", "neisseriaceae T.KO")
     assert column(page, 1) == ["Otu0024 Neisseria"]
-    page.click("#table tbody tr")
+    page.click("#table .row")
     assert "Otu0024" in page.inner_text("#detail h3")
 
 
@@ -141,7 +107,7 @@ def test_the_design_and_the_methods(opened, example_results):
     assert [cells[0][0] + cells[1][0], sum(cells[0][1:] + cells[1][1:])] == [65, 294]
     for text in ("294 samples from 65 subjects", "genotype = WT", "pseudocount 0.5", "Fontaine"):
         assert text in page.inner_text("#methods")
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True, True]
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0 && image.alt.length > 30)")
 
 
 def test_markup_in_ids_and_levels_stays_text(reported):
@@ -150,8 +116,10 @@ def test_markup_in_ids_and_levels_stays_text(reported):
     table.loc[MARKUP, (metadata["group"] == "A").to_numpy()] = 0
     page = reported(fit(table, metadata.replace({"group": {"B": MARKUP}}), reference="group=A"))
     assert [column(page, 1)[0], column(page, 2)[0]] == [MARKUP, f"{MARKUP} vs A"]
-    assert MARKUP in page.inner_text("#warnings")
-    assert page.locator("img").count() == 2
+    assert MARKUP in page.text_content("#warnings")
+    assert page.locator("img:not([src^='data:image/svg'])").count() == 0
+    page.click("#leading a")
+    assert page.inner_text("#detail h3") == MARKUP
     assert page.title().startswith("lsvcmm")
 
 
@@ -184,6 +152,7 @@ def test_a_folder_in_format_1_falls_back_to_its_intervals(lsvcmm, opened, tmp_pa
         "higher (peak effect +5.81)",
         "weeks 16 to 22",
     ]
+    page.click("#table .row")
     assert shaded_ticks(page) == [["16", "18", "20", "22"]] * 2
     assert column(page, 3)[-1] == "no single time located"
     assert "the test pools evidence across times" in page.inner_text("#findings")
@@ -198,12 +167,13 @@ def test_the_toggle_shows_relative_abundance_with_its_zeros(reported):
     page = reported(fit(table, metadata))
     assert [column(page, 5)[0].split(" → ")[1], column(page, 7)[0]] == ["0%", "absent"]
     assert column(page, 3)[0].startswith("found in 0% of samples against")
+    page.click("#table .row")
     assert "only a bound" in page.inner_text("#detail .caveat")
     chart = page.locator("#detail svg").first
     page.check("#scale input[value=model]")
-    assert chart.get_attribute("aria-label") == "CLR abundance (natural log)"
+    assert chart.get_attribute("aria-label").startswith("CLR abundance (natural log)")
     page.check("#scale input[value=relative]")
-    assert chart.get_attribute("aria-label") == "relative abundance"
+    assert chart.get_attribute("aria-label").startswith("relative abundance")
     heights = {
         tick.text_content(): float(tick.get_attribute("y")) - 4 for tick in chart.locator("[text-anchor=end]").all()
     }
@@ -240,7 +210,7 @@ def test_each_kind_of_analysis_opens_on_its_findings(reported, formula, options,
     times = " to ".join(f"{time:g}" for time in sorted({found["start"], found["end"]}))
     assert [row[2].split(" (")[0] for row in rows if row[:2] == ("F0000", comparison)] == [f"time {times}"]
     page.check("#scale input[value=relative]")
-    for row in page.locator("#table tbody tr").all():
+    for row in page.locator("#table .row").all():
         row.click()
         assert "NaN" not in page.inner_html("#detail")
 
@@ -258,7 +228,7 @@ def test_dates_gaps_joint_tests_and_constant_terms(reported, inference):
     )
     assert ("2024-03-04 to 2024-03-05" in column(page, 4)) == (inference != "none")
     assert ("over the whole study" in column(page, 4)) == (inference != "none")
-    for row in page.locator("#table tbody tr").all():
+    for row in page.locator("#table .row").all():
         row.click()
         assert "NaN" not in page.inner_html("#detail")
 
@@ -267,7 +237,8 @@ def test_dates_gaps_joint_tests_and_constant_terms(reported, inference):
 def test_plot_saves_each_format(lsvcmm, example_results, tmp_path, kind, start):
     lsvcmm("plot", example_results, "--format", kind, "--term", "sex[T.M]", "--dpi", 60, "-o", "figures")
     saved = {path.stem: path.read_bytes() for path in (tmp_path / "figures").glob(f"*.{kind}")}
-    assert set(saved) == {"visits", "pvalues", "heatmap_sex_T.M", "overview_sex_T.M", "Otu0026_sex_T.M"}
+    of_term = {f"{name}_sex_T.M" for name in ("composition", "heatmap", "overview", "courses", "Otu0026")}
+    assert set(saved) == {"visits", "pvalues", *of_term}
     assert all(content.startswith(start) for content in saved.values())
     if kind == "svg":
         assert {"week", "fold change"} <= set(ET.fromstring(saved["Otu0026_sex_T.M"]).itertext())
@@ -285,7 +256,7 @@ def test_plot_takes_any_fitted_feature(lsvcmm, example_results, tmp_path):
     ("feature", "taxonomy", "name"),
     [
         ("Otu1", "Bacteria;Enterobacteriaceae;Enterobacteriaceae_unclassified", "Otu1 Enterobacteriaceae"),
-        ("0123456789abcdef0123456789abcdef", "k__B;g__Bacteroides;s__ovatus", "01234567… Bacteroides ovatus"),
+        ("0123456789abcdef0123456789abcdef", "k__B;g__Bacteroides;s__ovatus", "Bacteroides ovatus"),
         ("k__B;f__Lachnospiraceae;unclassified", None, "Lachnospiraceae unclassified"),
         ("k__B|g__Bacteroides|s__Bacteroides_ovatus", None, "Bacteroides ovatus"),
         ("Otu2", None, "Otu2"),

@@ -105,7 +105,7 @@ function arrive() {
 addEventListener("popstate", arrive);
 addEventListener("beforeprint", () => {
   drawTable(Math.max(+place.rows, PRINTED_ROWS));
-  for (const part of document.querySelectorAll("#warnings details, #verdicts details")) part.open = true;
+  for (const part of document.querySelectorAll("#warnings details, .further")) part.open = true;
 });
 addEventListener("afterprint", () => drawTable());
 arrive();

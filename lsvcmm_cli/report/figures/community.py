@@ -116,6 +116,9 @@ def _ordination(axes: Axes, view: View, term: TermView, measure: str) -> tuple[l
     assert view.record.community is not None
     first, second = view.record.community.explained[measure]
     axes.set(xlabel=f"PCoA 1 ({first:.0%})", ylabel=f"PCoA 2 ({second:.0%})")
+    # A distance looks the same along both axes.
+    reach = max(np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim())) * np.array([-0.5, 0.5])
+    axes.set(xlim=np.mean(axes.get_xlim()) + reach, ylim=np.mean(axes.get_ylim()) + reach, box_aspect=1)
     pvalues = "".join(f", p = {row.pvalue:.2g}" for row in _tested(view, term, measure))
     axes.set_title(f"{DISTANCES[measure]}{pvalues}", fontsize=8)
     return lines, pd.concat(tables)[["shows", "group", "subject", "sample", "time", "pc1", "pc2"]]

@@ -15,15 +15,23 @@ from lsvcmm_cli.report.view import ORIGIN_COLOUR, OUTER_COLOUR, WINDOW_COLOUR, V
 _EVENT_COLOUR = "#444444"
 # Of events' names, with room for the layout to narrow the axes by a third.
 _LETTERS_PER_INCH, _LINE_POINTS = 12, 9
+_TICK_LETTERS_PER_INCH = 16
 
 
 def label_times(axes: Axes, view: View) -> None:
     axes.set_xlabel(view.time_label)
+    letters = axes.bbox.width / axes.figure.dpi * _TICK_LETTERS_PER_INCH
+    longest, grid = 1 + max(len(time_words(time)) for time in view.design.grid), view.grid
     if view.design.dates:
-        axes.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=7, minticks=3, interval_multiples=False))
+        most = int(np.clip(letters // 6, 4, 7))
+        axes.xaxis.set_major_locator(
+            locator := AutoDateLocator(maxticks=most, minticks=most // 2, interval_multiples=False)
+        )
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-    elif len(view.grid) <= 12 and np.diff(view.grid).min() > np.ptp(view.grid) / 14 and not (view.grid % 1).any():
-        axes.set_xticks(view.grid)
+    elif (
+        len(grid) <= 12 and np.diff(grid).min() / np.ptp(grid) > max(1 / 14, longest / letters) and not (grid % 1).any()
+    ):
+        axes.set_xticks(grid)
     _mark_events(axes, view, float)
 
 

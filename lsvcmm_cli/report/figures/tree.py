@@ -13,7 +13,7 @@ from lsvcmm_cli.wording import visible
 
 _MARKERS = {"higher": "^", "lower": "v"}
 # Of the tree's panel, for each step down.
-_INDENT = 0.045
+_INDENT = 0.04
 
 
 def has_tree(view: View, term: TermView) -> bool:
@@ -25,8 +25,8 @@ def tree(view: View, term: TermView, most: int) -> Canvas:
     every = [row for row in term.leading if term.windows(row)]
     marked = {view.features[row]: term.windows(row) for row in every[:most]}
     nodes = _in_order(view, list(marked))
-    figure = canvas(7.4, 1.5 + 0.16 * max(len(nodes), 4), view.style.width)
-    branches, times = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
+    figure = canvas(5.4, 1.5 + 0.16 * max(len(nodes), 4), view.style.width)
+    branches, times = figure.subplots(1, 2, sharey=True, width_ratios=(5, 2))
     lines: dict[str, int] = {}
     for line, (node, parent, depth) in enumerate(nodes):
         lines[node], across, windows = line, depth * _INDENT, marked.get(node, [])
@@ -35,7 +35,7 @@ def tree(view: View, term: TermView, most: int) -> Canvas:
         side = windows[0].side if windows else ""
         look = {"marker": _MARKERS[side], "color": SIDE_COLOURS[side]} if side else {"marker": ".", "color": "#999999"}
         branches.plot(across, line, ms=5, zorder=3, clip_on=False, **look)
-        name = view.name(view.row_of[node], 44) if node in view.row_of else visible(node)
+        name = view.name(view.row_of[node], 40) if node in view.row_of else visible(node)
         ink = {"weight": "bold"} if windows else {"color": "#666666"}
         branches.annotate(name, (across, line), (6, 0), textcoords="offset points", va="center", size=7, **ink)
         for window in windows:

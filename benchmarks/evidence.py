@@ -11,6 +11,7 @@ from pathlib import Path
 import accuracy
 import calibration
 import community
+import every_rank
 import planted
 import random_designs
 import real_labels
@@ -21,6 +22,7 @@ PARTS = {
     "planted": planted.run,
     "small": planted.run_small,
     "designs": random_designs.run,
+    "ranks": every_rank.run,
     "community": community.run,
     "power": community.run_power,
     "calibration": calibration.run,

@@ -28,7 +28,7 @@ def study(features):
         "S", axis=0
     )
     effects = np.outer((np.arange(features) % 10 == 0) * rng.choice([-1.5, 1.5], features), (subject % 2) * (visit > 4))
-    counts = rng.poisson(np.exp(rng.normal(1, 1, effects.shape) + effects))
+    counts = rng.poisson(np.exp(rng.normal(0, 1.5, (features, 1)).clip(-1) + rng.normal(1, 1, effects.shape) + effects))
     ids = ["".join(letters) for letters in rng.choice(list("ACGT"), (features, 250))]
     lineages = [
         f"k__Bacteria;p__Phylum{row % 9};f__Family{row % 180};g__Genus{row % 900};s__species{row}"

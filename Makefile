@@ -6,7 +6,7 @@ PIP_INSTALL = $(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable
 WORKERS ?= auto
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses $(WORKERS) --dist worksteal
 
-.PHONY: install example quick test lint clean
+.PHONY: install example quick test lint manual conda clean
 
 install: $(VENV)/installed
 
@@ -40,5 +40,12 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+manual: $(VENV)/installed-dev
+	$(BIN)/mkdocs build --strict
+
+# It needs rattler-build, from conda-forge.
+conda:
+	rattler-build build --recipe recipe --channel conda-forge --output-dir dist/conda
+
 clean:
-	rm -rf $(VENV) example_results dist
+	rm -rf $(VENV) example_results dist site

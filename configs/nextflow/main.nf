@@ -1,41 +1,46 @@
 #!/usr/bin/env nextflow
 // Fit the features in shards, and merge them. See docs/workflows.md.
 
-include { LSVCMM_FIT   } from './modules/lsvcmm/fit/main'
-include { LSVCMM_MERGE } from './modules/lsvcmm/merge/main'
-
-// A task sees only the files staged for it, so a taxonomy or tree that the settings name must be found here.
-def pathIn(toml, key) {
-    def found = toml =~ /(?m)^(?:[^#\n]*[{,.])?[ \t\uFEFF"']*${key}["']?\s*=\s*(?:'([^']*)'|("(?:[^"\\]|\\.)*"))/
-    if (!found.find()) {
-        return null
-    }
-    return found.group(2) ? new groovy.json.JsonSlurper().parseText(found.group(2)) : found.group(1)
-}
+include { LSVCMM_FIT    } from './modules/lsvcmm/fit/main'
+include { LSVCMM_INPUTS } from './modules/lsvcmm/inputs/main'
+include { LSVCMM_MERGE  } from './modules/lsvcmm/merge/main'
 
 // A name such as 2024 arrives as a number.
-def staged(path) {
-    return path ? file(path.toString(), checkIfExists: true) : []
+def staged(paths) {
+    return paths.findAll().collect { name -> file(name.toString(), checkIfExists: true) }
 }
 
-def allStaged(first, more) {
-    return ([first] + (more ? more.toString().tokenize(',') : [])).findAll().collect { path -> staged(path) }
+def listed(paths, otherwise) {
+    return paths ? paths.toString().tokenize(',') : otherwise
+}
+
+// A task sees only the files staged for it, so those that the settings name are staged too.
+def study(given, listing) {
+    def named = new groovy.json.JsonSlurper().parseText(listing.text)
+    def tree = given.tree ?: named.tree
+    def sheets = listed(given.more_metadata, named.more_metadata)
+    if (sheets && !given.metadata) {
+        error("Further sheets add to --metadata, so give that too.")
+    }
+    return [
+        [id: given.name, tree: tree ? true : false, community: given.community.toString().toBoolean()],
+        staged([given.table] + listed(given.more_tables, named.more_tables)),
+        staged([given.metadata] + sheets),
+        staged([given.settings]),
+        staged([given.taxonomy ?: named.taxonomy, tree]),
+    ]
 }
 
 workflow {
     if (!params.table || !params.settings) {
         error("Give --table and --settings, and --metadata unless the table carries its own.")
     }
-    if (params.more_metadata && !params.metadata) {
-        error("--more_metadata adds to --metadata, so give that too.")
-    }
-    def shards = params.shards as int
-    def settings = staged(params.settings)
-    def tree = params.tree ?: pathIn(settings.text, 'tree')
-    def taxonomy = [params.taxonomy ?: pathIn(settings.text, 'taxonomy'), tree].findAll().collect { path -> staged(path) }
-    def meta = [id: params.name, tree: tree as boolean, community: params.community.toString().toBoolean()]
-    def study = [meta, allStaged(params.table, params.more_tables), allStaged(params.metadata, params.more_metadata), settings, taxonomy]
+    def shards = params.shards.toString().toInteger()
 
-    LSVCMM_FIT(channel.of(1..shards).map { shard -> study + [shard, shards] })
+    LSVCMM_INPUTS(staged([params.settings]))
+    def tasks = LSVCMM_INPUTS.out.named.flatMap { listing ->
+        (1..shards).collect { shard -> study(params, listing) + [shard, shards] }
+    }
+    LSVCMM_FIT(tasks)
     LSVCMM_MERGE(LSVCMM_FIT.out.shard.groupTuple())
 }

@@ -17,6 +17,7 @@ import click
 
 from lsvcmm_cli.commands.check import check
 from lsvcmm_cli.commands.fit import fit
+from lsvcmm_cli.commands.inputs import inputs
 from lsvcmm_cli.commands.merge import merge
 from lsvcmm_cli.commands.messages import printable
 from lsvcmm_cli.commands.plot import plot
@@ -32,7 +33,7 @@ _MALLOC_LIMITS = {-1: 64, -3: 16}
 
 
 @click.group(
-    commands=[fit, check, merge, report, plot, power, simulate],
+    commands=[fit, check, merge, report, plot, power, simulate, inputs],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
 @click.version_option(__version__, prog_name="lsvcmm")

@@ -3,7 +3,7 @@
 from q2_types.feature_data import FeatureData, Taxonomy
 from q2_types.feature_table import FeatureTable, Frequency, RelativeFrequency
 from q2_types.tree import Phylogeny, Rooted, Unrooted
-from qiime2.plugin import Bool, Float, Int, List, Metadata, Plugin, Range, Str
+from qiime2.plugin import Bool, Citations, Float, Int, List, Metadata, Plugin, Range, Str
 
 from lsvcmm_cli.options.settings import option_named
 from lsvcmm_cli.qiime.visualizer import fit
@@ -22,12 +22,15 @@ _SETTINGS = {
 }
 _HELP = {name: option_named(name).metadata["help"] for name in _SETTINGS}
 
+_CITATIONS = list(Citations.load("citations.bib", package="lsvcmm_cli.qiime").values())
+
 plugin = Plugin(
     name="lsvcmm",
     version=__version__,
     website="",
     package="lsvcmm_cli",
     description=_SUMMARY,
+    citations=_CITATIONS,
     short_description="Longitudinal differential abundance.",
     user_support_text="See docs/qiime2.md in lsvcmm's source.",
 )

@@ -12,6 +12,7 @@ _REFERENCES = {
     "data, with application to microbiome studies. Annals of Applied Statistics 16, 2648-2671.",
     "Davis et al. 2018": "Davis, Proctor, Holmes, Relman and Callahan (2018). Simple statistical identification and "
     "removal of contaminant sequences in marker-gene and metagenomics data. Microbiome 6, 226.",
+    "Faith 1992": "Faith (1992). Conservation evaluation and phylogenetic diversity. Biological Conservation 61, 1-10.",
     "Fontaine et al. 2026": "Fontaine, D'Silva, de Medeiros, Chen, Zhu and Li (2026). Locally sparse varying "
     "coefficient mixed model with application to longitudinal microbiome differential abundance. arXiv:2601.10872.",
     "Hodges and Lehmann 1963": "Hodges and Lehmann (1963). Estimates of location based on rank tests. Annals of "

@@ -44,8 +44,8 @@ def _data(view: View) -> list[str]:
             else ""
         ),
         (
-            "Features that were richer in the blanks than in the samples were marked as likely contaminants (after "
-            "Davis et al. 2018), and were not removed for that."
+            "Features that were richer in the blanks than in the samples were marked as likely contaminants, by a rule "
+            "adapted from decontam (Davis et al. 2018), and were not removed for that."
             if view.results.upgraded("features")["contaminant"].notna().any()
             else ""
         ),
@@ -448,6 +448,9 @@ def _community(view: View) -> list[str]:
         + f" were computed from all {record.features:,} features"
         + (f", after one random draw of up to {record.depth:,} reads from each sample" if record.depth else "")
         + f", with principal coordinates from scikit-bio {record.scikit_bio}.",
+        "Shannon's index is in natural logs." if measured["shannon"].notna().any() else "",
+        "Faith's diversity (Faith 1992) includes the root." if measured["faith"].notna().any() else "",
+        "Weighted UniFrac was not normalised." if "weighted-unifrac" in record.explained else "",
         "The log of the load was tested as a diversity is." if has_load else "",
         *(
             [

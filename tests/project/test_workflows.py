@@ -1,7 +1,9 @@
+import json
 import os
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import biom
@@ -11,6 +13,7 @@ import pytest
 import yaml
 from support import EXAMPLE, ROOT, contents, tool, with_command_on_path
 
+from lsvcmm_cli import __version__
 from lsvcmm_cli.results.schema import TABLES
 
 NEXTFLOW = ROOT / "configs/nextflow"
@@ -236,3 +239,25 @@ def test_meta_yml_describes_the_channels_of_its_module_as_nf_core_asks(module):
     for section, word in (("output", "emit"), ("topics", "topic")):
         channels = {name: declared(line) for line, name in re.findall(rf"(.*) {word}: (\w+)", source)}
         assert {name: described(channel) for name, channel in meta[section].items()} == channels
+
+
+def test_the_workflow_is_told_every_file_that_the_settings_name(tmp_path):
+    (tmp_path / "study.toml").write_text(
+        """# tree = "no.nwk"\nfiles = { more-tables = ["run 2.biom", 'a,b.biom'] }\n[table]\n"taxonomy" = "t\\u00e9.tsv"\n"""
+    )
+    run_task("inputs", tmp_path / "task", {"settings.toml": tmp_path / "study.toml"}, {"task.process": "TASK"})
+    named = json.loads((tmp_path / "task/inputs.json").read_text())
+    assert named == {"taxonomy": "té.tsv", "tree": None, "more_tables": ["run 2.biom", "a,b.biom"], "more_metadata": []}
+    assert set(re.findall(r"\bnamed\.(?!flatMap)(\w+)", (NEXTFLOW / "main.nf").read_text())) == set(named)
+
+
+def test_the_conda_files_follow_the_project():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    recipe = yaml.safe_load((ROOT / "recipe/recipe.yaml").read_text())
+    needs = {need.replace(" ", "").replace("-base", "") for need in recipe["requirements"]["run"]}
+    assert needs == {
+        f"python{project['requires-python']}",
+        *(need for need in project["dependencies"] if ";" not in need),
+    }
+    assert recipe["package"]["version"] == __version__
+    assert yaml.safe_load((ROOT / "configs/environment.yml").read_text())["dependencies"] == [f"lsvcmm={__version__}"]

@@ -1,8 +1,8 @@
 """Likely contaminants, from the blanks that --controls names. Nothing is dropped.
 
 A reagent's taxon competes with a sample's DNA, so it holds more of a blank than of a sample. A taxon that leaks from
-the samples into the blanks holds no more. Prevalence is judged as in decontam: Davis, Proctor, Holmes, Relman and
-Callahan (2018), Microbiome 6, 226.
+the samples into the blanks holds no more. The rule for prevalence is adapted from decontam: Davis, Proctor, Holmes,
+Relman and Callahan (2018), Microbiome 6, 226.
 """
 
 import numpy as np

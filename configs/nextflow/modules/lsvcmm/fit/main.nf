@@ -16,7 +16,7 @@ process LSVCMM_FIT {
     script:
     def args = task.ext.args ?: ''
     // Several files of one input are staged as table1, table2 and so on.
-    def (tables, sheets, of_taxa) = [table, metadata, taxonomy].collect { files -> files instanceof List ? files : [files] }
+    def (tables, sheets, of_taxa) = [table, metadata, taxonomy].collect { files -> (files instanceof List) ? files : [files] }
     def table_arguments = tables.join(' --table ')
     def metadata_argument = sheets.join(' --metadata ')
     def taxonomy_flag = of_taxa.size() > (meta.tree ? 1 : 0) ? "--taxonomy ${of_taxa[0]}" : ''

@@ -1,0 +1,41 @@
+site_name: lsvcmm
+theme:
+  name: mkdocs
+  highlightjs: false
+use_directory_urls: false
+validation:
+  omitted_files: warn
+  anchors: warn
+nav:
+  - Start:
+      - index.md
+      - tutorial.md
+      - recipes.md
+      - questions.md
+  - Results:
+      - results.md
+      - report.md
+      - figures.md
+      - community.md
+      - ranks.md
+      - power.md
+  - Reference:
+      - options.md
+      - inputs.md
+      - lab_files.md
+      - designs.md
+      - outputs.md
+      - simulate.md
+  - Elsewhere:
+      - workflows.md
+      - r.md
+      - qiime2.md
+      - python.md
+  - Methods:
+      - inference.md
+      - specification.md
+      - method.md
+      - count_model.md
+      - evidence.md
+      - performance.md
+      - architecture.md

@@ -13,7 +13,10 @@ _MEANINGS = {
         "Subjects that share a cage, a litter or a household were counted as independent. That makes false findings "
         "much more likely than the q-values say."
     ),
-    "forgotten-batch": "Something else goes with the comparison and the communities, and may explain the findings.",
+    "forgotten-batch": (
+        "Something else in the sample sheet goes with both the comparison and the communities. It may explain the "
+        "findings, or may only be a consequence."
+    ),
     "run-confounded": "The sequencing run goes with the comparison, and may explain the findings.",
     "unequal-baselines": "The arms already differed before the treatment, and part of that may pass for its effect.",
     "reused-ids": "Different individuals seem to share an ID, and were treated as one.",
@@ -22,7 +25,7 @@ _MEANINGS = {
     "unequal-depth": "The groups were not sequenced equally deeply, which can make rare taxa seem to differ.",
     "contaminants": "Some taxa are richer in the blanks than in the samples, and may come from the reagents.",
     "too-small": "The study is too small for any taxon to be found. No findings does not mean no effect.",
-    "coarse-pvalues": "The study is too small to find a taxon that differs alone. No findings does not mean no effect.",
+    "coarse-pvalues": "In some comparisons, the study is too small to find a taxon that differs alone.",
     "few-units": "Few subjects inform a comparison. No findings does not mean no effect.",
     "small-group": "A group has very few subjects, so its results rest on single individuals.",
     "repeated-samples": "Some visits have several samples, which were counted as separate measurements.",
@@ -31,13 +34,12 @@ _MEANINGS = {
     "no-baseline": "Some subjects have no baseline, and say little about change.",
     "no-event": "Some subjects had no event to count time from, and were left out.",
     "samples-dropped": "Some samples were left out.",
-    "missing-visits": "A group was not sampled at some times, so nothing can be said about those.",
     "not-microbes": "Reads of chloroplasts, mitochondria or no known taxon were counted with the microbes.",
 }
 # These bear on the model's curves or on the files, or are marked on each finding that they concern.
 _MINOR = {
     *("absent-from-group", "findings-lean", "shared-shift", "interval-without-taxon", "curves-flattened"),
-    *("not-fitted", "spreadsheet-formula", "below-common-depth", "crowded-visits"),
+    *("not-fitted", "spreadsheet-formula", "below-common-depth", "crowded-visits", "missing-visits"),
 }
 _CURVES_ONLY = {"findings-lean", "shared-shift"}
 
@@ -56,10 +58,12 @@ def doubts_of(record: RunRecord) -> list[Doubt]:
     minor = _MINOR - _CURVES_ONLY if record.reference.kind == "clr" else _MINOR
     order = {code: place for place, code in enumerate(_MEANINGS)}
     texts = sorted(record.warnings, key=lambda text: order.get(coded.get(text, ""), len(order)))
-    return [
-        Doubt(_MEANINGS.get(coded.get(text, ""), ""), without_folders(text, record), coded.get(text) in minor)
-        for text in texts
-    ]
+    doubts: dict[str, Doubt] = {}
+    for text in texts:
+        meaning, shown = _MEANINGS.get(coded.get(text, ""), ""), without_folders(text, record)
+        earlier = f"{doubts[meaning].text} " if meaning in doubts else ""
+        doubts[meaning or text] = Doubt(meaning, earlier + shown, coded.get(text) in minor)
+    return list(doubts.values())
 
 
 def without_folders(text: str, record: RunRecord) -> str:

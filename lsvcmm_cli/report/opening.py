@@ -8,7 +8,7 @@ from lsvcmm_cli.report.summary import sentence_of
 from lsvcmm_cli.report.view import View
 from lsvcmm_cli.wording import percent_words, visible
 
-_MOST_FINDINGS, _MOST_FACTORS = 5, 4
+_MOST_FINDINGS, _CONSIDERED, _MOST_FACTORS = 5, 12, 4
 
 
 class Sentence(NamedTuple):
@@ -42,9 +42,13 @@ def study_words(view: View) -> str:
 
 
 def leading_sentences(view: View) -> list[Sentence]:
+    """Each is of another taxon."""
+    firsts: dict[str, ReportedFinding] = {}
+    for finding in view.summary.leading(_CONSIDERED):
+        firsts.setdefault(finding.feature, finding)
     return [
         Sentence(finding, view.name(view.row_of[finding.feature]), _words(view, finding))
-        for finding in view.summary.leading(_MOST_FINDINGS)
+        for finding in list(firsts.values())[:_MOST_FINDINGS]
     ]
 
 

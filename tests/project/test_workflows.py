@@ -243,11 +243,11 @@ def test_meta_yml_describes_the_channels_of_its_module_as_nf_core_asks(module):
 
 def test_the_workflow_is_told_every_file_that_the_settings_name(tmp_path):
     (tmp_path / "study.toml").write_text(
-        """# tree = "no.nwk"\nfiles = { more-tables = ["run 2.biom", 'a,b.biom'] }\n[table]\n"taxonomy" = "t\\u00e9.tsv"\n"""
+        """# tree = "no.nwk"\nmore-tables = ["run 2.biom", 'a,b']\n[table]\n"taxonomy" = "t\\u00e9.tsv"\n"""
     )
     run_task("inputs", tmp_path / "task", {"settings.toml": tmp_path / "study.toml"}, {"task.process": "TASK"})
     named = json.loads((tmp_path / "task/inputs.json").read_text())
-    assert named == {"taxonomy": "té.tsv", "tree": None, "more_tables": ["run 2.biom", "a,b.biom"], "more_metadata": []}
+    assert named == {"taxonomy": "té.tsv", "tree": None, "more_tables": ["run 2.biom", "a,b"], "more_metadata": []}
     assert set(re.findall(r"\bnamed\.(?!flatMap)(\w+)", (NEXTFLOW / "main.nf").read_text())) == set(named)
 
 

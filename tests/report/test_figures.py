@@ -2,6 +2,7 @@
 
 import io
 import xml.etree.ElementTree as ET
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from support import counts, fit, late_in, sample_sheet
 
 import lsvcmm_cli
 from lsvcmm_cli.report.scales import ShareAxis, SizeAxis
-from lsvcmm_cli.report.view import WINDOW_COLOUR
+from lsvcmm_cli.report.view import SIZE_COLOUR, WINDOW_COLOUR
 
 METADATA = sample_sheet((10, 10))
 TABLE = counts(METADATA, 20, np.outer([-6] + [0] * 19, late_in(METADATA)), level=4)
@@ -246,3 +247,15 @@ def test_a_term_goes_by_the_summarys_words_and_a_joint_test_has_an_overview_of_p
     rows = overview.data.query("feature == 'F0000'")
     assert set(rows["comparison"]) == {"C vs B"}
     assert rows["value"].mean() == pytest.approx(-6, abs=1)
+
+
+def test_a_finding_with_no_size_has_no_line_on_the_wrong_side():
+    results = fit(TABLE, METADATA)
+    row = results.findings.iloc[:1].assign(
+        direction="down", log_fold_change=-3.0, lower=-np.inf, upper=1.5, kind="abundance"
+    )
+    (figure,) = lsvcmm_cli.plot(
+        replace(results, findings=pd.concat([row, results.findings[1:]])), row["feature"].item()
+    ).values()
+    assert "lower by an unknown amount" in figure.get_suptitle()
+    assert [line for line in figure.axes[1].lines if line.get_color() == SIZE_COLOUR] == []

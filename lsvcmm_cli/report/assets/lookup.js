@@ -54,11 +54,11 @@ function drawTested(parent, taxon) {
   summary.append(`: ${verdict}${taxon.failure && `; ${taxon.failure}`}`);
   summary.addEventListener("click", (event) => {
     event.preventDefault();
-    go({ taxon: item.open ? "" : taxon.id });
-    byId("others").querySelectorAll("summary")[summary.place].focus({ preventScroll: true });
+    go({ taxon: item.open ? "" : taxon.name });
+    taxon.summary.focus({ preventScroll: true });
   });
-  summary.place = parent.querySelectorAll("summary").length - 1;
-  if (place.taxon !== taxon.id) return;
+  taxon.summary = summary;
+  if (place.taxon !== taxon.name) return;
   item.open = true;
   add(item, "p", { class: "help" }, lineageOf(taxon));
   const list = add(item, "ul");
@@ -68,7 +68,7 @@ function drawTested(parent, taxon) {
   for (const course of meanCourses) meansChart(charts, taxon, course);
 }
 
-const lineageOf = ({ id, lineage }) => [...new Set([id, lookup.lineages[lineage]])].join(" ").replaceAll(";", "; ");
+const lineageOf = ({ id, lineage }) => (id.includes(";") && lookup.lineages[lineage] ? lookup.lineages[lineage] : `${id} ${lookup.lineages[lineage]}`).replaceAll(";", "; ");
 
 // `inTable` has the rows of the taxa that the table already lists as findings.
 function drawOthers(words, inTable) {
@@ -87,7 +87,7 @@ function drawOthers(words, inTable) {
     const line = add(parent, "p", { class: "filtered" });
     add(line, "strong", {}, lookup.names[lineage] || ids[0]);
     const some = ids.slice(0, 3).map((id) => clipped(id, 160)).join(", ") + (ids.length > 3 ? ` and ${counted(ids.length - 3)} more` : "");
-    line.append(` (${some}): filtered out and not tested, ${reason.startsWith("prevalence") ? `being in too few samples (${reason})` : `being ${reason}`}.`);
+    line.append(` (${some}): filtered out, and so not tested (${reason}).`);
   }
   const unseen = Math.max(others.length - MOST_OTHERS, 0) + Math.max(left.length - MOST_OTHERS, 0);
   if (unseen) add(parent, "p", { class: "help" }, `${counted(unseen)} more match. Add a word to narrow the search.`);

@@ -40,8 +40,8 @@ function reveal() {
 function openFinding({ feature, of }) {
   const entry = listed.find((own) => own.id === feature && own.owner.name === of);
   const cleared = entry && isWanted(entry, searchWords()) ? {} : Object.fromEntries(FILTERS.map((id) => [id, ""]));
-  const unlisted = entry ? {} : tested[entries.find((own) => own.id === feature)?.feature];
-  go({ ...cleared, ...(unlisted?.id ? { search: unlisted.name, taxon: unlisted.id } : { feature, of }) });
+  const { name } = entries.find((own) => own.id === feature) ?? {};
+  go({ ...cleared, ...(entry || !name ? { feature, of } : { search: name, taxon: name }) });
   reveal();
   entry?.link.focus({ preventScroll: true });
 }

@@ -74,7 +74,10 @@ def composition(view: View, term: TermView) -> Canvas:
         axes.set_ylabel("mean share of the reads (%)")
     for axes in panels[groups:]:
         axes.remove()
-    figure.entitle("The main taxa over time")
+    factors = ", ".join(
+        dict.fromkeys(visible(level.factor) for group in term.about.levels for level in group if level.factor)
+    )
+    figure.entitle("The main taxa over time" + (f", by {factors}" if factors else ""))
     words = [shortened(name, 32) for name in names]
     across = max(round(1.35 * figure.letters) // (max(map(len, words)) + 6), 1)
     legend(figure, [Patch(color=colour) for colour in colours], words, across)

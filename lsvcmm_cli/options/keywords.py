@@ -32,6 +32,7 @@ class PilotOptions(TypedDict, total=False):
     cluster: str | None
     time_labels: Assignments
     replicates: Literal["keep", "sum"]
+    missing: Names
     id_column: str | None
     orientation: Literal["features-in-rows", "samples-in-rows"] | None
     label: str | None
@@ -80,6 +81,7 @@ class FitOptions(PilotOptions, total=False):
     clr_over: Literal["kept", "all"]
     baseline: Literal["mean", "typical"]
     equalize_depth: Literal["auto", "on", "off"]
+    load_of: Literal["all", "kept"]
     relative_to: Names
     load: str | None
     community: bool

@@ -84,6 +84,7 @@ class ScalePlan:
     # What the tests compare a taxon with. None for values that are no parts of a whole.
     reference: str | None
     # The spike-ins, if the reference is NAMED.
+    load_of: str | None
     standards: str
     # The curves are of the CLR, unless the user chose that reference.
     curves_follow_reference: bool
@@ -123,6 +124,7 @@ class ScalePlan:
 class ReadingPlan:
     """How to read the files. The last three say what they should hold, which helps to tell their layout."""
 
+    missing: tuple[str, ...]
     id_column: str | None
     orientation: str | None
     label: str | None

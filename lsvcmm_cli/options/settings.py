@@ -107,6 +107,9 @@ class Settings:
         "design", (), to.texts, "COL[,COL]", "Test each of these measurements in turn. * is a wildcard."
     )
     lag: int = _option("design", 0, to.whole(-1000, 1000), "N", "Screen the measurements N visits after the sample.")
+    missing: tuple[str, ...] = _option(
+        "files", (), to.texts, "VALUE[,VALUE]", "Further codes for a missing value in the sheet, such as -999."
+    )
     id_column: str | None = _option("files", None, to.text, "COL", "The sample ID column, else found by overlap.")
     orientation: str | None = _choice(
         "files", "features-in-rows|samples-in-rows", "The table's layout, else found by overlap.", optional=True
@@ -176,6 +179,9 @@ class Settings:
         "table", (), to.texts, "NAME", "Use only these features, by ID or a name in their lineage."
     )
 
+    load_of: str | None = _choice(
+        "table", "all|kept", "Whether the load counts the dropped features too. [all]", optional=True
+    )
     relative_to: str = _option(
         "table",
         "auto",

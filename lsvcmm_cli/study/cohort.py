@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lsvcmm_cli.errors import DataError
+from lsvcmm_cli.errors import DataError, UsageError
 from lsvcmm_cli.inputs import FeatureTable, Inputs, Metadata
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.plan import (
     LOAD,
+    TOTAL,
     DesignPlan,
     Plan,
 )
@@ -31,7 +32,7 @@ from lsvcmm_cli.study.table.abundance import Abundances
 from lsvcmm_cli.study.table.blanks import find_contaminants
 from lsvcmm_cli.study.table.ranks import sum_to_rank
 from lsvcmm_cli.study.table.selection import point_out_non_microbes, select_features, standard_features
-from lsvcmm_cli.study.table.standards import check_loads
+from lsvcmm_cli.study.table.standards import check_loads, warn_of_dropped_share
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,8 @@ def choose_cohort(inputs: Inputs, plan: Plan, log: Log) -> Cohort:
     metadata = with_periods(inputs.metadata, inputs.table.samples, design)
     roles = assign_roles(metadata, design, log)
     refuse_flawed(metadata, roles.columns)
+    if scale.load_of and not roles.load:
+        raise UsageError("--load-of says what a load counts, and needs --load. Give that too, or leave it out.")
     is_standard = standard_features(inputs.table, filters, scale, log)
     standard = _summed(inputs.table, is_standard | (scale.reference == LOAD))
     table = select_features(inputs.table, is_standard, filters, scale, log)
@@ -140,6 +143,13 @@ def choose_cohort(inputs: Inputs, plan: Plan, log: Log) -> Cohort:
         number_clusters(cells[roles.cluster], cells[roles.subject], metadata.source, log) if roles.cluster else None
     )
     totals = pd.Series(standard.values.toarray()[0], standard.samples)[cells.index]
+    if roles.load:
+        kept = (depths[cells.index] / totals).to_numpy()
+        if roles.load != TOTAL and filters.drop_features and not scale.load_of:
+            warn_of_dropped_share(kept, log)
+        if roles.load == TOTAL and scale.load_of == "kept":
+            # An absolute table's amounts stand either way. Only their sum loses the dropped features.
+            cells[TOTAL] = [f"{load:.17e}" for load in cells[TOTAL].astype(float) * kept]
     names = [inputs.table.features[row] for row in np.flatnonzero(is_standard)]
     return Cohort(
         roles=roles,

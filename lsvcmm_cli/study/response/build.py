@@ -89,6 +89,10 @@ def _given_size_factors(cohort: Cohort, reference: str | None, scale: ScalePlan)
     """Those of --load and --relative-to."""
     if reference == LOAD:
         totals = cohort.depths if cohort.roles.depth else cohort.standard.to_numpy()
+        if scale.load_of == "kept":
+            # --depth may count reads that the table never had, and those still share the load.
+            kept = cohort.abundances.depths[cohort.cells.index].to_numpy()
+            totals = kept + np.maximum(totals - cohort.standard.to_numpy(), 0)
         return np.asarray(totals / numbers(cohort.cells[cohort.roles.load], cohort.metadata))
     if reference == NAMED:
         standards.refuse_samples_without_standard(cohort.standard, scale.standards, cohort.table.source)

@@ -38,6 +38,43 @@ def test_proportions_are_averaged_and_never_joined_to_another_scale(tmp_path):
             runs(tmp_path, shares, other)
 
 
+AMOUNTS = "id\ts1\ts2\ts3\nA\t1000\t2000\t3000\nB\t4000\t5000\t6000\n"
+
+
+def test_absolute_amounts_that_were_measured_twice_are_averaged(tmp_path):
+    inputs, log = runs(tmp_path, AMOUNTS, "id,s2,s3\nA,3000,3000\nB,5000,6000\nC,10,0\n", load="total")
+    assert {name: row["s2"] for name, row in counts(inputs.table).items()} == {"A": 2500, "B": 5000, "C": 5}
+    assert codes(log) == ["resequenced-samples"] and "Averaged" in log.warnings[0]
+
+
+@pytest.mark.parametrize("options", [{"transform": "none"}, {"transform": "log"}, {"load": "total"}])
+def test_other_features_of_the_same_samples_are_not_averaged_with_zeros(tmp_path, options):
+    inputs, log = runs(tmp_path, AMOUNTS, "id,s1,s2,s3\nC,700,800,900\nD,100,200,300\n", **options)
+    assert {name: row["s1"] for name, row in counts(inputs.table).items()} == {"A": 1000, "B": 4000, "C": 700, "D": 100}
+    assert codes(log) == []
+
+
+def test_a_feature_that_was_not_measured_in_some_samples_is_left_out_by_name(tmp_path):
+    inputs, log = runs(tmp_path, AMOUNTS, "id,s1,s2\nB,4500,5000\nC,7.5,8\n", transform="log")
+    assert {name: row["s1"] for name, row in counts(inputs.table).items()} == {"A": 1000, "B": 4250}
+    assert "'C' in some samples ('s3')" in dict(log.records)["unmeasured-features"]
+    with pytest.raises(DataError, match="not measured is not 0"):
+        runs(tmp_path, FIRST, "id,s3,s4\nC,1.5,2\nD,3,5\n", transform="log")
+
+
+@pytest.mark.parametrize(
+    ("second", "options"),
+    [
+        ("id,s3,s4\nA,3e6,2e6\nB,5e6,6e6\n", {}),
+        ("id,s3,s4\nA,3000.5,2000\nB,5000,6000\n", {}),
+        ("id,s3,s4\nA,300,200\nB,500,600\n", {"load": "total"}),
+        ("id,s3,s4\nA,8.1,7.6\nB,8.5,8.7\n", {"transform": "none"}),
+    ],
+)
+def test_a_table_in_other_units_is_pointed_out(tmp_path, second, options):
+    assert "tables-in-other-units" in codes(runs(tmp_path, AMOUNTS, second, **options)[1])
+
+
 def test_a_run_given_twice_or_with_no_known_sample_is_refused(tmp_path):
     with pytest.raises(DataError, match="count twice"):
         runs(tmp_path, FIRST, FIRST)

@@ -1,5 +1,6 @@
 """The community from end to end: draw to a common depth, measure, ordinate, and test."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from lsvcmm_cli.analysis.normalization import Normalization
 from lsvcmm_cli.analysis.procedures import Procedure
 from lsvcmm_cli.analysis.runner import Analysis
 from lsvcmm_cli.community.differences import Difference, distance_differences, diversity_differences
+from lsvcmm_cli.community.failed import comparisons_of
 from lsvcmm_cli.community.measures import Measures, ordinate
 from lsvcmm_cli.community.rarefied import CommunityCounts
 from lsvcmm_cli.inference.significance.comparison import Comparison
@@ -33,21 +35,25 @@ class CommunityAnalysis(NamedTuple):
 
 def analyse_community(analysis: Analysis, whole: CommunityCounts) -> CommunityAnalysis:
     study, comparisons, plan = analysis.study, analysis.comparisons, analysis.procedure.plan
+    normalizations = analysis.normalizations
+    if whole.rest is not None:
+        study, comparisons = whole.rest, comparisons_of(whole.rest, plan)
+        normalizations = [
+            type(view)(study.of(each.effect), each.effect, view.stable)
+            for each, view in zip(comparisons, normalizations, strict=True)
+        ]
     counts = whole.rarefied(plan.seed)
-    measures, baselines = Measures(whole, counts), _subjects_baselines(study)
+    measures, baselines = Measures(whole, counts, plan.seed), _subjects_baselines(study)
     by_sample, explained = measures.diversities(), {}
     with np.errstate(all="ignore"):
         differences = {
             name: diversity_differences(study, comparisons, values, plan) for name, values in by_sample.items()
         }
-        if study.loads is not None:
-            by_sample["load"], differences["load"] = (
-                study.loads,
-                diversity_differences(study, comparisons, np.log(study.loads), plan),
-            )
+        # A sample's load stands, however its sequencing went.
+        if (loads := analysis.study.loads) is not None:
+            differences["load"] = diversity_differences(analysis.study, analysis.comparisons, np.log(loads), plan)
         adjusted = [
-            _adjusted(*each, whole, analysis.procedure)
-            for each in zip(comparisons, analysis.normalizations, strict=True)
+            _adjusted(*each, whole, analysis.procedure) for each in zip(comparisons, normalizations, strict=True)
         ]
         for name, distance in measures.distances():
             ordination, column = ordinate(distance), name.replace("-", "_")
@@ -60,8 +66,20 @@ def analyse_community(analysis: Analysis, whole: CommunityCounts) -> CommunityAn
             by_sample[f"{column}_from_baseline"] = np.where(baselines < 0, np.nan, from_baseline)
     if whole.depth is not None:
         by_sample["depth"] = counts.sum(axis=1)
+    if whole.failed is not None:
+        is_measured = ~analysis.study.used_samples.isin(whole.failed.index)
+        by_sample = {name: _among_all(values, is_measured) for name, values in by_sample.items()}
+        by_sample["depth"][~is_measured] = whole.failed
+    if loads is not None:
+        by_sample["load"] = loads
     floors = {comparison.effect.name: comparison.scheme.resampling.smallest_pvalue for comparison in comparisons}
     return CommunityAnalysis(whole, by_sample, explained, differences, floors)
+
+
+def _among_all(values: Array, is_measured: Array) -> Array:
+    every = np.full(len(is_measured), np.nan)
+    every[is_measured] = values
+    return every
 
 
 def _adjusted(
@@ -76,7 +94,9 @@ def _adjusted(
         return {}
     if (thinned := whole.of_samples(study.positions).thinned(normalization.scale, study.kept.read, plan.seed)) is None:
         return {}
-    distances = Measures(thinned, thinned.rarefied(plan.seed)).distances()
+    distances = Measures(thinned, thinned.rarefied(plan.seed), plan.seed).distances()
+    # These distances are of the effect's own samples already.
+    study = replace(study, positions=slice(None))
     return {
         name: distance_differences(study, [comparison], distance, ordinate(distance), plan)[0]
         for name, distance in distances

@@ -30,11 +30,15 @@ class Ordination(NamedTuple):
 
 
 class Measures:
-    """`counts` is `whole`, rarefied to its common depth."""
+    """`counts` is `whole`, rarefied to its common depth. Where the tree lacks features, the rest are drawn anew."""
 
-    def __init__(self, whole: CommunityCounts, counts: sparse.csr_array) -> None:
+    def __init__(self, whole: CommunityCounts, counts: sparse.csr_array, seed: int = 0) -> None:
         self._counts, self._are_reads = counts, whole.depth is not None
         self._tree, self._tips, self._totals = whole.tree, whole.tips, counts.sum(axis=1)
+        self._placed = counts
+        if (whole.tips < 0).any():
+            placed = whole.on_tree()
+            self._placed, self._tips = placed.rarefied(seed), placed.tips
 
     def diversities(self) -> dict[str, Array]:
         from skbio.diversity import alpha
@@ -61,7 +65,8 @@ class Measures:
         if self._are_reads:
             held = ((below > 0) * lengths[:, None] for below, lengths in self._branches())
             yield "unweighted-unifrac", _share_not_shared(overlaps(held, samples))
-        weighted = (below / totals * lengths[:, None] for below, lengths in self._branches())
+        placed = np.maximum(self._placed.sum(axis=1), 1e-300)
+        weighted = (below / placed * lengths[:, None] for below, lengths in self._branches())
         yield "weighted-unifrac", _absolute_differences(overlaps(weighted, samples))
 
     @cached_property
@@ -76,7 +81,8 @@ class Measures:
 
     def _branches(self) -> Iterator[tuple[Array, Array]]:
         assert self._tree is not None
-        return branch_sums(self._by_feature, self._tree, self._tips)
+        by_feature = self._by_feature if self._placed is self._counts else sparse.csr_array(self._placed.T)
+        return branch_sums(by_feature, self._tree, self._tips)
 
     def _aitchison(self) -> Array:
         """The Euclidean distance between CLRs. Logs are taken over the pseudocount, so that zeros stay zero."""

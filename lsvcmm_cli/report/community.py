@@ -34,7 +34,8 @@ def verdicts(results: Results, summary: Summary) -> Iterator[Verdict]:
     record = results.record
     if results.community is None or record.community is None:
         return
-    tested, level, quiet = results.upgraded("community").dropna(subset="pvalue"), record.plan.inference.fdr, []
+    every = results.upgraded("community")
+    tested, level, quiet = every.dropna(subset="pvalue"), record.plan.inference.fdr, []
     tested["meaning"] = list(map(record.meaning_of, tested["term"], tested["comparison"]))
     for term in sorted(tested["term"].unique(), key=lambda name: not summary.is_joint(name)):
         rows: list[Any] = [] if term in summary.repeats else list(tested[tested["term"] == term].itertuples())
@@ -50,6 +51,18 @@ def verdicts(results: Results, summary: Summary) -> Iterator[Verdict]:
         quiet[_MOST_QUIET - 1 :] = [f"{len(quiet) - _MOST_QUIET + 1:,} more, which community.tsv has"]
     if quiet:
         yield Verdict("No measure shows a difference in", quiet)
+    untested = every[every["pvalue"].isna() & ~every["term"].isin(list(summary.repeats))]
+    if sentences := [
+        _untested(measure, list(rows["term"]), summary, is_all=measure not in set(tested["measure"]))
+        for measure, rows in untested.groupby("measure", sort=False)
+    ]:
+        yield Verdict("Could not be tested", sentences)
+
+
+def _untested(measure: str, terms: list[str], summary: Summary, *, is_all: bool) -> str:
+    name = (BY_SAMPLE | DISTANCES)[measure]
+    where = "" if is_all else f", for {'; '.join(summary.comparisons[term] for term in terms)}"
+    return f"{name[0].upper()}{name[1:]}{where}: it varies too little among the samples"
 
 
 def _sentences(rows: list[Any], level: float, summary: Summary) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import tracemalloc
 import zipfile
 
@@ -20,6 +21,7 @@ from lsvcmm_cli.community import rarefied
 from lsvcmm_cli.community.branches import branch_sums
 from lsvcmm_cli.community.measures import Measures, ordinate
 from lsvcmm_cli.inputs import Tree
+from lsvcmm_cli.report.community import verdicts
 from lsvcmm_cli.report.methods import methods_paragraph
 from lsvcmm_cli.report.view import View
 
@@ -101,10 +103,10 @@ def test_the_filter_and_the_rank_do_not_touch_the_measures_and_dropped_features_
 
 def test_a_shallow_sample_keeps_its_row_and_does_not_set_the_depth():
     table = TABLE * 10
-    table["S0004"] = [2, 1] + [0] * 58
+    table["S0004"] = [400, 150] + [0] * 58
     results = fit(table, METADATA, community=True, inference="none", **QUICK)
     assert results.run["community"]["depth"] == table.drop(columns="S0004").sum().min()
-    assert results.diversity.set_index("sample").loc["S0004", ["depth", "richness"]].tolist() == [3, 2]
+    assert results.diversity.set_index("sample").loc["S0004", ["depth", "richness"]].tolist() == [550, 2]
     assert "below-common-depth" in results.warning_codes
 
 
@@ -145,6 +147,119 @@ def test_an_unrooted_tree_is_rooted_at_its_midpoint(tmp_path):
     np.testing.assert_allclose(*faith)
 
 
+def on_tree(folder, text, table=TABLE):
+    """The tree's measures side by side, and the warnings."""
+    (folder / "own.tre").write_text(text)
+    run = prepared_run(table, METADATA, tree=folder / "own.tre")
+    measures = Measures(run.community, run.community.rarefied(0))
+    distances = [values for name, values in measures.distances() if "unifrac" in name]
+    return np.column_stack([measures.diversities()["faith"], *distances]), dict(run.log.records)
+
+
+NUMBERED = re.sub(r"F(\d{4})", lambda match: str(int(match[1]) + 1), NEWICK)
+TRANSLATION = ",\n".join(f"{number} '{name}'" for number, name in enumerate(TABLE.index, 1))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"#NEXUS\n[it's mine]\nbegin trees;\n tree t = [&R] {NEWICK}\nend;",
+        f"#nexus\nBEGIN TREES;\nTRANSLATE\n{TRANSLATION};\nTREE * one [&lnP=-3]={NUMBERED}\nEND;",
+        re.sub(r"(F\d{4})", r'"\1"', NEWICK),
+        re.sub(r"(F\d{4})", r'\1[&rate={1,2},name="a;b"]', NEWICK),
+        re.sub(r"(:[\d.]+)", r"\1{7}", NEWICK),
+        NEWICK.replace("):", ")95/100:"),
+        NEWICK.rstrip(";"),
+        re.sub(r"unseen_\d", "", NEWICK),
+    ],
+    ids=["nexus", "translated", "quotes", "comments", "placed", "support", "no semicolon", "unnamed"],
+)
+def test_a_tree_gives_the_same_in_each_dialect(tmp_path, text):
+    values, warnings = on_tree(tmp_path, text)
+    expected, usual = on_tree(tmp_path, NEWICK)
+    np.testing.assert_array_equal(values, expected)
+    assert warnings == usual
+
+
+@pytest.mark.parametrize(
+    ("name", "written"),
+    [("E. coli", "E._coli"), ("E_coli", "E coli"), ("[Eubacterium] x", "[Eubacterium]_x"), ("a's (b)", "'a''s (b)'")],
+)
+def test_a_tip_is_found_however_its_name_is_written(tmp_path, name, written):
+    values, _ = on_tree(tmp_path, NEWICK.replace("F0001", written), TABLE.rename({"F0001": name}))
+    np.testing.assert_array_equal(values, on_tree(tmp_path, NEWICK)[0])
+
+
+def test_an_unrooted_trees_midpoint_needs_no_names(tmp_path):
+    text = f"({newick(TABLE.index[:30])[:-1]}:1,{newick(TABLE.index[30:])[:-1]}:2,far:40);"
+    np.testing.assert_allclose(on_tree(tmp_path, text.replace("far", ""))[0], on_tree(tmp_path, text)[0])
+
+
+@pytest.mark.parametrize("length", ["", ":", ":NaN", ":NA"])
+def test_a_missing_length_is_named(tmp_path, length):
+    values, warnings = on_tree(tmp_path, re.sub(r"F0003:[\d.]+", f"F0003{length}", NEWICK))
+    assert "'F0003'" in warnings["missing-branch-lengths"]
+    np.testing.assert_array_equal(values, on_tree(tmp_path, re.sub(r"F0003:[\d.]+", "F0003:0", NEWICK))[0])
+
+
+def test_a_second_tree_is_pointed_out(tmp_path):
+    assert "2 trees" in on_tree(tmp_path, f"{NEWICK}\n{newick(TABLE.index, 1)}")[1]["several-trees"]
+
+
+def test_features_that_were_not_placed_leave_the_trees_measures_only(tmp_path):
+    text = newick(TABLE.index[2:])
+    values, warnings = on_tree(tmp_path, text)
+    assert "'F0000', 'F0001'" in warnings["not-in-tree"]
+    np.testing.assert_allclose(values, on_tree(tmp_path, text, TABLE[2:])[0])
+    options = {"community": True, "inference": "none", **QUICK}
+    ours, plain = (fit(TABLE, METADATA, tree=tree, **options).diversity for tree in (tmp_path / "own.tre", None))
+    pd.testing.assert_frame_equal(ours[["shannon", "bray_curtis_pc1"]], plain[["shannon", "bray_curtis_pc1"]])
+
+
+def test_a_tree_experiments_rows_are_placed_by_their_links():
+    """tree_experiment.R wrote the object. Its tips have other names, and its last row is a clade."""
+    run = prepared_run(DATA / "r_objects/tree_experiment.rds", None, community=True)
+    faith = Measures(run.community, run.community.counts).diversities()["faith"]
+    assert faith.tolist() == [100 + 1 + 16, 100 + 1 + 2 + 16, 100 + 4 + 32, 100 + 2 + 16 + 32] * 2
+    assert "altExp 'metabolites'" in " ".join(run.log.notes)
+
+
+def with_failed(samples):
+    table = TABLE * 10
+    table[samples] = np.tile(np.r_[6, 4, 2, [0] * 57][:, None], len(samples))
+    return table
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"change_from": "0"}, {"during": "2..4", "constant": "sex"}, {"screen": "dose"}, {"constant": "age"}],
+    ids=str,
+)
+def test_failed_samples_are_left_out_of_the_community_as_if_dropped(options):
+    failed = [*METADATA.index[5:10], *METADATA.index[13::11]]
+    options = {"community": True, "relative_to": "total", **options, **QUICK}
+    ours, dropped = (fit(with_failed(failed), METADATA, min_depth=least, **options) for least in (1, 13))
+    assert "--min-depth 13" in ours.warnings[ours.warning_codes.index("failed-samples")]
+    assert ours.run["community"] == dropped.run["community"]
+    pd.testing.assert_frame_equal(ours.community, dropped.community, rtol=1e-3)
+    is_failed = ours.diversity["sample"].isin(failed)
+    pd.testing.assert_frame_equal(ours.diversity[~is_failed].reset_index(drop=True), dropped.diversity)
+    assert ours.diversity[is_failed]["shannon"].isna().all() and set(ours.diversity[is_failed]["depth"]) == {12}
+
+
+def test_failed_samples_that_the_design_needs_stay_with_a_warning():
+    metadata = METADATA.assign(group=np.where(METADATA["subject"] < "M003", "A", "B"))
+    run = prepared_run(with_failed(list(metadata.index[:15])), metadata, community=True)
+    assert run.community.counts.shape[0] == 80
+    assert "15 samples" in dict(run.log.records)["shallow-community"]
+
+
+def test_a_measure_that_could_not_be_tested_says_so():
+    results = fit(counts(METADATA, level=9), METADATA, community=True, **QUICK)
+    verdict = list(verdicts(results, View(results).summary))[-1]
+    assert verdict == ("Could not be tested", ["Richness: it varies too little among the samples"])
+
+
 def test_a_phyloseq_objects_own_tree_is_used():
     """with_tree.R wrote the object, and phyloseq's UniFrac of its samples."""
     community_counts = community_counts_of(DATA / "r_objects/with_tree.rds", None)
@@ -157,7 +272,9 @@ def test_a_phyloseq_objects_own_tree_is_used():
 @pytest.mark.parametrize(
     ("text", "says"),
     [
-        (newick(TABLE.index[2:]), "lacks 2 of the 60 features .*'F0000', 'F0001'"),
+        (newick(TABLE.index[50:]), "lacks 50 of the 60 features .*'F0000', 'F0001'"),
+        (NEWICK.replace("F0003:", "F0003:Inf,x:"), "infinite branch length, at 'F0003'"),
+        ("#NEXUS\nbegin taxa;\nend;", "no TREE line"),
         (newick([*TABLE.index, "F0003"]), "several tips named 'F0003'"),
         (f"({','.join(TABLE.index)});", "no branch lengths"),
         (NEWICK[:200], "no tree in Newick format"),

@@ -1,4 +1,6 @@
-"""SummarizedExperiment and its subclasses, such as mia's TreeSummarizedExperiment: one assay, rowData and colData."""
+"""SummarizedExperiment and its subclasses, such as mia's TreeSummarizedExperiment: an assay, its data and its tree."""
+
+from collections import Counter
 
 from scipy import sparse
 
@@ -11,6 +13,7 @@ from lsvcmm_cli.readers.containers.r_vectors import texts
 from lsvcmm_cli.readers.keyed import keyed_rows_of_r_frame
 from lsvcmm_cli.readers.lineages import taxonomy_of_frame
 from lsvcmm_cli.readers.profile import Profile
+from lsvcmm_cli.readers.tree import with_links
 
 
 def is_object(item: RObject) -> bool:
@@ -31,7 +34,29 @@ def read_object(item: RObject, label: str | None, source: str, log: Log) -> Prof
     table = FeatureTable(values, features, samples, source, taxonomy_of_frame(features, annotation, source))
     frame = r_tables.frame_of(item["colData"])
     carried = None if frame.empty else keyed_rows_of_r_frame(frame.set_axis(samples), source)
-    return Profile(table, "an R object", item.classes[0], sample_data=carried)
+    if others := item["int_colData"]["listData"].named().get("altExps", RObject())["listData"].named():
+        log.notes.append(
+            f"Read the main experiment of {source}, and not its altExp {listing(others, 20)}. To fit one of those, "
+            "save altExp(x, name, withColData = TRUE) by itself."
+        )
+    phylo = _row_tree(item, features, source, log)
+    return Profile(table, "an R object", item.classes[0], sample_data=carried, phylo=phylo)
+
+
+def _row_tree(item: RObject, features: list[str], source: str, log: Log) -> RObject | None:
+    """rowLinks gives each row's tree and node. A row's name need not be its tip's, as after agglomeration."""
+    if not item["rowTree"].is_list:
+        return None
+    trees, links = item["rowTree"].named(), item["rowLinks"]["listData"].named()
+    name = next(iter(trees))
+    if "nodeNum" not in links:
+        return trees[name]
+    tree_of_row = texts(links["whichTree"]) if "whichTree" in links else [name] * len(features)
+    name = max(trees, key=Counter(tree_of_row).__getitem__)
+    if len(trees) > 1:
+        log.notes.append(f"Of the trees in {source}, {listing(trees)}, --community uses {name!r}, with the most rows.")
+    rows = zip(features, texts(links["nodeNum"]), tree_of_row, strict=True)
+    return with_links(trees[name], {feature: int(node) for feature, node, tree in rows if node and tree == name})
 
 
 def chosen_assay(

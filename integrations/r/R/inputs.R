@@ -2,11 +2,7 @@
 
 as_file <- function(object, name, folder) {
   if (is.character(object) && length(object) == 1 && is.null(dim(object))) return(path.expand(object))
-  if (inherits(object, "phylo")) {
-    ape::write.tree(object, path <- file.path(folder, paste0(name, ".nwk")), digits = 15)
-  } else {
-    saveRDS(object, path <- file.path(folder, paste0(name, ".rds")), compress = FALSE)
-  }
+  saveRDS(object, path <- file.path(folder, paste0(name, ".rds")), compress = FALSE)
   path
 }
 

@@ -42,7 +42,11 @@ find_command <- function(command) {
 # Gives the summary. The command's warnings and its error become R's.
 run_command <- function(program, arguments, scratch) {
   log <- file.path(scratch, "messages.txt")
-  status <- system2(program, shQuote(arguments), stdout = log, stderr = log, env = "PYTHONIOENCODING=utf-8")
+  # On Windows, system2(env =) puts the variable among the arguments.
+  before <- Sys.getenv("PYTHONIOENCODING", NA)
+  on.exit(if (is.na(before)) Sys.unsetenv("PYTHONIOENCODING") else Sys.setenv(PYTHONIOENCODING = before))
+  Sys.setenv(PYTHONIOENCODING = "utf-8")
+  status <- system2(program, shQuote(arguments), stdout = log, stderr = log)
   lines <- gsub(paste0(scratch, "/"), "", readLines(log, encoding = "UTF-8"), fixed = TRUE)
   is_warning <- startsWith(lines, "Warning: ")
   for (line in lines[is_warning]) warning(sub("^Warning: ", "", line), call. = FALSE)

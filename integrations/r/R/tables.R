@@ -3,8 +3,8 @@
 TABLES <- c("findings", "fold_changes", "pvalues", "coefficients", "bands", "intervals", "features", "samples", "community", "diversity")
 # NA is a name like any other in these.
 NAME_COLUMNS <- c("feature", "term", "sample", "name", "comparison", "caveat", "measure")
-TEXT_COLUMNS <- c("status", "reason", "taxonomy", "subject", "direction", "absent_from", "method", "repeats", "kind")
-FLAG_COLUMNS <- c("excludes_zero", "confirmed", "stable", "contaminant")
+TEXT_COLUMNS <- c("status", "reason", "taxonomy", "subject", "direction", "absent_from", "method", "repeats", "kind", "lineage", "parent", "pattern", "rank")
+FLAG_COLUMNS <- c("excludes_zero", "confirmed", "stable", "contaminant", "leads")
 
 read_tables <- function(folder, prefix) {
   prefix <- if (is.null(prefix)) "" else sub("([[:alnum:]])$", "\\1_", prefix)

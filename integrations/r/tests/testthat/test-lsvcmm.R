@@ -36,6 +36,19 @@ test_that("a phyloseq object gives the same as its parts, with its tree and taxo
   expect_equal(parts[c("findings", "community")], whole[c("findings", "community")], tolerance = 1e-5)
 })
 
+test_that("a tree keeps its tips' names and its root edge, alone or in a phyloseq object", {
+  skip_if_not_installed("phyloseq")
+  rownames(counts)[2:4] <- c("[Eubacterium] rectale", "Clostridium (sensu stricto)", "a:b, c's")
+  tree <- ape::rtree(20, tip.label = rownames(counts))
+  tree$root.edge <- 5
+  before <- Sys.getenv("PYTHONIOENCODING", NA)
+  parts <- fit(counts, ~ diet, samples, tree = tree)
+  expect_equal(max(parts$diversity$faith), sum(tree$edge.length) + 5, tolerance = 1e-5)
+  study <- phyloseq::phyloseq(phyloseq::otu_table(counts, TRUE), phyloseq::sample_data(samples), tree)
+  expect_equal(fit(study, ~ diet, community = TRUE)$diversity$faith, parts$diversity$faith)
+  expect_identical(Sys.getenv("PYTHONIOENCODING", NA), before)
+})
+
 test_that("a SummarizedExperiment gives the same as its parts", {
   skip_if_not_installed("SummarizedExperiment")
   study <- SummarizedExperiment::SummarizedExperiment(list(counts = counts), colData = samples)

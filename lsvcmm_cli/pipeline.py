@@ -62,7 +62,9 @@ class PreparedRun:
             analysis = analyse(self.study, self.comparisons, self.procedure, self.plan, progress)
             results = assemble(self.inputs, analysis, as_recorded(self._settings_used()), self.log)
             if self.community and index == 1:
-                results = with_community(results, self.study, analyse_community(analysis, self.community))
+                results = with_community(
+                    results, self.study, analyse_community(analysis, self.community, self.plan.curves)
+                )
         return results if self.plan.shard else conclude(results)
 
     def _settings_used(self) -> Settings:

@@ -8,13 +8,14 @@ import numpy as np
 from lsvcmm_cli.analysis.normalization import Normalization
 from lsvcmm_cli.analysis.procedures import Procedure
 from lsvcmm_cli.analysis.runner import Analysis
+from lsvcmm_cli.analysis.testing import plan_comparisons
 from lsvcmm_cli.community.differences import Difference, distance_differences, diversity_differences
-from lsvcmm_cli.community.failed import comparisons_of
 from lsvcmm_cli.community.measures import Measures, ordinate
 from lsvcmm_cli.community.rarefied import CommunityCounts
 from lsvcmm_cli.inference.significance.comparison import Comparison
 from lsvcmm_cli.inference.windows import time_bins
 from lsvcmm_cli.model.layout import Array
+from lsvcmm_cli.options.plan import CurvePlan
 from lsvcmm_cli.study.study import Study
 
 _AXES_KEPT = 2
@@ -33,11 +34,11 @@ class CommunityAnalysis(NamedTuple):
     floors: dict[str, float]
 
 
-def analyse_community(analysis: Analysis, whole: CommunityCounts) -> CommunityAnalysis:
+def analyse_community(analysis: Analysis, whole: CommunityCounts, curves: CurvePlan) -> CommunityAnalysis:
     study, comparisons, plan = analysis.study, analysis.comparisons, analysis.procedure.plan
     normalizations = analysis.normalizations
     if whole.rest is not None:
-        study, comparisons = whole.rest, comparisons_of(whole.rest, plan)
+        study, comparisons = whole.rest, plan_comparisons(whole.rest, plan, curves) if plan.has_tests else []
         normalizations = [
             type(view)(study.of(each.effect), each.effect, view.stable)
             for each, view in zip(comparisons, normalizations, strict=True)

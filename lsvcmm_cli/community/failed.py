@@ -4,10 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lsvcmm_cli.analysis.testing import plan_comparisons
 from lsvcmm_cli.errors import DataError
-from lsvcmm_cli.inference.significance.comparison import Comparison
-from lsvcmm_cli.options.plan import CurvePlan, InferencePlan
 from lsvcmm_cli.study.study import Study
 from lsvcmm_cli.study.subsets import study_of_samples, with_effects
 
@@ -65,10 +62,3 @@ def _of_samples(study: Study, kept: np.ndarray) -> Study:
         loads=None if study.loads is None else study.loads[kept],
         in_span=None if study.in_span is None else study.in_span[kept],
     )
-
-
-def comparisons_of(study: Study, plan: InferencePlan) -> list[Comparison]:
-    """No curve is fitted to the community, so of the curves' plan its tests read only the covariance."""
-    kind, ratio, rho = study.covariance
-    curves = CurvePlan(1, "", (), None, "", 0, 0, (), False, "", kind, ratio, rho, False)
-    return plan_comparisons(study, plan, curves) if plan.has_tests else []

@@ -83,8 +83,9 @@ class ScalePlan:
     fits_counts: bool
     # What the tests compare a taxon with. None for values that are no parts of a whole.
     reference: str | None
-    # The spike-ins, if the reference is NAMED.
+    # None where the user did not say.
     load_of: str | None
+    # The spike-ins, if the reference is NAMED.
     standards: str
     # The curves are of the CLR, unless the user chose that reference.
     curves_follow_reference: bool

@@ -19,6 +19,8 @@ _MEANINGS = {
     ),
     "run-confounded": "The sequencing run goes with the comparison, and may explain the findings.",
     "unequal-baselines": "The arms already differed before the treatment, and part of that may pass for its effect.",
+    "loads-like-logs": "The loads may be logarithms. If so, every fold change is wrong.",
+    "load-of-dropped": "Reads that were dropped still have a share of the load, which may distort the fold changes.",
     "reused-ids": "Different individuals seem to share an ID, and were treated as one.",
     "most-taxa-differ": "So many taxa differ that there is no steady yardstick. Sizes and directions may be off.",
     "dominant-taxon": "One taxon makes up most of many samples, so the others are a poor yardstick for change.",

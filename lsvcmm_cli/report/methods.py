@@ -20,7 +20,7 @@ _UNIFRAC_SOURCES = {"unweighted-unifrac": "Lozupone and Knight 2005", "weighted-
 
 
 def methods_paragraph(view: View) -> str:
-    parts = _data, _model, _design, _reference, _inference, _within, _findings, _ranks, _community, _unheeded
+    parts = _data, _model, _design, _reference, _inference, _within, _findings, _ranks, _community, _warned_of
     return " ".join(sentence for part in parts for sentence in part(view) if sentence)
 
 
@@ -173,8 +173,10 @@ def _ranks(view: View) -> list[str]:
     ]
 
 
-def _unheeded(view: View) -> list[str]:
+def _warned_of(view: View) -> list[str]:
     sentences = {
+        "failed-samples": "Samples whose sequencing had failed were left out of the community's measures.",
+        "not-in-tree": "Features that the tree lacked were left out of Faith's diversity and UniFrac.",
         "unused-cluster": "Subjects were treated as independent, although they appear to share cages or the like.",
         "forgotten-batch": "A column of the sample sheet that goes with a tested term was not adjusted for.",
         "run-confounded": "The sequencing run goes with a tested term, and was not adjusted for.",
@@ -191,7 +193,8 @@ def _reference(view: View) -> list[str]:
         "prevalent features with the least evidence of an effect (after Brill et al. 2022)",
         TOTAL: "the sample's total",
         NAMED: f"the reads of {view.scale.standards}",
-        LOAD: "the sample's total over its load, which makes changes absolute",
+        LOAD: f"the sample's total{' without the dropped features' if view.scale.load_of == 'kept' else ''} over its "
+        "load, which makes changes absolute",
     }
     return [
         f"For tests and fold changes, each count was divided by a size factor from {against[reference.kind]}.",

@@ -13,6 +13,7 @@ from lsvcmm_cli.log import Log
 from lsvcmm_cli.readers.containers.matrices import column_sums, summed_rows
 from lsvcmm_cli.readers.lineages import split_lineage
 from lsvcmm_cli.readers.profile import Profile, only_rows
+from lsvcmm_cli.readers.rank_places import RANKS, RankPlaces
 
 _RANKS = ("kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
 LEVELS = {"domain": 0, "superkingdom": 0} | {rank: level for level, rank in enumerate(_RANKS)}
@@ -184,13 +185,16 @@ def _counted_elsewhere(
 
 def _levels(paths: list[Lineage], parents: np.ndarray, ranks: list[str] | None) -> np.ndarray:
     """0 for a kingdom to 7 for a strain. A clade between two ranks lies just below its parent."""
-    levels = np.zeros(len(paths))
+    levels, places = np.zeros(len(paths)), RankPlaces(() if ranks else paths)
     for row in sorted(range(len(paths)), key=lambda row: len(paths[row])):
         path, between = paths[row], levels[parents[row]] + 0.01 if parents[row] >= 0 else -0.5
         if ranks:
             levels[row] = LEVELS.get(ranks[row].casefold(), between)
         elif prefix := _PREFIX.match(path[-1]):
             levels[row] = _PREFIX_LEVELS[prefix[1]]
+        elif places.are_told:
+            own = places.of(path)
+            levels[row] = LEVELS[RANKS[own.index(len(path) - 1)]] if len(path) - 1 in own else between
         else:
             levels[row] = between if path[-1].startswith("x__") else len(path) - 1 - (path[0].casefold() in _ROOTS)
     return levels

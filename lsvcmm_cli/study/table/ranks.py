@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +11,7 @@ from scipy import sparse
 from lsvcmm_cli.errors import DataError, UsageError, counted, suggestion
 from lsvcmm_cli.inputs import FeatureTable, Taxonomy
 from lsvcmm_cli.log import Log
+from lsvcmm_cli.readers.rank_places import DOMAINS, RANKS, RankPlaces
 
 Lineage = tuple[str, ...]
 
@@ -95,15 +97,42 @@ def _cutter(taxonomy: Taxonomy, rank: str, log: Log) -> Callable[[Lineage], tupl
             used = set().union(*prefixes)
             is_domain = depth == 1 and bool(used & {"d", "sk"}) and (asked != "kingdom" or "k" not in used)
             return lambda lineage: _cut_at_prefix(lineage, -1 if is_domain else depth - 1)
-        depth += all(lineage[0].casefold() == "root" for lineage in lineages)
-        deepest = max(map(len, lineages), default=0)
-        log.tell(
-            "unnamed-ranks",
-            f"The lineages in {taxonomy.source} have up to {counted(deepest, 'level')} and do not name their ranks; "
-            f"level {depth} was taken as the {rank}.",
-            as_warning=deepest > _RANKS.index("species") + 1,
-        )
+        return _cutter_by_place(lineages, "domain" if depth == 1 and asked != "kingdom" else rank, taxonomy.source, log)
     return lambda lineage: (lineage[:depth], len(lineage) >= depth)
+
+
+def _cutter_by_place(
+    lineages: list[Lineage], rank: str, source: str, log: Log
+) -> Callable[[Lineage], tuple[Lineage, bool]]:
+    places, index = _places(frozenset(lineages)), RANKS.index(rank)
+
+    def cut(lineage: Lineage) -> tuple[Lineage, bool]:
+        own = places.of(lineage)
+        return lineage[: max(own[: index + 1]) + 1], 0 <= own[index] < len(lineage)
+
+    deepest, usual = max(map(len, lineages), default=0), places.usual[index] + 1
+    named = sorted(part for part, reaches_rank in map(cut, set(lineages)) if reaches_rank)
+    levels = sorted({*map(len, named)}) or [usual]
+    example = f", as in {max(named, key=lambda part: len(part) != usual)[-1]!r}" if named else ""
+    # With no ending to go by, only a lineage of the usual length, or one from a domain down, is safely counted.
+    start = places.usual[0]
+    is_from_top = any(name.casefold() in DOMAINS for lineage in lineages for name in lineage[start : start + 1])
+    is_doubtful = deepest - start > _RANKS.index("species") + 1 or (deepest - start <= 5 and not is_from_top)
+    log.tell(
+        "unnamed-ranks",
+        f"The lineages in {source} have up to {counted(deepest, 'level')} and do not name their ranks; "
+        f"level {' or '.join(map(str, levels))} was taken as the {rank}{example}"
+        f"{', going by the endings of the names' if places.are_told else ''}. If that is wrong, give --taxonomy a "
+        "file with a column for each rank.",
+        as_warning=levels != [usual] if places.are_told else is_doubtful,
+    )
+    return cut
+
+
+@lru_cache(maxsize=1)
+def _places(lineages: frozenset[Lineage]) -> RankPlaces:
+    """Kept, since --rank all asks for every rank."""
+    return RankPlaces(lineages)
 
 
 def _cut_at_prefix(lineage: Lineage, wanted: int) -> tuple[Lineage, bool]:

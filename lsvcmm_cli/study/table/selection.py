@@ -2,21 +2,21 @@
 
 import difflib
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from lsvcmm_cli.errors import DataError, counted, flag, listing
 from lsvcmm_cli.inputs import FeatureTable
-from lsvcmm_cli.labels import bare_name, rows_named
+from lsvcmm_cli.labels import bare_name, rows_named, taxon_name
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.plan import (
     NAMED,
     FilterPlan,
     ScalePlan,
 )
-from lsvcmm_cli.study.table.ranks import rows_by_lineage
+from lsvcmm_cli.study.table.ranks import UNASSIGNED, rows_by_lineage
 
 _LEFTOVER = re.compile(
     r"(?i)(reads_|mapped_)?un(mapped|integrated|grouped|classified|assigned|known)(;\w?__)*|-1|no_taxonomy"
@@ -101,16 +101,30 @@ def _chosen(table: FeatureTable, filters: FilterPlan, scale: ScalePlan, log: Log
     return chosen
 
 
+def _rows_summed_as(name: str, summed: dict[tuple[str, ...], list[int]]) -> list[int]:
+    """By a sum's ID or, for those with no name at the rank, by the word and the label that the results show."""
+    found, bare = [], bare_name(name)
+    for lineage, rows in summed.items():
+        whole = ";".join(lineage)
+        is_pooled = lineage[-1] == UNASSIGNED
+        if name == whole or (is_pooled and bare in (UNASSIGNED, bare_name(taxon_name(whole, whole)))):
+            found += rows
+    return found
+
+
 def _named(table: FeatureTable, names: tuple[str, ...], option: str, rank: str | None, log: Log) -> np.ndarray:
-    """A name may also be the ID that --rank gives a feature, or several names with commas between them."""
+    """A name may also be one that --rank gives a feature, or several names with commas between them."""
     lineages = table.taxonomy.lineages if table.taxonomy else {}
-    found = rows_named(table.features, lineages, names)
-    if rank and not all(found.values()):
-        summed = {";".join(lineage): rows for lineage, rows in rows_by_lineage(table, rank, Log())[0].items()}
-        found = {name: rows or summed.get(name, []) for name, rows in found.items()}
+    summed = rows_by_lineage(table, rank, Log())[0] if rank else {}
+
+    def rows_of(names: Iterable[str]) -> dict[str, list[int]]:
+        found = rows_named(table.features, lineages, names)
+        return {name: rows + _rows_summed_as(name, summed) for name, rows in found.items()}
+
+    found = rows_of(names)
     for name in [name for name, rows in found.items() if not rows and "," in name]:
         del found[name]
-        found |= rows_named(table.features, lineages, filter(None, map(str.strip, name.split(","))))
+        found |= rows_of(filter(None, map(str.strip, name.split(","))))
     is_named = np.zeros(len(table.features), dtype=bool)
     for name, rows in found.items():
         is_named[rows] = True

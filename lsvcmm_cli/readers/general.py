@@ -1,6 +1,5 @@
 """The general reader: which way a table lies, and which of its columns hold IDs, annotation and abundances."""
 
-import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
@@ -11,18 +10,12 @@ from lsvcmm_cli.readers.containers import headings
 from lsvcmm_cli.readers.containers.columns import Columns
 from lsvcmm_cli.readers.containers.numbers import Flaws
 from lsvcmm_cli.readers.ids import is_counter
-from lsvcmm_cli.readers.lineages import lineage_columns, looks_like_lineages, taxonomy_from_columns
+from lsvcmm_cli.readers.lineages import found_lineages, taxonomy_from_columns
 from lsvcmm_cli.readers.matching import Expected
+from lsvcmm_cli.readers.no_taxa import measured_columns
 from lsvcmm_cli.readers.profile import Profile, Request
 
 FEATURES_IN_ROWS, SAMPLES_IN_ROWS = "features-in-rows", "samples-in-rows"
-_MEASURE = re.compile(
-    r"((age|bmi|body|weight|height|ph|temp|temperature|dose|time|point|timepoint|hours?|days?|weeks?|months?|years?"
-    r"|visit|batch|run|plate|cage|replicate|subject|mouse|patient|sex|group|latitude|longitude|shannon|simpson|chao1"
-    r"|richness|diversity|read|reads|count|depth|library|size|total|id|no|number|in|of|life|g|kg|mg|cm|c)_)+"
-)
-_SERIAL = re.compile(r"(?i)(z?otu|asv|esv|phylo)[ _]?\d+|[0-9a-f]{32}|[ACGTN]{50,}|[a-z]{1,2}__.*|.+;.+")
-_TAXON_LIKE = re.compile(r"[A-Z\[]|.*(un(class|assign|known|mapped|ident|cult)|other|rest|remain|root|rare|spike)")
 _RANK_COLUMNS = frozenset({"rank", "level", "taxrank", "taxlevel", "taxonrank", "taxonomylvl", "taxonomicrank"})
 _RANK_CODES = {rank[0].upper(): rank for rank in ("domain", "phylum", "class", "order", "family", "genus", "species")}
 _LABELS = frozenset({"name", "description", "taxonname"})
@@ -132,7 +125,7 @@ def _samples_in_rows(columns: Columns, id_column: int, flaws: Flaws, request: Re
     aside = {*columns.text_positions, id_column, *([0] if keys[0] in headings.ROW_NUMBER else [])}
     aside |= {at for at, name in enumerate(names) if name.casefold() in expected.columns or keys[at] in described}
     if request.reading.scale.is_compositional:  # which fits any measurement
-        aside |= _no_taxa({at: name for at, name in enumerate(names) if at not in aside})
+        aside |= measured_columns({at: name for at, name in enumerate(names) if at not in aside})
     positions = [position for position in range(len(names)) if position not in aside]
     _require_abundances(columns, positions)
     if labels := [names[position] for position in sorted(aside - {id_column}) if names[position]]:
@@ -147,26 +140,14 @@ def _samples_in_rows(columns: Columns, id_column: int, flaws: Flaws, request: Re
     return FeatureTable(values, [names[position] for position in positions], samples, columns.source)
 
 
-def _no_taxa(names: dict[int, str]) -> set[int]:
-    """Columns named for what is recorded of a sample, and odd words among lineages or numbered OTUs."""
-    words = {at: re.sub(r"[\W_]+", "_", f"{name}_".casefold()) for at, name in names.items() if len(name) < 40}
-    found = {at for at, word in words.items() if _MEASURE.fullmatch(word) and (len(word) > 3 or word == "ph_")}
-    odd = [at for at, name in names.items() if not _SERIAL.fullmatch(name)]
-    if 2 * len(odd) < len(names):
-        found |= {
-            at for at in odd if names[at][:1].islower() and not _TAXON_LIKE.match(names[at]) and " " not in names[at]
-        }
-    return found if 2 * len(found) < len(names) else set()
-
-
 def _features_in_rows(
     columns: Columns, names: dict[int, str], id_column: int | None, flaws: Flaws, request: Request
 ) -> FeatureTable:
     samples, text, keys = request.expected.samples_among(names.values()), set(columns.text_positions), columns.keys
     others = [position for position in range(len(keys)) if names.get(position) not in samples]
-    lineage = [others[at] for at in lineage_columns([columns.names[position] for position in others])]
-    if not lineage:
-        lineage = [at for at in others if at and at in text and looks_like_lineages(columns.texts(at))][:1]
+    worded = [place for place, at in enumerate(others) if at and at in text]
+    found = found_lineages([columns.names[at] for at in others], lambda place: columns.texts(others[place]), worded)
+    lineage = [others[place] for place in found]
     ranks = {columns.names[position]: texts for position, texts in columns.several_texts(lineage).items()}
     if id_column is None:
         id_column = _feature_id_column(columns, others, lineage, ranks, request.log)

@@ -19,6 +19,7 @@ from lsvcmm_cli.readers.containers.matrices import are_whole, column_sums
 from lsvcmm_cli.readers.containers.numbers import BLANKS
 from lsvcmm_cli.readers.ids import require_unique
 from lsvcmm_cli.readers.lineages import looks_like_lineages, taxonomy_from_columns
+from lsvcmm_cli.readers.no_taxa import without_measured_rows, without_rows_beyond_the_whole
 from lsvcmm_cli.readers.profile import Profile
 from lsvcmm_cli.readers.strata import without_strata
 from lsvcmm_cli.readers.totals import (
@@ -44,7 +45,8 @@ def checked(profile: Profile, is_used: Callable[[str], bool], reading: ReadingPl
     if profile.flaws.blanks:
         log.notes.append(f"Read {counted(profile.flaws.blanks, 'empty cell')} of {table.source} as 0.")
     table, bad = _without_flaws(profile, is_used, reading, log)
-    profile = without_strata(without_named_total(replace(profile, table=table), log), log)
+    profile = without_measured_rows(replace(profile, table=table), reading, log)
+    profile = without_strata(without_named_total(profile, log), log)
     if profile.has_functions:  # a total may or may not include the strata
         profile = without_named_total(profile, log)
     size = len(profile.table.features)
@@ -52,6 +54,8 @@ def checked(profile: Profile, is_used: Callable[[str], bool], reading: ReadingPl
     may_hold_sums = len(table.features) == size and not profile.has_functions and table.values.data.min(initial=0) >= 0
     if may_hold_sums:
         table = without_subtotals(without_unnamed_total(table, log), log)
+    if may_hold_sums and reading.scale.is_compositional:
+        table = without_rows_beyond_the_whole(table, reading, log)
     if bad is not None and len(bad := bad[bad["feature"].isin(table.features)]):
         raise _bad_cells(bad, profile.flaws.texts, is_used, table.source)
     warn_of_named_totals(table, log)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, lru_cache
 
 import numpy as np
@@ -15,6 +15,7 @@ from lsvcmm_cli.readers.containers import headings
 from lsvcmm_cli.readers.containers.frames import texts_of, unread_columns
 from lsvcmm_cli.readers.containers.text import as_text
 
+_PROBED_TEXTS = 200
 _CONFIDENCE = re.compile(r"\(\d+(\.\d+)?\)$")
 # MetaPhlAn's bar, the dot that R makes of it, and SINTAX's comma.
 _RANK_BREAK = re.compile(r"\||\.(?=[a-z]__)|, ?(?=[a-z](?::|__))")
@@ -55,6 +56,20 @@ def lineage_columns(header: Sequence[str]) -> list[int]:
     return ranks if len(ranks) > 1 else whole or [position for _, position in numbered] or ranks
 
 
+def found_lineages(header: Sequence[str], texts: Callable[[int], Sequence[str]], others: Iterable[int]) -> list[int]:
+    """As `lineage_columns`; but where the header finds none, or only bare names, one of the others that holds them."""
+    named = lineage_columns(header)
+    if len(named) > 1 or (named and _have_several_ranks(texts(named[0]))):
+        return named
+    found = [at for at in others if at not in named and looks_like_lineages(list(filter(None, texts(at))))]
+    return [at for at in found if _have_several_ranks(texts(at))][:1] or named or found[:1]
+
+
+def _have_several_ranks(texts: Sequence[str]) -> bool:
+    probes = list(filter(None, texts[:: len(texts) // _PROBED_TEXTS + 1]))
+    return 2 * sum(len(split_lineage(text)) > 1 for text in probes) > len(probes)
+
+
 def taxonomy_from_columns(ids: Sequence[str], columns: Mapping[str, Sequence[str]], source: str) -> Taxonomy | None:
     keys = tuple(map(headings.key, columns))
     ranks = keys if all(key in headings.RANKS for key in keys) else ()
@@ -68,9 +83,11 @@ def taxonomy_from_columns(ids: Sequence[str], columns: Mapping[str, Sequence[str
 
 def taxonomy_of_frame(ids: Sequence[str], frame: pd.DataFrame, source: str) -> Taxonomy | None:
     names, unread = list(map(str, frame.columns)), unread_columns(frame, source)
-    for name in (names[at] for at in lineage_columns(names) if names[at] in unread):
+    worded = [at for at, kind in enumerate(frame.dtypes) if not pd.api.types.is_numeric_dtype(kind)]
+    positions = found_lineages(names, lambda at: texts_of(frame.iloc[:, at]), worded)
+    for name in (names[at] for at in positions if names[at] in unread):
         raise DataError(unread[name])
-    return taxonomy_from_columns(ids, {names[at]: texts_of(frame.iloc[:, at]) for at in lineage_columns(names)}, source)
+    return taxonomy_from_columns(ids, {names[at]: texts_of(frame.iloc[:, at]) for at in positions}, source)
 
 
 @lru_cache(maxsize=2**14)

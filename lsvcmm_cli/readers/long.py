@@ -13,10 +13,10 @@ from lsvcmm_cli.readers.containers.columns import Columns
 from lsvcmm_cli.readers.containers.numbers import BLANKS, Flaws
 from lsvcmm_cli.readers.ids import is_counter
 from lsvcmm_cli.readers.keyed import keyed_rows_of_columns
-from lsvcmm_cli.readers.lineages import lineage_columns, taxonomy_from_columns
+from lsvcmm_cli.readers.lineages import found_lineages, lineage_columns, taxonomy_from_columns
 from lsvcmm_cli.readers.profile import Profile, Request
 
-_VALUES = (
+VALUES = (
     *("count", "counts", "newestreads", "reads", "readcount", "abundance", "value", "n", "frequency", "freq"),
     *("relativeabundance", "relabundance", "relabund", "proportion", "percent", "percentage"),
 )
@@ -26,7 +26,7 @@ _NARROW = 4
 def general_long(columns: Columns, request: Request) -> Profile | None:
     """The table, if a column repeats the sample IDs and another holds all the values."""
     keys, expected = columns.keys, request.expected
-    named = [keys.index(key) for key in _VALUES if key in keys]
+    named = [keys.index(key) for key in VALUES if key in keys]
     if expected.is_met_by(columns.names) or (not named and len(keys) - len(columns.text_positions) >= _NARROW):
         return None
     ids = [position for position, key in enumerate(keys) if key in headings.SAMPLE_ID]
@@ -92,7 +92,12 @@ def read_long(
     described = {columns.names[at]: found for at, found in of_features.items()}
     names = list(described)
     taxonomy = taxonomy_from_columns(
-        features, {names[at]: described[names[at]] for at in lineage_columns(names)}, source
+        features,
+        {
+            names[at]: described[names[at]]
+            for at in found_lineages(names, lambda at: described[names[at]], range(len(names)))
+        },
+        source,
     )
     # One value throughout may be the samples' too, as is the group in a run of one group.
     others = (at for at in texts if at != sample and not (at in of_features and keys[at] in headings.ANNOTATION))

@@ -27,7 +27,7 @@ from lsvcmm_cli.readers.matching import Expected
 from lsvcmm_cli.readers.mentions import unused_rows
 from lsvcmm_cli.readers.metadata import metadata_of
 from lsvcmm_cli.readers.profile import Profile, Request
-from lsvcmm_cli.readers.recognition import read_profile
+from lsvcmm_cli.readers.recognition import read_profile, read_with_design
 from lsvcmm_cli.readers.runs import joined_runs
 from lsvcmm_cli.readers.sample_names import SamplePattern
 from lsvcmm_cli.readers.sheets import tidied
@@ -139,7 +139,7 @@ class _Reading:
     def _runs(self) -> list[_Run]:
         reading, files, given = self._reading, list(self._of_role("table").values()), self._of_role("metadata")
         mismatches.refuse_repeated_files(files)
-        if given.get("metadata") is files[0] and (files[0].kind or isinstance(files[0].parts[0].content, Profile)):
+        if given.get("metadata") is files[0]:
             del given["metadata"]  # the table's file, named twice
         options: list[tuple[Holder, list[Part]]] = []
         for holder in files:
@@ -182,11 +182,13 @@ class _Reading:
     def _with_sample_data(self, content: TableContent) -> Profile | None:
         """The table, if it can be read with no sheet and carries its own."""
         log = Log()
+        profile: Profile | None
         try:
             profile = read_profile(content, Request(Expected(), self._reading, log))
         except NoOverlapError:
-            return None
-        if not profile.sample_data:
+            log = Log()
+            profile = read_with_design(content, Request(Expected(), self._reading, log))
+        if not profile or not profile.sample_data:
             return None
         self._log.notes += log.notes
         self._log.records += log.records

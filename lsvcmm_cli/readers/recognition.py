@@ -8,6 +8,7 @@ import numpy as np
 from lsvcmm_cli.errors import DataError
 from lsvcmm_cli.inputs import FeatureTable
 from lsvcmm_cli.log import Log
+from lsvcmm_cli.readers.combined import read_combined, with_samples_in_rows
 from lsvcmm_cli.readers.containers import headings
 from lsvcmm_cli.readers.containers.columns import Columns, TextColumns
 from lsvcmm_cli.readers.containers.numbers import Flaws
@@ -28,6 +29,7 @@ from lsvcmm_cli.readers.producers import (
     phyloseq,
     picrust2,
     qiime2,
+    sourmash,
     sylph,
     taxpasta,
     usearch,
@@ -42,6 +44,7 @@ PRODUCERS = (
     taxpasta,
     kaiju,
     coverm,
+    sourmash,
     sylph,
     motus,
     metaphlan,
@@ -75,6 +78,17 @@ def read_profile(content: Profile | Document | Columns, request: Request) -> Pro
             profile = producer.read(content, request)
             return replace(profile, producer=profile.producer or producer.NAME)
     return general_long(content, request) or read_wide(content, request)
+
+
+def read_with_design(content: Profile | Document | Columns, request: Request) -> Profile | None:
+    """A table of no known samples, if it holds the design beside the features."""
+    reading = request.reading
+    if isinstance(content, Profile) or (isinstance(content, Document) and content.line_count > _MANY_LINES):
+        return None
+    if isinstance(content, Document):
+        document = with_samples_in_rows(content, reading.design) or content
+        content = TextColumns(document, reading.decimal, request.log, blank_is_zero=reading.blank_is_zero)
+    return read_combined(content, request)
 
 
 def _refuse_foreign_top(document: Document, request: Request) -> None:

@@ -15,14 +15,20 @@ from lsvcmm_cli.readers.containers.rows import BREAK, Document, Row, uncalculate
 from lsvcmm_cli.readers.containers.source import empty_error
 from lsvcmm_cli.readers.ids import make_name, near_miss, require_unique
 from lsvcmm_cli.readers.keyed import KeyedRows, keyed_rows_of_document, keyed_rows_of_frame
-from lsvcmm_cli.readers.lineages import joined_lineage, lineage_columns, looks_like_lineages, taxonomy_from_columns
+from lsvcmm_cli.readers.lineages import (
+    found_lineages,
+    joined_lineage,
+    lineage_columns,
+    looks_like_lineages,
+    taxonomy_from_columns,
+)
 from lsvcmm_cli.readers.outline import outlines
 from lsvcmm_cli.readers.producers import usearch
 from lsvcmm_cli.readers.profile import Profile
+from lsvcmm_cli.readers.rank_places import DOMAINS
 
 _ACCESSION = re.compile(r"GC[AF]_(\d{9})\.\d+")
 _FASTA = re.compile(r"(?:.*[/\\])?(.+?)(?:_genomic)?\.(?:fna|fa|fasta)(?:\.gz)?")
-_DOMAINS = {"bacteria", "archaea", "eukaryota", "fungi", "viruses"}
 
 
 def lineage_frame(lineages: pd.Series) -> pd.DataFrame:
@@ -83,7 +89,7 @@ def at_bare_rank(table: FeatureTable, rank: str | None, log: Log) -> FeatureTabl
         return table
     lineages = set(taxonomy.lineages.values())
     if any(
-        len(lineage) > 1 or re.match(r"\w+__|[a-z]:", lineage[0]) or lineage[0].casefold() in _DOMAINS
+        len(lineage) > 1 or re.match(r"\w+__|[a-z]:", lineage[0]) or lineage[0].casefold() in DOMAINS
         for lineage in lineages
     ):
         return table
@@ -158,7 +164,7 @@ def taxonomy_of(keyed: KeyedRows, table: FeatureTable, log: Log) -> Taxonomy:
             + (near_miss(table.features, ids) or "Give the taxonomy that was made from this table.")
         )
     others = [position for position in range(len(keyed.names)) if position != id_column]
-    positions = lineage_columns(keyed.names) or [at for at in others if looks_like_lineages(keyed.column(at))][:1]
+    positions = found_lineages(keyed.names, keyed.column, others)
     if not positions:
         raise DataError(
             f"{keyed.source} has no lineages: its columns are {listing(filter(None, keyed.names), 10)}. "

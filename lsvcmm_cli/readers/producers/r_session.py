@@ -16,12 +16,12 @@ from lsvcmm_cli.readers.containers.parts import Part
 from lsvcmm_cli.readers.containers.r_objects import RObject, UnreadError, read_objects
 from lsvcmm_cli.readers.containers.r_vectors import is_matrix
 from lsvcmm_cli.readers.containers.source import Source, damaged
-from lsvcmm_cli.readers.producers import biobase, phyloseq, summarized_experiment
+from lsvcmm_cli.readers.producers import biobase, microeco, phyloseq, summarized_experiment
 from lsvcmm_cli.readers.profile import Profile
 
-_PRODUCERS = (phyloseq, summarized_experiment, biobase)
+_PRODUCERS = (phyloseq, summarized_experiment, biobase, microeco)
 # Lists of any other class, such as a model or a plot, only hold copies of the data.
-_BUNDLES = {"list", "DGEList", "microtable"}
+_BUNDLES = {"list", "DGEList"}
 _DEEPEST_LIST = 3
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
 

@@ -1,7 +1,7 @@
 """--metadata: further sheets, with more samples, more columns, or a row for each subject."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,9 +16,12 @@ from lsvcmm_cli.readers.ids import near_miss, through_make_names
 from lsvcmm_cli.readers.keyed import KeyedRows
 from lsvcmm_cli.readers.mentions import as_number, is_empty, mentioned, role_position
 from lsvcmm_cli.readers.sheets import filled_in
+from lsvcmm_cli.readers.values.shared_times import shared_times
 
 # 'id' may as well be the subject's.
 SURE_SAMPLE_ID = SAMPLE_ID - {"id"}
+
+_Key = tuple[float | str, ...]
 
 
 class _Link(NamedTuple):
@@ -91,12 +94,30 @@ def _namesakes(sheet: KeyedRows, other: KeyedRows) -> dict[int, int]:
     return {at: ours[name] for name, at in sorted(theirs.items(), key=lambda item: item[1]) if name in ours}
 
 
+def _time_link(sheet: KeyedRows, other: KeyedRows, design: DesignPlan) -> _Link | None:
+    ours, theirs = (role_position(each.names, "time", design) for each in (sheet, other))
+    if ours is None or theirs is None:
+        return None
+    return _Link(ours, theirs) if _namesakes(sheet, other).get(theirs) == ours or sheet.names[ours] == "time" else None
+
+
+def _times(sheet: KeyedRows, other: KeyedRows, time: _Link, design: DesignPlan) -> dict[str, float]:
+    ours, theirs = (
+        [
+            row[column]
+            for at, row in enumerate(each.rows)
+            if not (at in each.commented or at in each.excluded or is_empty(row[column]))
+        ]
+        for each, column in zip((sheet, other), time, strict=True)
+    )
+    return shared_times(ours, theirs, design)
+
+
 def _with_further_keys(sheet: KeyedRows, other: KeyedRows, link: _Link, design: DesignPlan) -> list[_Link]:
     """Where a subject has several rows, the time or the cage that both sheets have may tell them apart."""
-    ours, theirs = (role_position(each.names, "time", design) for each in (sheet, other))
     shared = [_Link(our_column, at) for at, our_column in _namesakes(sheet, other).items()]
-    if ours is not None and theirs is not None and (_Link(ours, theirs) in shared or sheet.names[ours] == "time"):
-        shared.insert(0, _Link(ours, theirs))
+    if time := _time_link(sheet, other, design):
+        shared.insert(0, time)
 
     def distinct(links: list[_Link]) -> int:
         return len({tuple(row[each.theirs] for each in links) for row in other.rows if row[link.theirs]})
@@ -127,7 +148,20 @@ def _joined(
             names.append(name)
     known = set(sheet.column(link.ours)) | (samples if link.ours == id_column else set())
     other.refuse_overlong(known - {""})
-    matches = _rows_by_key(other, keys, known)
+    time = _time_link(sheet, other, design)
+    times = _times(sheet, other, time, design) if time else {}
+    spellings = {times[cell]: cell for cell in reversed(sheet.column(time.ours)) if cell in times} if time else {}
+
+    def value(cell: str, column: int) -> float | str:
+        """Day 07 is day 7, and in the time column so is whatever the study would read as that."""
+        return times[cell] if time and column == time.ours and cell in times else as_number(cell)
+
+    def key_of(row: list[str], positions: list[int]) -> _Key:
+        """An ID is text."""
+        further = zip(positions[1:], keys[1:], strict=True)
+        return (row[positions[0]], *(value(row[at], each.ours) for at, each in further))
+
+    matches = _rows_by_key(other, keys, known, key_of)
     padding = [""] * (len(names) - len(sheet.names))
     rows = [row + padding for row in sheet.rows] if padding else list(sheet.rows)
     if link.ours == id_column:
@@ -138,7 +172,7 @@ def _joined(
     disputes, unmatched = defaultdict(list), []
     places, firsts = [each.ours for each in keys], {first for first, *_ in matches}
     for position, row in enumerate(rows):
-        found = matches.get(_key(row, places), []) if row[link.ours] in firsts else []
+        found = matches.get(key_of(row, places), []) if row[link.ours] in firsts else []
         is_used = row[id_column] in samples and position not in sheet.excluded
         if not found:
             if is_used and link.ours != id_column and not is_empty(row[link.ours]):
@@ -147,8 +181,10 @@ def _joined(
         row = rows[position] = list(row)
         for theirs, ours in targets.items():
             cells = [cell for cell in (row[ours], *(each[theirs] for each in found)) if not is_empty(cell)]
-            row[ours] = cells[0] if cells else row[ours]
-            if is_used and len(set(map(as_number, cells))) > 1:
+            if cells and is_empty(row[ours]):
+                is_time = time and ours == time.ours and cells[0] in times
+                row[ours] = spellings.get(times[cells[0]], cells[0]) if is_time else cells[0]
+            if is_used and len({value(cell, ours) for cell in cells}) > 1:
                 disputes[ours].append(f"{row[link.ours]}: {' or '.join(dict.fromkeys(cells))}")
     by = " and ".join(other.label(each.theirs) for each in keys)
     role = "sample" if link.ours == id_column else sheet.label(link.ours)
@@ -176,21 +212,16 @@ def _joined(
     )
 
 
-def _key(row: list[str], positions: list[int]) -> tuple[float | str, ...]:
-    """An ID is text, but day 07 is day 7."""
-    return (row[positions[0]], *(as_number(row[at]) for at in positions[1:]))
-
-
 def _rows_by_key(
-    other: KeyedRows, keys: list[_Link], known: set[str]
-) -> dict[tuple[float | str, ...], list[list[str]]]:
+    other: KeyedRows, keys: list[_Link], known: set[str], key_of: Callable[[list[str], list[int]], _Key]
+) -> dict[_Key, list[list[str]]]:
     """A row that --keep or --drop leaves out counts only where there is no other."""
     positions = [each.theirs for each in keys]
     spellings = through_make_names(set(other.column(positions[0])), known)
     found = defaultdict(list)
     for at, row in enumerate(other.rows):
         if at not in other.commented and row[positions[0]]:
-            first, *rest = _key(row, positions)
+            first, *rest = key_of(row, positions)
             found[(spellings.get(str(first), first), *rest)].append(at)
     return {
         row_key: [other.rows[at] for at in [at for at in places if at not in other.excluded] or places[:1]]

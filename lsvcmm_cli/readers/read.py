@@ -167,7 +167,7 @@ class _Reading:
         content = self._sources.table(holder, choice.chosen_table(holder, tables, expected, takes_first=takes_first))
         profile = None if self._has_main else self._with_sample_data(content)
         if profile and profile.sample_data:
-            self._carried.append(tidied(profile.sample_data, self._reading.design, self._log))
+            self._carried.append(tidied(profile.sample_data, self._reading, self._log))
             return _Run(holder, profile, {})
         try:
             profile = read_profile(content, Request(expected, self._reading, self._log))
@@ -237,7 +237,7 @@ class _Reading:
         names = {sample: name for run in runs for sample, name in run.names.items()}
         samples, reading, log = set(names), self._reading, self._log
         if self._pattern:
-            self._carried.insert(0, tidied(self._pattern.sheet(names, log), reading.design, log))
+            self._carried.insert(0, tidied(self._pattern.sheet(names, log), reading, log))
         sheets = self._carried + self._sheets
         for sheet in sheets:
             stated = self._stated(sheet)

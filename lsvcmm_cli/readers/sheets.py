@@ -1,5 +1,6 @@
 """A sheet as its keeper laid it out, to one with a row for each sample and each subject's values in all its rows."""
 
+import re
 from collections import defaultdict
 from dataclasses import replace
 
@@ -7,13 +8,50 @@ from lsvcmm_cli.errors import counted
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.plan import (
     DesignPlan,
+    ReadingPlan,
 )
 from lsvcmm_cli.readers.keyed import KeyedRows
-from lsvcmm_cli.readers.mentions import as_mentioned, design_names, filtered_out, is_empty, of_subjects, role_position
+from lsvcmm_cli.readers.mentions import (
+    as_mentioned,
+    as_number,
+    design_names,
+    filtered_out,
+    is_empty,
+    of_subjects,
+    role_position,
+)
+from lsvcmm_cli.readers.values.cells import plain_text
 
 
-def tidied(keyed: KeyedRows, design: DesignPlan, log: Log) -> KeyedRows:
-    return filled_in(_upright(keyed, design, log), design, log)
+def tidied(keyed: KeyedRows, reading: ReadingPlan, log: Log) -> KeyedRows:
+    upright = _upright(keyed, reading.design, log)
+    return filled_in(_without_missing_codes(upright, reading, log), reading.design, log)
+
+
+def _without_missing_codes(keyed: KeyedRows, reading: ReadingPlan, log: Log) -> KeyedRows:
+    """With an empty cell for each code of --missing. A sample may be called 999, so IDs stay."""
+    codes = {_code(code) for given in reading.missing for code in given.split(",") if code.strip()}
+    if not codes:
+        return keyed
+    first, stated = keyed.column(keyed.first_column), (reading.id_column or "").lstrip("#").casefold()
+    ids = {*keyed.named_id_columns, *([keyed.first_column] if len({*first}) == len(first) else [])}
+    ids |= {at for at, name in enumerate(keyed.names) if name.lstrip("#").casefold() == stated}
+    rows, found = [list(row) for row in keyed.rows], []
+    for at in (at for at in range(len(keyed.names)) if at not in ids):
+        spellings = {cell for cell in {*keyed.column(at)} if _code(cell) in codes}
+        if coded := [row for row in rows if row[at] in spellings]:
+            found.append(f"{counted(len(coded), 'cell')} of column {keyed.label(at)}")
+        for row in coded:
+            row[at] = ""
+    log.notes.append(f"In {keyed.source}, --missing emptied {', '.join(found) or 'no cell'}.")
+    return replace(keyed, rows=rows)
+
+
+def _code(text: str) -> float | str:
+    """A spreadsheet may save -999 as -999.0 or -999,00."""
+    plain = plain_text(text.strip())
+    number = as_number(plain.replace(",", ".") if re.fullmatch(r"-?\d+,\d\d?", plain) else plain)
+    return number.casefold() if isinstance(number, str) else number
 
 
 def filled_in(keyed: KeyedRows, design: DesignPlan, log: Log) -> KeyedRows:

@@ -71,7 +71,7 @@ class Sources:
             parts = choice.chosen_sheets(holder, tables or [], axes, name, known, reading)
         if not parts and tables is None:
             parts = ([each.part for each in outlines(holder)] if len(holder.parts) > 1 else [])[:1] or holder.parts[:1]
-        return [tidied(self._keyed(holder, part), reading.design, self._log) for part in parts]
+        return [tidied(self._keyed(holder, part), reading, self._log) for part in parts]
 
     def warn_of_unread_sheets(self) -> None:
         for holder in self._files.values():

@@ -15,6 +15,7 @@ from lsvcmm_cli.options.plan import (
 from lsvcmm_cli.study.formula.terms import FACTOR_FUNCTIONS, FUNCTIONS, Symbol
 from lsvcmm_cli.study.samples.cells import as_numeric, numeric_column, refuse_cells
 from lsvcmm_cli.study.samples.lookup import as_number, matching_levels, require_column, split_assignment
+from lsvcmm_cli.study.samples.missing_codes import warn_of_missing_codes
 from lsvcmm_cli.study.samples.spellings import look_alikes
 
 MOST_LEVELS = 200
@@ -76,15 +77,20 @@ def read_variables(
     for symbol in symbols:
         column = cells[symbol.column]
         if symbol.function in FUNCTIONS:
-            variable = Variable(symbol, _transformed(symbol, column, metadata))
+            variable = Variable(symbol, _transformed(symbol, column, metadata, log))
         elif (
             symbol.function in FACTOR_FUNCTIONS
             or symbol.column in factors
             or (values := as_numeric(column, metadata)) is None
         ):
             variable = _factor(symbol, column, metadata)
+            # Any other number may well be a level's code.
+            codes = np.array([as_number(level) for level in variable.levels])[variable.values]
+            if np.isfinite(codes).all():
+                warn_of_missing_codes(column, codes, metadata.source, log, codes <= -99)
         else:
             variable = Variable(symbol, values)
+            warn_of_missing_codes(column, values, metadata.source, log)
             _warn_of_codes(variable, log)
         if len(np.unique(variable.values)) < 2:
             raise DataError(
@@ -98,9 +104,10 @@ def read_variables(
     return variables
 
 
-def _transformed(symbol: Symbol, column: pd.Series, metadata: Metadata) -> np.ndarray:
+def _transformed(symbol: Symbol, column: pd.Series, metadata: Metadata, log: Log) -> np.ndarray:
     need = f"numbers that {symbol.function}() can take"
     values = numeric_column(column, metadata, need)
+    warn_of_missing_codes(column, values, metadata.source, log)
     if np.ptp(values) == 0:
         return values
     with np.errstate(all="ignore"):

@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,9 @@ import pandas as pd
 from lsvcmm_cli.errors import DataError, flag, listing
 from lsvcmm_cli.inputs import Metadata, Stated
 from lsvcmm_cli.numerals import parse_number
+from lsvcmm_cli.readers.values.cells import cells_by_sample, numbers, plain_text
+
+__all__ = ["as_numeric", "cells_by_sample", "is_missing", "numbers", "numeric_column", "refuse_cells"]
 
 # 'None', 'null', 'Na' and '-' are left out: they name a treatment, a genotype, sodium and a test result.
 _MISSING = re.compile(
@@ -18,38 +20,10 @@ _MISSING = re.compile(
     r"|#(n/a|div/0!|value!|ref!|name\?|num!|null!|spill!|calc!))"
 )
 _DRESSED = re.compile(r"[<>~≤≥$€£¥]?\s*([+-]?\d[\d.,]*)\s*((?:[^\W\d_]|[%‰°$€£¥]).{0,11})?")
-_DASHES = str.maketrans("−–‐", "---")
 
 
 def is_missing(cells: pd.Series) -> np.ndarray:
     return np.array([not isinstance(cell, Stated) and bool(_MISSING.fullmatch(cell)) for cell in cells], dtype=bool)
-
-
-def numbers(cells: pd.Series, metadata: Metadata) -> np.ndarray:
-    """Each cell's value, or NaN where it is not a finite number."""
-    texts = {cell: plain_text(cell) for cell in cells}
-    point, comma = ({cell: parse_number(text, mark) for cell, text in texts.items()} for mark in ".,")
-    only_point = [cell for cell in texts if math.isnan(comma[cell]) and not math.isnan(point[cell])]
-    only_comma = [cell for cell in texts if math.isnan(point[cell]) and not math.isnan(comma[cell])]
-    either = [cell for cell in texts if abs(point[cell] - comma[cell]) > 0]
-    where = f"Column {cells.name!r} of {metadata.source}"
-    if only_point and only_comma:
-        raise DataError(
-            f"{where} mixes decimal points ({listing(only_point, 3)}) with decimal commas "
-            f"({listing(only_comma, 3)}). Write them all one way."
-        )
-
-    mark = "," if only_comma or (metadata.decimal_comma and not only_point) else "."
-    thousands = "." if mark == "," else ","
-    unclear = [cell for cell in either if thousands in texts[cell]]
-    if unclear and not any(thousands in texts[cell] for cell in only_point + only_comma):
-        raise DataError(
-            f"{where} has {listing(unclear)}, where {thousands!r} may mark decimals or thousands. If it marks "
-            f"decimals, use it throughout and give --decimal {'comma' if thousands == ',' else 'point'}; "
-            "if thousands, remove it."
-        )
-    values = comma if mark == "," else point
-    return np.array([values[cell] for cell in cells], dtype=np.float64)
 
 
 def as_numeric(cells: pd.Series, metadata: Metadata) -> np.ndarray | None:
@@ -68,24 +42,10 @@ def as_numeric(cells: pd.Series, metadata: Metadata) -> np.ndarray | None:
         raise DataError(
             f"Column {cells.name!r} of {metadata.source} holds {problem}: {cells_by_sample(words)}. Correct those "
             f"cells to plain numbers, leave them out with {flag('--drop', f'{cells.name}={words.iloc[0]}')}, or make "
-            f"the column a factor with {flag('--reference', f'{cells.name}=LEVEL')}."
+            f"the column a factor with {flag('--reference', f'{cells.name}=LEVEL')}. If they mean that the value is "
+            "missing, name them with --missing."
         )
     return None
-
-
-def plain_text(cell: str) -> str:
-    """Full-width digits and typographic minus signs as ASCII. Superscripts stay, so that 10² is not 102."""
-    if cell.isascii():
-        return cell
-    folded = (c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in cell)
-    return "".join(folded).translate(_DASHES)
-
-
-def cells_by_sample(cells: pd.Series, most: int = 5) -> str:
-    """The first few distinct cells, each with a sample that has it."""
-    distinct = cells.drop_duplicates()
-    shown = ", ".join(f"{listing([cell])} (sample {sample!r})" for sample, cell in distinct.iloc[:most].items())
-    return shown + (f" and {len(distinct) - most:,} more" if len(distinct) > most else "")
 
 
 def _are_quantities(distinct: set[str]) -> bool:

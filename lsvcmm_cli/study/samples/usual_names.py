@@ -13,11 +13,21 @@ _SITE = re.compile(
 _PERIOD = re.compile("(study|treatment|diet)?(period|phase|sequence|order)(id|no|num|number)?")
 _BATCH = re.compile("(table|seq|sequencing|library)?(run|batch|plate|lane|flowcell)(id|no|num|number|name|date)?")
 _ARM = re.compile("(study|trial|treatment)?(arm|treatment|intervention|allocation|placebo)(group)?")
+_SEX = re.compile("(host|infant|child)?(sex|gender|male|female)")
 _TRAIT = re.compile("(host)?(sex|gender|genotype|strain|breed|species|vendor|litter|birthdate|dateofbirth|dob)")
 
 
 def names_a_cluster(column: str) -> bool:
     return _matches(_CLUSTER, column)
+
+
+def names_kin(column: str) -> bool:
+    """A cluster that, unlike a cage, holds both sexes as a rule."""
+    return names_a_cluster(column) and bool(re.search("(?i)family|household|litter|dam", column))
+
+
+def names_a_sex(column: str) -> bool:
+    return _matches(_SEX, column)
 
 
 def names_a_site(column: str) -> bool:

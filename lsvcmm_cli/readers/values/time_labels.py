@@ -9,7 +9,7 @@ import pandas as pd
 from lsvcmm_cli.errors import DataError, flag, listing
 from lsvcmm_cli.inputs import Metadata
 from lsvcmm_cli.log import Log
-from lsvcmm_cli.study.samples.cells import cells_by_sample, numbers
+from lsvcmm_cli.readers.values.cells import cells_by_sample, numbers
 
 _UNIT_SPELLINGS = {
     "minute": "min mins minute minutes",
@@ -115,6 +115,7 @@ def labelled_times(texts: pd.Series, metadata: Metadata, where: str, log: Log) -
     unit = _common_unit(texts, labels, sizes, where)
     negative = _have_minus(texts, labels, sizes, where, log)
     values = np.where(negative | _are_before(texts, labels, sizes, negative, where, log), -sizes, sizes) + 0.0
+    _check_one_clock(texts, labels, values, where, log)
     if is_baseline.any() and (values[~is_baseline] <= 0).any():
         raise DataError(
             f"The baseline in {where} would be time 0, but other events are no later: "
@@ -159,6 +160,24 @@ def _common_unit(texts: pd.Series, labels: list[Label], sizes: np.ndarray, where
             "or state their form with --date-format."
         )
     return min(units, key=lambda name: _MINUTES.get(name, 0), default="")
+
+
+def _check_one_clock(texts: pd.Series, labels: list[Label], values: np.ndarray, where: str, log: Log) -> None:
+    """Beside 'D14', 'D3 post' may count from the end of the treatment, and not from its start."""
+    is_after = np.array([not _AFTER.isdisjoint(label.words) for label in labels])
+    is_plain = (values > 0) & [not label.has_side for label in labels]
+    if not (is_after.any() and is_plain.any()):
+        return
+    problem = (
+        f"In {where}, {listing(dict.fromkeys(texts[is_after]), 3)} may count from another event than "
+        f"{listing(dict.fromkeys(texts[is_plain]), 3)}"
+    )
+    advice = f"{_advice(texts[is_after])} with each TIME on the others' clock."
+    # Times before and after one event, and plain ones that only carry on from there, are likely one series.
+    minutes = values * [_MINUTES.get(label.unit, 1) for label in labels]
+    if not any(label.is_before for label in labels) or minutes[is_plain].min() <= minutes[is_after].max():
+        raise DataError(f"{problem}, so their order is unknown. Give {advice}")
+    log.warn("time-labels", f"{problem}, but were read as counting from the same. If they do not, give {advice}")
 
 
 def _have_minus(texts: pd.Series, labels: list[Label], sizes: np.ndarray, where: str, log: Log) -> np.ndarray:

@@ -125,8 +125,9 @@ def _effects(
     """With the grid times at which each curve is estimable."""
     effects, near = list_effects(design, plan), neighbourhoods(layout)
     estimable = {effect.name: effect.estimable(layout, near) for effect in effects if not effect.is_joint}
-    for name in (name for name in reversed(estimable) if not estimable[name].any()):
-        raise aliased_with_time(name, source)
+    for effect in (each for each in reversed(effects) if not each.is_joint and not estimable[each.name].any()):
+        factors = ":".join(pair.factor for pair in effect.meaning.pairs if pair.level)
+        raise aliased_with_time(f"{factors}: {effect.words}" if factors else effect.words or effect.name, source)
     if (baseline := baseline_span(design, timeline, layout.subject, plan, log)) is None:
         return effects, estimable
     (start, end), shown = timeline.scaled(np.array(baseline)).tolist(), timeline.baseline(*baseline)

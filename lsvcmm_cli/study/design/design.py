@@ -79,6 +79,15 @@ class Design:
     def matrix(self, columns: list[Column]) -> np.ndarray:
         return np.array([column.values for column in columns]).reshape(len(columns), len(self.subject)).T.copy()
 
+    def words(self, column: Column) -> str:
+        """'diet = fat and sex = F', as the sheet has them."""
+        return " and ".join(
+            f"{symbol.name} = {self.variables[symbol].levels[column.levels[symbol]]}"
+            if symbol in column.levels
+            else symbol.name
+            for symbol in column.term
+        )
+
     def as_deviations(self) -> "Design":
         """With each tested number that changes within subjects as its distance from the subject's own mean.
 
@@ -125,6 +134,10 @@ class Design:
                     values = values - values.mean()
                 columns.append(Column(":".join(names), term, levels, values))
         return [column for column in columns if column.name not in self.omitted]
+
+
+def term_words(term: Term) -> str:
+    return ":".join(symbol.name for symbol in term)
 
 
 def groups_of(design: Design) -> Iterator[tuple[str, np.ndarray]]:
@@ -174,14 +187,22 @@ def refuse_aliases(design: Design, layout: Layout, source: str) -> None:
     for index in np.flatnonzero(leftovers < 1e-7)[:1]:
         if not columns[index].values.any():
             raise DataError(
-                f"No sample used from {source} has the combination {columns[index].name!r}. "
-                "Take that interaction out of the formula, or merge levels."
+                f"No sample used from {source} has the combination {design.words(columns[index])}. "
+                f"Take the interaction {term_words(columns[index].term)!r} out of the formula, or merge levels."
             )
         weights = np.linalg.lstsq(matrix[:, :index], matrix[:, index])[0]
-        others = [column.name for column, weight in zip(columns, weights, strict=False) if abs(weight) > 1e-6]
+        others = (column.term for column, weight in zip(columns, weights, strict=False) if abs(weight) > 1e-6)
+        terms = [term_words(term) for term in dict.fromkeys(others) if term and term != columns[index].term]
+        own = term_words(columns[index].term)
+        if not terms:
+            raise DataError(
+                f"In {source}, {own!r} is aliased with itself: the samples used have too few of its values to "
+                f"estimate {design.words(columns[index])}. Take it out of the formula, or merge levels."
+            )
         raise DataError(
-            f"In {source}, {columns[index].name!r} is aliased with {listing(others)}: they determine it exactly, "
-            "so their effects cannot be told apart. Take one of them out of the formula."
+            f"In {source}, {own!r} is aliased with {listing(terms)}: {design.words(columns[index])} follows exactly "
+            f"from {'that term' if len(terms) == 1 else 'those terms'}, so their effects cannot be told apart. Take "
+            "one of them out of the formula."
         )
     if design.subject.max() + 1 <= design.fixed.sum():
         raise DataError(
@@ -191,9 +212,9 @@ def refuse_aliases(design: Design, layout: Layout, source: str) -> None:
     _refuse_functions_of_time(design, layout, source)
 
 
-def aliased_with_time(name: str, source: str) -> DataError:
+def aliased_with_time(words: str, source: str) -> DataError:
     return DataError(
-        f"In {source}, {name!r} is aliased with time: at each time, the samples lack one side of that comparison, or "
+        f"In {source}, {words!r} is aliased with time: at each time, the samples lack one side of that comparison, or "
         "the other terms determine it. Take it, or the term that mirrors it, out of the formula. If baseline samples "
         "have a level of their own, give each subject its group at every visit instead. --randomized does that for "
         "a trial, and --period for a cross-over, as in --period 1..2,3..4 --change-from first."
@@ -210,5 +231,5 @@ def _refuse_functions_of_time(design: Design, layout: Layout, source: str) -> No
     for column, values in zip(design.constant, layout.design[:, layout.curve_entries :].T, strict=True):
         leftover = values - span @ (span.T @ values)
         if np.linalg.norm(leftover) < 1e-7 * np.linalg.norm(values):
-            raise aliased_with_time(column.name, source)
+            raise aliased_with_time(design.words(column), source)
         span = np.column_stack([span, leftover / np.linalg.norm(leftover)])

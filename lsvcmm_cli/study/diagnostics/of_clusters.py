@@ -10,7 +10,7 @@ from scipy import sparse
 from lsvcmm_cli.errors import flag
 from lsvcmm_cli.log import WarningRecord
 from lsvcmm_cli.study.diagnostics.context import DiagnosticContext
-from lsvcmm_cli.study.samples.usual_names import names_a_cluster
+from lsvcmm_cli.study.samples.usual_names import names_a_cluster, names_a_sex, names_kin
 
 # One study in this many is warned by chance, however many columns are tried.
 _ONE_IN = 200
@@ -25,6 +25,8 @@ class _Candidate(NamedTuple):
     levels: np.ndarray
     # Whether `clusters` splits the column's values by level, as where each group has its own cage 1.
     restarts: bool = False
+    # Whether some clusters hold several levels, as families hold both sexes.
+    spans: bool = False
 
     @property
     def size(self) -> int:
@@ -32,14 +34,15 @@ class _Candidate(NamedTuple):
 
     @property
     def splits_levels(self) -> bool:
-        return self.size > self.levels.max() + 1
+        return self.spans or self.size > self.levels.max() + 1
 
 
 def unnamed_clusters(context: DiagnosticContext) -> Iterator[WarningRecord]:
     if context.study.roles.cluster:
         return
     groupings = sorted(
-        _groupings(context), key=lambda grouping: (grouping.restarts, not grouping.splits_levels, -grouping.size)
+        _groupings(context),
+        key=lambda grouping: (grouping.restarts, grouping.spans, not grouping.splits_levels, -grouping.size),
     )
     named = next(
         (grouping for grouping in groupings if names_a_cluster(grouping.column) and not grouping.restarts), None
@@ -51,12 +54,13 @@ def unnamed_clusters(context: DiagnosticContext) -> Iterator[WarningRecord]:
             f"{flag('--cluster', named.column)} would leave nothing to test. A finding may be due to either.",
         )
     elif found := named or _most_alike([grouping for grouping in groupings if grouping.splits_levels], context):
+        where = f", some with several levels of {found.term!r}" if found.spans else f" inside {found.term!r}"
         renumber = (
             "its values seem to start again in each level, so give each its own ID, and then " if found.restarts else ""
         )
         yield WarningRecord(
             "unused-cluster",
-            f"Column {found.column!r} puts the subjects in {found.size:,} groups inside {found.term!r}"
+            f"Column {found.column!r} puts the subjects in {found.size:,} groups{where}"
             f"{'' if named else ', and those of a group resemble each other'}. Counting them as independent gives "
             f"false findings: {renumber}give {flag('--cluster', found.column)}.",
         )
@@ -79,8 +83,17 @@ def _groupings(context: DiagnosticContext) -> Iterator[_Candidate]:
                 yield _Candidate(column, term, clusters, levels)
                 break
             split = pd.factorize(clusters * len(levels) + levels)[0]
-            if is_named and _only_level_mates_are_alike(clusters, split, context):
-                yield _Candidate(column, term, split, levels, restarts=True)
+            if names_kin(column) and names_a_sex(term) and clusters.max() > 1:
+                yield _Candidate(column, term, clusters, levels, spans=True)
+            elif is_named and _only_level_mates_are_alike(clusters, split, context):
+                restarts = _may_restart(by_subject, levels)
+                yield _Candidate(column, term, split if restarts else clusters, levels, restarts, spans=not restarts)
+
+
+def _may_restart(codes: np.ndarray, levels: np.ndarray) -> bool:
+    """If each level counts from 1, the one with the fewest values shares nearly all of them with another."""
+    held = pd.crosstab(codes[codes >= 0], levels[codes >= 0]).to_numpy() > 0
+    return bool((held[held.sum(axis=1) > 1].sum(axis=0) / held.sum(axis=0)).max() >= 0.9)
 
 
 def _pairs(codes: np.ndarray) -> int:

@@ -15,7 +15,7 @@ from lsvcmm_cli.study.diagnostics.context import DiagnosticContext
 from lsvcmm_cli.study.diagnostics.of_batches import forgotten_batches, unequal_baselines
 from lsvcmm_cli.study.diagnostics.of_clusters import unnamed_clusters
 from lsvcmm_cli.study.diagnostics.of_runs import confounded_runs
-from lsvcmm_cli.study.diagnostics.of_visits import repeated_samples, reused_ids
+from lsvcmm_cli.study.diagnostics.of_visits import parents_among_children, repeated_samples, reused_ids
 from lsvcmm_cli.study.formula.terms import as_written
 from lsvcmm_cli.study.study import Study
 from lsvcmm_cli.wording import time_noun
@@ -30,6 +30,7 @@ def design_warnings(study: Study, metadata: Metadata, plan: DesignPlan) -> Itera
     for search in (
         reused_ids,
         repeated_samples,
+        parents_among_children,
         unnamed_clusters,
         confounded_runs,
         forgotten_batches,

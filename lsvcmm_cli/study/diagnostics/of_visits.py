@@ -1,12 +1,13 @@
 """Warnings about subjects with several samples at one time: reused IDs, other body sites, or replicates."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from lsvcmm_cli.errors import flag, listing
+from lsvcmm_cli.errors import counted, flag, listing
 from lsvcmm_cli.log import WarningRecord
 from lsvcmm_cli.study.design.variables import Variable
 from lsvcmm_cli.study.diagnostics.context import DiagnosticContext
@@ -15,6 +16,8 @@ from lsvcmm_cli.study.samples.replicates import visits_of
 from lsvcmm_cli.study.samples.usual_names import names_a_cluster, names_a_period, names_a_site, names_a_trait
 
 _NOTABLE_SHARE, _NOTABLE_VISITS = 0.1, 5
+_PARENT = re.compile(r"(?i)m[ou]m|mother|maternal|father|parent|adult|dam")
+_CHILD = re.compile(r"(?i)child|infant|baby|newborn|neonate|offspring|pup")
 
 
 def reused_ids(context: DiagnosticContext) -> Iterator[WarningRecord]:
@@ -93,6 +96,29 @@ def repeated_samples(context: DiagnosticContext) -> Iterator[WarningRecord]:
     yield WarningRecord("repeated-samples", f"{text} If they are technical replicates, give --replicates sum.")
 
 
+def parents_among_children(context: DiagnosticContext) -> Iterator[WarningRecord]:
+    """A mother is often filed under her child's ID, on days that need not be the child's."""
+    subject = context.study.layout.subject
+    for column, codes in context.spare_columns.items():
+        if not 0 < codes.max() < 4:
+            continue
+        known = pd.Series(codes[codes >= 0]).groupby(subject[codes >= 0]).nunique()
+        values = context.cells[column][codes >= 0].value_counts().index
+        words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", " ".join([column, *values]))
+        names_both = all(any(kind.fullmatch(word.removesuffix("s")) for word in words) for kind in (_PARENT, _CHILD))
+        # 'mother_fed_infant' describes a child. The name tells who was sampled only if the values are its initials.
+        initials = {word[0].casefold() for word in words if _PARENT.fullmatch(word) or _CHILD.fullmatch(word)}
+        tells_who = sum(value[0].casefold() in initials for value in values) > 1
+        if names_both and tells_who and (mixed := int((known > 1).sum())):
+            yield WarningRecord(
+                "parents-and-children",
+                f"Column {column!r} seems to tell parents from children ({listing(values)}), and "
+                f"{counted(mixed, 'ID')} in {context.study.roles.subject!r} hold samples of both, which count as one "
+                f"subject's. Choose one with {flag('--keep', f'{column}={values[0]}')}, or give each person an ID.",
+            )
+            return
+
+
 def _telling_column(context: DiagnosticContext, visit: np.ndarray, is_repeated: np.ndarray) -> str | None:
     """Of the columns that differ inside nearly all repeated visits, one with a usual name or else the fewest values.
 
@@ -105,6 +131,10 @@ def _telling_column(context: DiagnosticContext, visit: np.ndarray, is_repeated: 
         is_named = names_a_site(column) or names_a_period(column) or names_a_cluster(column)
         sizes = np.unique(codes[codes >= 0], return_counts=True)[1]
         values, marked = len(sizes), max(sizes.sum() - sizes.max(initial=0), _NOTABLE_VISITS)
-        if differs.sum() >= 0.8 * min(is_repeated.sum(), marked) and values <= (len(codes) / 2 if is_named else 10):
+        # A rare value that is in half of the repeated visits is no accident either.
+        by_chance = 1 - np.square(sizes / max(sizes.sum(), 1)).sum()
+        is_marked = differs.sum() >= max(_NOTABLE_VISITS, is_repeated.sum() / 2, 4 * by_chance * len(differs))
+        is_telling = is_marked or differs.sum() >= 0.8 * min(is_repeated.sum(), marked)
+        if is_telling and values <= (len(codes) / 2 if is_named else 10):
             ranks[column] = (not is_named, values, -differs.sum())
     return min(ranks, key=ranks.__getitem__, default=None)

@@ -174,3 +174,25 @@ def test_staggered_dates(delay, options, warned):
     # A third of the subjects missed the first visit, which is no staggering.
     metadata = metadata[(np.arange(120) % 15 != 0)]
     assert ("staggered-starts" in told(metadata, **options)[0]) == warned
+
+
+@pytest.mark.parametrize(("column", "term"), [("FamilyID", "sex"), ("cage", "group")])
+def test_clusters_that_span_the_levels_are_not_said_to_restart(column, term):
+    sheet = sample_sheet((15, 15), visits=2)
+    clusters = number(sheet) // 3
+    # Two of each three are alike, and in six of the ten clusters the third has the other level.
+    levels = (clusters + ((number(sheet) % 3 == 2) & (clusters < 6))) % 2
+    sheet = sheet.assign(**{column: clusters, term: np.array(["F", "M"])[levels]})
+    warning = told(sheet, with_cage_effects(sheet, 2 * clusters + levels), f"~ {term}")[0]["unused-cluster"]
+    assert f"give --cluster {column}" in warning
+    assert "its own ID" not in warning
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "is_named"),
+    [("mom_child", "C M", True), ("who", "Infant Mother", True), ("mother_fed_infant", "yes no", False)],
+)
+def test_mothers_on_days_of_their_own_are_pointed_out(column, values, is_named):
+    child, mother = values.split()
+    sheet = SHEET.assign(**{column: np.where(SHEET["time"] == 0, mother, child)})
+    assert (f"--keep {column}={child}" in told(sheet)[0].get("parents-and-children", "")) == is_named

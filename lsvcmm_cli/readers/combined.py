@@ -18,6 +18,7 @@ from lsvcmm_cli.readers.no_taxa import is_measure, is_remainder, is_serial, meas
 from lsvcmm_cli.readers.profile import Profile, Request
 
 _LATIN = re.compile(r"\[?[A-Z][a-z]{3}")
+_NUMBERED, _LOWER = re.compile(r".*\d"), re.compile(r"[a-z]{4}")
 _FEWEST_FEATURES = 2
 
 
@@ -88,7 +89,7 @@ def _feature_columns(columns: Columns, request: Request) -> list[int]:
     if request.reading.scale.is_compositional:
         measured = measured_columns({at: names[at] for at in run})
         run = [at for at in run if at not in measured and not is_measure(names[at])]
-    for is_alike in (is_serial, _LATIN.match):
+    for is_alike in (is_serial, _LATIN.match, _NUMBERED.fullmatch, _LOWER.match):
         alike = [at for at in run if is_alike(names[at])]
         if 2 * len(alike) > len(run):
             run = [

@@ -90,6 +90,12 @@ def test_one_table_holds_the_design_and_the_taxa(tmp_path, form, has_ids):
     assert "'CRP'" in dict(log.records)["design-in-table"]
 
 
+@pytest.mark.parametrize("taxa", [["t1", "t2", "t3"], ["blautia", "dorea", "roseburia"], ["OTU1", "OTU2", "OTU3"]])
+def test_a_measurement_before_the_taxa_is_told_by_its_unlike_name(tmp_path, taxa):
+    frame = COMBINED.rename(columns={"CRP": "Calprotectin", **dict(zip(TAXA, taxa, strict=False))})
+    assert read(tmp_path, frame.drop(columns="Others"), None, formula="~ group")[0].table.features == taxa
+
+
 def test_a_table_with_its_design_may_be_named_twice(tmp_path):
     COMBINED.to_csv(path := tmp_path / "all.csv", index=False)
     assert read(tmp_path, path, path, formula="~ group")[0].table.features == TAXA

@@ -149,15 +149,15 @@ def _common_unit(texts: pd.Series, labels: list[Label], sizes: np.ndarray, where
         if label.digits != "0" or (label.event if have_sides else label.words)
     }
     units, events = {unit for unit, _ in examples}, {event for _, event in examples}
+    if events and all(any(map(_MONTH.fullmatch, event)) for event in events):
+        raise DataError(
+            f"The times in {where}, such as {texts.iloc[0]!r}, are incomplete dates. Write them as 2024-01-31, "
+            "or state their form with --date-format, such as %b-%y for a month and a year."
+        )
     if len(events) > 1 or (len(units) > 1 and "" in units) or np.isnan(sizes).any():
         raise DataError(
             f"The times in {where} mix units or labels: {listing(examples.values())}. Give each its unit, or give "
             f"{_advice(texts)} with a number for each TIME."
-        )
-    if any(_MONTH.fullmatch(word) for event in events for word in event):
-        raise DataError(
-            f"The times in {where}, such as {texts.iloc[0]!r}, are incomplete dates. Write them as 2024-01-31, "
-            "or state their form with --date-format."
         )
     return min(units, key=lambda name: _MINUTES.get(name, 0), default="")
 

@@ -72,6 +72,14 @@ def test_months_that_are_flawed_or_look_like_numbers():
     assert "years and months" in dict(log.records)["time-like-dates"]
 
 
+def test_a_month_with_two_digits_needs_its_format():
+    sheet = SHEET.assign(time=["Nov-21", "Dec-21", "Feb-22"] * 12)
+    with pytest.raises(DataError, match="--date-format, such as %b-%y"):
+        prepared(TABLE, sheet)
+    study = prepared(TABLE, sheet, date_format="%b-%y", time_origin="subject")[0]
+    assert study.samples["time"].iloc[:3].tolist() == [0, 30, 92]
+
+
 def joined(tmp_path, ours, theirs, keys=("subject", "time"), **options):
     second = SHEET.assign(time=theirs * 12).reset_index()[[*keys, "dose"]]
     second.iloc[::-1].to_csv(tmp_path / "more.csv", index=False)

@@ -47,6 +47,8 @@ class Metadata:
     flaws: dict[str, str] = field(default_factory=dict)
     passed_over: dict[str, set[str]] = field(default_factory=dict)
     run_column: str | None = None
+    # Whether --decimal gave the mark, so that the other one separates thousands.
+    is_mark_stated: bool = False
 
 
 @dataclass(frozen=True)

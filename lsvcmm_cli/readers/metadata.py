@@ -61,7 +61,9 @@ def metadata_of(keyed: KeyedRows, id_column: int, samples: set[str], reading: Re
     has_commas = _has_decimal_commas(keyed, columns, decimal, log)
     named_flaws = {names[at]: flaws[at] for at in flaws if at in names}
     passed_over = {name: {row[at] for row in passed} for at, name in names.items() if passed}
-    return Metadata(cells, keyed.source, categorical, has_commas, levels, named_flaws, passed_over)
+    return Metadata(
+        cells, keyed.source, categorical, has_commas, levels, named_flaws, passed_over, is_mark_stated=bool(decimal)
+    )
 
 
 def _without_filtered_repeats(

@@ -30,7 +30,8 @@ def numbers(cells: pd.Series, metadata: Metadata) -> np.ndarray:
     mark = "," if only_comma or (metadata.decimal_comma and not only_point) else "."
     thousands = "." if mark == "," else ","
     unclear = [cell for cell in either if thousands in texts[cell]]
-    if unclear and not any(thousands in texts[cell] for cell in only_point + only_comma):
+    is_stated = metadata.is_mark_stated and metadata.decimal_comma == (mark == ",")
+    if unclear and not is_stated and not any(thousands in texts[cell] for cell in only_point + only_comma):
         raise DataError(
             f"{where} has {listing(unclear)}, where {thousands!r} may mark decimals or thousands. If it marks "
             f"decimals, use it throughout and give --decimal {'comma' if thousands == ',' else 'point'}; "

@@ -107,3 +107,11 @@ def test_a_second_sheets_times_are_read_as_the_firsts(tmp_path, ours, theirs, op
 def test_times_from_another_event_are_not_joined(tmp_path):
     with pytest.raises(DataError, match="dose"):
         joined(tmp_path, ["D1", "D7", "D14"], ["D1 post", "D7 post", "D14 post"])
+
+
+@pytest.mark.parametrize(("decimal", "written"), [("comma", "1.664"), ("point", "1,664")])
+def test_a_stated_decimal_mark_leaves_the_other_for_thousands(tmp_path, decimal, written):
+    metadata = sample_sheet()
+    metadata["cells"] = [written, *map(str, range(500, 499 + len(metadata)))]
+    study, _ = prepared(*save(tmp_path, counts(metadata), metadata), load="cells", decimal=decimal)
+    assert study.loads[:2].tolist() == [1664, 500]

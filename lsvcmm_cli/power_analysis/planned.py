@@ -22,7 +22,7 @@ _READING_GROUPS = ("design", "files", "table")
 _OF_THE_MODEL = (
     *("formula", "constant", "reference", "weights", "offset", "pairwise", "contrast", "change_from", "controls"),
     *("adjust", "during", "randomized", "period", "screen", "lag"),
-    *("transform", "pseudocount", "clr_over", "baseline", "equalize_depth", "relative_to", "load"),
+    *("transform", "pseudocount", "clr_over", "baseline", "equalize_depth", "relative_to", "load", "load_of"),
 )
 _OF_THE_RUN = ("fdr", "seed", "outdir", "prefix", "threads", "quiet", "debug")
 PILOT_SETTINGS = tuple(

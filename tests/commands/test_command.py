@@ -22,7 +22,7 @@ COLUMNS = {
     "pvalues": "feature term pvalue qvalue resamples reason method",
     "intervals": "feature term start end direction peak_time peak_effect qvalue taxonomy detected",
     "features": "feature status reason taxonomy prevalence lambda bandwidth anchor sigma2 variance_ratio rho df ebic "
-    "loglik absent_from stable contaminant",
+    "loglik absent_from stable contaminant rank parent",
     "samples": "sample status reason subject time depth size_factor",
 }
 

@@ -160,6 +160,9 @@ def _features_in_rows(
     _refuse_second_ids(columns, positions, id_column or 0, features)
     if labels := [columns.names[at] for at in sorted(aside - {id_column}) if columns.names[at]]:
         request.log.notes.append(f"These columns of {columns.source} are not samples: {listing(labels, 20)}.")
+    # IDs that are whole lineages say more than a column of bare names.
+    if len(ranks) == 1 and found_lineages([*ranks, ""], [*ranks.values(), features].__getitem__, [1]) == [1]:
+        ranks = {"": features}
     taxonomy = taxonomy_from_columns(features, ranks, columns.source)
     values = columns.numbers(positions, features, flaws)
     return FeatureTable(values, features, [names[position] for position in positions], columns.source, taxonomy)

@@ -51,6 +51,13 @@ def test_lineages_are_found_by_their_contents(tmp_path, first):
     assert read(tmp_path, taxonomy=given)[0].table.taxonomy.lineages == lineages
 
 
+@pytest.mark.parametrize("last", ["Taxonomy", "Genus"])
+def test_lineages_that_are_the_ids_win_over_a_column_of_bare_names(tmp_path, last):
+    table = f"detail\ts1\ts2\ts3\t{last}\nk__B;f__F;g__A\t1\t0\t1200\tA\nk__B;f__G;g__B\t4\t5\t6\tB\n"
+    lineages = {"k__B;f__F;g__A": ("k__B", "f__F", "g__A"), "k__B;f__G;g__B": ("k__B", "f__G", "g__B")}
+    assert read(tmp_path, table)[0].table.taxonomy.lineages == lineages
+
+
 COMBINED = pd.DataFrame(
     {
         "sample": ["s1", "s2", "s3"],
@@ -140,6 +147,8 @@ def test_sourmash_lacks_the_rank_or_repeats_a_row(tmp_path):
         read(tmp_path, table, rank="genus")
     with pytest.raises(DataError, match="more than one row"):
         read(tmp_path, table + table.splitlines()[-1] + "\n")
+    with pytest.raises(DataError, match="has a lineage"):
+        read(tmp_path, "query_name,rank,fraction,lineage\ns1,phylum,1,\ns2,phylum,1,\ns3,phylum,1,\n")
 
 
 def test_sourmashs_matches_are_added_by_lineage(tmp_path):

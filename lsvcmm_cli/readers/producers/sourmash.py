@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lsvcmm_cli.errors import UsageError, suggestion
+from lsvcmm_cli.errors import DataError, UsageError, suggestion
 from lsvcmm_cli.inputs import Taxonomy
 from lsvcmm_cli.readers.containers.columns import Columns
 from lsvcmm_cli.readers.lineages import split_lineage
@@ -26,6 +26,8 @@ def recognises(columns: Columns) -> bool:
 def read(columns: Columns, request: Request) -> Profile:
     keys = columns.keys
     sample, lineage = keys.index("queryname"), keys.index("lineage")
+    if not any(columns.texts(lineage)):
+        raise DataError(f"No row of {columns.source} has a lineage. Check the taxonomy that sourmash was given.")
     if "queryfilename" in keys and not all(columns.texts(sample)):
         sample = keys.index("queryfilename")
     if "rank" not in keys:

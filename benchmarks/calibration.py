@@ -11,6 +11,7 @@ import lsvcmm_cli
 from lsvcmm_cli.simulation.paper import PaperScenario
 
 FEATURES, AFFECTED, VISITS, STUDIES = 100, 20, 8, 30
+LOAD_STUDIES = 500
 BUMP = np.array([0, 0, 0, 0.5, 1, 1, 0.5, 0])
 
 
@@ -202,15 +203,27 @@ def coverage(case, bands, curve):
     }
 
 
-def measure(pool, arguments, place, cases, options):
+def score_load(seed):
+    """A load is one test to a study, so a fifth of the studies have the effect. The counts have none."""
+    case, rng = Case((25, 25), 1, features=1, affected=int(seed % 5 == 0)), np.random.default_rng([seed, 1000])
+    logs, metadata, _ = simulate(case, rng)
+    table = pd.DataFrame(rng.poisson(50, (5, len(metadata))), list("abcde"), metadata.index)
+    metadata["cells"] = 1e9 * np.exp(logs.iloc[0])
+    tests = lsvcmm_cli.fit(table, metadata, "~ group", load="cells", community=True, **FIXED_TUNING).community
+    is_called = tests["pvalue"][tests["measure"] == "load"].iloc[0] < 0.05
+    return {"Design": "The load itself, at p < 0.05", "Power" if case.affected else "Type I error": float(is_called)}
+
+
+def measure(pool, arguments, place, cases, options, further=()):
     """A small table gets more studies, so that every row has as many features."""
     studies = {name: max(round(STUDIES * arguments.scale * FEATURES / CASES[name].features), 1) for name in cases}
     rows = pool.map(score, [(name, options, seed) for name in cases for seed in range(studies[name])])
-    publish("evidence.md", place, markdown(averaged(rows, ["Design"])), arguments.update_docs)
+    publish("evidence.md", place, markdown(averaged([*rows, *further], ["Design"])), arguments.update_docs)
 
 
 def run(pool, arguments):
-    measure(pool, arguments, "calibration", CASES, FIXED_TUNING)
+    loads = pool.map(score_load, range(max(round(LOAD_STUDIES * arguments.scale), 1)))
+    measure(pool, arguments, "calibration", CASES, FIXED_TUNING, loads)
 
 
 def run_bootstrap(pool, arguments):

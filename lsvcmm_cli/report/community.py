@@ -36,7 +36,7 @@ def verdicts(results: Results, summary: Summary) -> Iterator[Verdict]:
         return
     every = results.upgraded("community")
     tested, level, quiet = every.dropna(subset="pvalue"), record.plan.inference.fdr, []
-    tested["meaning"] = list(map(record.meaning_of, tested["term"], tested["comparison"]))
+    tested = tested.assign(meaning=list(map(record.meaning_of, tested["term"], tested["comparison"])))
     for term in sorted(tested["term"].unique(), key=lambda name: not summary.is_joint(name)):
         rows: list[Any] = [] if term in summary.repeats else list(tested[tested["term"] == term].itertuples())
         if any(row.pvalue <= level for row in rows):

@@ -77,7 +77,7 @@ def test_a_chain_is_one_clade_and_filtered_features_count_in_it(tmp_path):
         *["k__K;p__B"] * 2,
     ]
     assert study.features["reason"]["F0001"] == "prevalence below 0.05"
-    assert study.kept.counts[study.kept.clades[:1]].sum() == table.iloc[:2].sum(axis=None)
+    assert study.kept.counts[study.kept.clades[:1]].sum() == table.iloc[:2].to_numpy().sum()
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -1,5 +1,6 @@
 """Workbooks: .xlsx, .xls, .xlsb and .ods."""
 
+import inspect
 import io
 import re
 from collections.abc import Iterator, Sequence
@@ -94,7 +95,7 @@ def _sheet(book: Any, title: str, source: Source, members: Sequence[str]) -> _Sh
         if markup.is_scattered:
             data, lines, columns = markup.gathered()
             book = _book(data)
-    content, sheet = book.get_sheet_by_name(title), _Sheet()
+    content, sheet = _content(book, title, with_merges=not markup and _ODS not in members), _Sheet()
     for line, left, values in _filled_rows(content):
         sheet.typed &= not any(isinstance(value, str) and _GROUPED.fullmatch(value) for value in values)
         texts = ((at, as_text(value).replace(BREAK, " ")) for at, value in enumerate(values, left) if value != "")
@@ -112,6 +113,12 @@ def _sheet(book: Any, title: str, source: Source, members: Sequence[str]) -> _Sh
         spans = content.merged_cell_ranges or ()
         sheet.merges = [Merge(left, top, bottom) for (top, left), (bottom, right) in spans if left == right]
     return sheet
+
+
+def _content(book: Any, title: str, *, with_merges: bool) -> Any:
+    """Newer calamines must be asked for merged cells. Older ones, conda-forge's among them, always load them."""
+    takes_option = "load_merged_cells" in inspect.signature(book.get_sheet_by_name).parameters
+    return book.get_sheet_by_name(title, **({"load_merged_cells": with_merges} if takes_option else {}))
 
 
 def _filled_rows(content: Any) -> Iterator[tuple[int, int, list[Any]]]:

@@ -35,6 +35,7 @@ class EffectOverTime:
         kind = BaselineAdjusted if effect.is_randomized and not stretch else Contrasts
         self.contrasts = kind(study.layout, effect, self.rows, self.bins.count)
         self._chosen = study.during
+        self._known_times: dict[tuple[Span, tuple[Span, ...]], tuple[float, ...]] = {}
         self._times = study.timeline.times[self.rows.sample]
         # With the times at which one side has no samples, which inform nothing.
         self._every_bin, self._every_time = self.bins.of_sample[effect.compared], study.timeline.times[effect.compared]
@@ -56,7 +57,13 @@ class EffectOverTime:
         times = self._times[(first <= self.rows.bin) & (self.rows.bin <= last) & ~self.rows.is_baseline]
         return (times.min(), times.max()) if len(times) else (np.nan, np.nan)
 
-    def outer_ends(self, span: Span, spans: list[Span]) -> tuple[float, float]:
+    def times(self, span: Span, spans: tuple[Span, ...]) -> tuple[float, ...]:
+        """The ends of one of a feature's `spans`, of its outer window, and of the origin. Many features share them."""
+        if (key := (span, spans)) not in self._known_times:
+            self._known_times[key] = *self.ends(span.first, span.last), *self._outer_ends(span, spans), *self.origin
+        return self._known_times[key]
+
+    def _outer_ends(self, span: Span, spans: tuple[Span, ...]) -> tuple[float, float]:
         """A bin that is less than half inside passes for outside, so the outer window takes half of each neighbour.
 
         A bin of one time has no half. A baseline's is never inside, and one in another of the `spans` is spoken for.

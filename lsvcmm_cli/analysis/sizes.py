@@ -1,11 +1,13 @@
 """When and by how much features differ in one effect that is not a joint test."""
 
 from collections.abc import Iterator
+from itertools import compress
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from lsvcmm_cli.analysis.estimates import OTHER_BASELINE, PATTERNS, PRESENCE, Finding, FoldChangeRow
+from lsvcmm_cli.analysis.estimates import ABUNDANCE, OTHER_BASELINE, PATTERNS, PRESENCE, Finding, FoldChangeRow
 from lsvcmm_cli.analysis.normalization import Normalization
 from lsvcmm_cli.analysis.over_time import EffectOverTime
 from lsvcmm_cli.analysis.plain_shares import PlainShares
@@ -34,6 +36,8 @@ _OFTEN_ABSENT = 0.75
 # Where a smaller share of every group's baseline samples hold a taxon, they can miss a large standing gap.
 _WELL_SEEN = 0.5
 _CLEAR, _MEMBERS_AT_ONCE = 2, 32
+_NUMBERS = ("log_fold_change", "lower", "upper", "share_from", "share_to", "present_from", "present_to")
+_TIMES = ("start", "end", "earliest_start", "latest_end", "from_start", "from_end")
 
 
 class Sizer:
@@ -69,10 +73,8 @@ class Sizer:
         """
         counts = self._study.kept.counts[features]
         profile, by_row = self._profiler(self.normalization.values(counts)), counts[:, self._rows.sample]
-        spans = [
-            locate(evidence, self._bins, self._level) if is_finding else []
-            for is_finding, evidence in zip(are_findings, self._evidence(profile.at_zero, by_row), strict=True)
-        ]
+        located = locate(self._evidence(profile.at_zero, by_row), self._bins, self._level)
+        spans = [found if is_finding else [] for found, is_finding in zip(located, are_findings, strict=True)]
         profile = self._weighed(profile, spans)
         findings: list[list[Finding]] = [[] for _ in features]
         for row, finding in self._findings(profile, counts, spans, band_sides) if any(spans) else ():
@@ -112,16 +114,15 @@ class Sizer:
         ends = [*judged[[0, -1]], *([] if self._bins.baseline is None else [self._bins.baseline])]
         return PATTERNS[bool(span.first <= min(ends)), bool(span.last >= max(ends))]
 
-    def _evidence(self, untried: ScoreProfile, counts: Array) -> Iterator[Evidence]:
+    def _evidence(self, untried: ScoreProfile, counts: Array) -> Evidence:
         each = np.eye(self._bins.count)
         t, _, parts, _ = statistic(untried, each[None])
         tails = special.stdtr(self._contrasts.degrees_of_freedom(each), -np.abs(t[:, 0]))
         z = -np.sign(t[:, 0]) * special.ndtri(np.maximum(tails, 1e-300))
-        precisions = self._contrasts.information * self._plain.visibility(counts)
-        for by_bin, precision, units in zip(z, precisions, parts[:, 0], strict=True):
-            seen = units[precision > 0]
-            products = np.sum(seen.sum(axis=0) ** 2) - np.sum(seen**2)
-            yield Evidence(by_bin, precision, float(products / max(len(seen) * (len(seen) - 1), 1)))
+        precision = self._contrasts.information * self._plain.visibility(counts)
+        seen, count = np.where(precision[:, :, None] > 0, parts[:, 0], 0), np.count_nonzero(precision > 0, axis=1)
+        products = np.square(seen.sum(axis=1)).sum(axis=1) - np.square(seen).sum(axis=(1, 2))
+        return Evidence(z, precision, products / np.maximum(count * (count - 1), 1))
 
     def _weighed(self, profile: ScoreProfile, spans: list[list[Span]]) -> ScoreProfile:
         """Each channel counts by the root of its t at δ = 0 in the main window; the weights are then taken as fixed.
@@ -154,59 +155,55 @@ class Sizer:
         self, profile: ScoreProfile, counts: Array, spans: list[list[Span]], band_sides: Array | None
     ) -> Iterator[tuple[int, Finding]]:
         rows = np.repeat(np.arange(len(spans)), list(map(len, spans)))
-        every = [span for found in spans for span in found]
-        windows = np.array([self._over_time.window(span) for span in every])[:, None]
-        profile, counts, used = profile.of(rows), counts[rows], windows * self._contrasts.estimable
-        of_presence, counts = self._presence(counts, used), counts[:, self._rows.sample]
-        tried = statistic(profile, used)
-        sizes = self._sizes(profile, used, tried, counts, chosen=self._bins.count > 1 and not self.effect.span)
-        is_absent = np.asarray(self._plain.empty_groups(counts, windows)[:, 0].any(axis=1))
-        plain = *self._plain.shares(counts, windows), *self._plain.presence(counts, windows)
-        may_hide_gap = self._compares_changes & (self._plain.baseline_presence(counts, windows)[:, 0] < _WELL_SEEN)
-        middle = tried.t.shape[1] // 2
-        for index, (row, span) in enumerate(zip(rows.tolist(), every, strict=True)):
-            estimate, lower, upper = (float(part[index, 0]) for part in sizes)
-            share_from, share_to, present_from, present_to = (float(part[index, 0]) for part in plain)
-            t, is_sure = tried.t[index, middle, 0], lower > 0 or upper < 0
+        every, over_time = [span for found in spans for span in found], self._over_time
+        windows = np.array([over_time.window(span) for span in every])[:, None]
+        columns = self._columns(
+            profile.of(rows), counts[rows], windows, None if band_sides is None else band_sides[rows]
+        )
+        for row, span, *values in zip(rows.tolist(), every, *columns.values(), strict=True):
+            times = dict(zip(_TIMES, over_time.times(span, tuple(spans[row])), strict=True))
+            finding = Finding(over_time.meaning, **times, **dict(zip(columns, values, strict=True)))
             # A turn stands only if its size bears it out.
-            if span is not spans[row][0] and not is_sure:
-                continue
-            sign, inside = -1 if t < 0 else 1, windows[index, 0] > 0
-            band = np.zeros(0) if band_sides is None else band_sides[row, inside[self._bins.of_grid_time]]
-            by_channel = [sign * each[index, middle, 0] for each in tried.by_channel]
-            caveats = {
-                "baseline": (band == -sign).any(),
-                "absent": is_absent[index],
-                "one subject": (sign * tried.parts[index, middle, 0]).max() > _ONE_UNIT * abs(t),
-                "where present": by_channel[0] < min(_CONVINCING, max(by_channel) - 1)
-                and min(present_from, present_to) < 1,
-                "unsure size": not is_sure,
-                "opposite shares": sign * (share_to - share_from) < 0,
-                "sparse baseline": may_hide_gap[index],
-                OTHER_BASELINE: self._has_other_baseline,
-            }
-            finding = Finding(
-                self._over_time.meaning,
-                "up" if sign > 0 else "down",
-                *self._over_time.ends(span.first, span.last),
-                estimate,
-                lower,
-                upper,
-                None if band_sides is None else bool((band == sign).any()),
-                ";".join(word for word, holds in caveats.items() if holds),
-                share_from,
-                share_to,
-                present_from,
-                present_to,
-                *self._over_time.outer_ends(span, spans[row]),
-                *self._over_time.origin,
-            )
-            finding = finding._replace(
-                pattern=self._pattern(span), **{name: column[index].item() for name, column in of_presence.items()}
-            )
-            is_found_more = finding.present_lower > 0 if sign > 0 else finding.present_upper < 0
-            is_of_presence = is_found_more and np.divide(present_from, present_to) ** sign < _OFTEN_ABSENT
-            yield row, finding._replace(kind=PRESENCE) if is_of_presence else finding
+            if span is spans[row][0] or finding.is_sure:
+                yield row, finding._replace(pattern=self._pattern(span))
+
+    def _columns(
+        self, profile: ScoreProfile, counts: Array, windows: Array, band_sides: Array | None
+    ) -> dict[str, list[Any]]:
+        """A finding's fields besides its times, for F features with one window each."""
+        used, by_row = windows * self._contrasts.estimable, counts[:, self._rows.sample]
+        tried = statistic(profile, used)
+        sizes = self._sizes(profile, used, tried, by_row, chosen=self._bins.count > 1 and not self.effect.span)
+        numbers = *sizes, *self._plain.shares(by_row, windows), *self._plain.presence(by_row, windows)
+        columns = {name: part[:, 0] for name, part in zip(_NUMBERS, numbers, strict=True)}
+        columns |= self._presence(counts, used)
+        middle = tried.t.shape[1] // 2
+        t, present_from, present_to = tried.t[:, middle, 0], columns["present_from"], columns["present_to"]
+        sign = np.where(t < 0, -1, 1)
+        by_channel = sign * np.array([each[:, middle, 0] for each in tried.by_channel])
+        inside = windows[:, 0, self._bins.of_grid_time] > 0
+        with_band = np.zeros((len(t), 0)) if band_sides is None else sign[:, None] * band_sides * inside
+        caveats = {
+            "baseline": (with_band < 0).any(axis=1),
+            "absent": self._plain.empty_groups(by_row, windows)[:, 0].any(axis=1),
+            "one subject": (sign[:, None] * tried.parts[:, middle, 0]).max(axis=1) > _ONE_UNIT * np.abs(t),
+            "where present": (by_channel[0] < np.minimum(_CONVINCING, by_channel.max(axis=0) - 1))
+            & (np.minimum(present_from, present_to) < 1),
+            "unsure size": ~((columns["lower"] > 0) | (columns["upper"] < 0)),
+            "opposite shares": sign * (columns["share_to"] - columns["share_from"]) < 0,
+            "sparse baseline": self._compares_changes
+            & (self._plain.baseline_presence(by_row, windows)[:, 0] < _WELL_SEEN),
+            OTHER_BASELINE: np.full(len(t), self._has_other_baseline),
+        }
+        columns["caveat"] = np.array([";".join(compress(caveats, row)) for row in zip(*caveats.values(), strict=True)])
+        columns["direction"] = np.where(sign > 0, "up", "down")
+        if band_sides is not None:
+            columns["confirmed"] = (with_band > 0).any(axis=1)
+        if "present_lower" in columns:
+            is_found_more = np.where(sign > 0, columns["present_lower"] > 0, columns["present_upper"] < 0)
+            is_of_presence = is_found_more & ((present_from / present_to) ** sign < _OFTEN_ABSENT)
+            columns["kind"] = np.where(is_of_presence, PRESENCE, ABUNDANCE)
+        return {name: column.tolist() for name, column in columns.items()}
 
     def _presence(self, counts: Array, windows: Array) -> dict[str, Array]:
         """The findings' columns about presence. Values that are not reads have none."""
@@ -218,7 +215,7 @@ class Sizer:
         if self._plain.compares_sides:
             columns = {name: column.clip(-1, 1) for name, column in columns.items()}
             sides = self._plain.side_means(held.weights, windows)
-            columns |= {"equalized_present_from": sides[0], "equalized_present_to": sides[1]}
+            columns |= {"equalized_present_from": sides[0][:, 0], "equalized_present_to": sides[1][:, 0]}
         names = (f"{name}_where_present" for name in ("log_fold_change", "lower", "upper"))
         return columns | dict(zip(names, where_present, strict=True))
 

@@ -132,7 +132,7 @@ def _distance_difference(
     window = np.ones(over_time.bins.count)
     if differs:
         evidence = distance_evidence(over_time.contrasts, channel.values)
-        for span in locate(evidence, over_time.bins, plan.level, may_fall=False):
+        for span in locate(evidence, over_time.bins, plan.level, may_fall=False)[0]:
             (start, end), window = over_time.ends(span.first, span.last), over_time.window(span)
             difference = difference._replace(start=start, end=end)
     share = explained_share(over_time.contrasts, distance, window)

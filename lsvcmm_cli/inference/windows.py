@@ -22,7 +22,7 @@ class Bins:
     # Whether all of the baseline bin's samples count, and not only those nearest to one time.
     is_stretch: bool = False
 
-    @property
+    @cached_property
     def count(self) -> int:
         return int(self.of_sample.max()) + 1
 

@@ -34,7 +34,7 @@ def distance_evidence(contrasts: Contrasts, coordinates: Array) -> Evidence:
     precision = contrasts.information * (within > 0) * (df > 1)
     pairs = np.outer(precision, precision) * (1 - each) > 0
     correlation = (products / np.outer(squares**0.5, squares**0.5))[pairs].sum() / max(pairs.sum(), 1)
-    return Evidence(z.clip(-_CLEAR, _CLEAR), precision, correlation)
+    return Evidence(z.clip(-_CLEAR, _CLEAR)[None], precision[None], np.array([correlation]))
 
 
 def explained_share(contrasts: Contrasts, distance: Array, window: Array) -> float:

@@ -3,11 +3,14 @@
 Outside the window, the bins' z-scores are standard normal, and correlated alike because a unit is in all of them.
 Inside, they have a mean too, which varies from bin to bin. That is the epidemic change-point model of Levin and Kline
 (1985), Statistics in Medicine 4, 469-488, with a prior over its two ends.
+
+Shapes: F features, B bins, W windows.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from lsvcmm_cli.inference.windows import Bins
 from lsvcmm_cli.model.layout import Array
@@ -31,14 +34,14 @@ _LARGEST_CORRELATION = 0.9
 
 
 class Evidence(NamedTuple):
-    """One feature's bins. `precision` is each one's share of information, and 0 if it has no estimate or no reads.
+    """Each feature's bins (F x B). `precision` is a bin's share of information: 0 if it has no estimate or no reads.
 
-    `correlation` is that between the bins' `z`.
+    `correlation` (F) is that between the bins' `z`.
     """
 
     z: Array
     precision: Array
-    correlation: float
+    correlation: Array
 
 
 class Span(NamedTuple):
@@ -50,87 +53,88 @@ class Span(NamedTuple):
     latest: int
 
 
-def locate(evidence: Evidence, bins: Bins, level: float, *, may_fall: bool = True) -> list[Span]:
-    """The main span, and then the best one of the opposite direction on each side of it, if there is any."""
-    first, last = bins.ends
-    is_seen = evidence.precision > 0
-    usable = is_seen[first] & is_seen[last]
-    if not usable.any():
-        return []
-    precision = evidence.precision / evidence.precision[is_seen].mean()
-    evidence = evidence._replace(
-        precision=precision, correlation=min(max(evidence.correlation, 0), _LARGEST_CORRELATION)
+def locate(evidence: Evidence, bins: Bins, level: float, *, may_fall: bool = True) -> list[list[Span]]:
+    """For each feature, the main span; then the best one of the opposite direction on each side, if there is any."""
+    (first, last), is_seen = bins.ends, evidence.precision > 0
+    usable = is_seen[:, first] & is_seen[:, last]
+    precision = evidence.precision * is_seen
+    precision /= np.maximum(precision.sum(axis=1) / np.maximum(is_seen.sum(axis=1), 1), 1e-300)[:, None]
+    correlation = evidence.correlation.clip(0, _LARGEST_CORRELATION)
+    rises, falls = _log_posteriors(Evidence(evidence.z, precision, correlation), bins)
+    rising, falling = (np.logaddexp.reduce(np.where(usable, logs, -np.inf), axis=1) for logs in (rises, falls))
+    is_fall = (falling > rising)[:, None] & may_fall
+    spans: list[list[Span]] = [[] for _ in usable]
+
+    def add_spans(rows: Array, logs: Array, allowed: Array) -> Array:
+        found = np.zeros((len(spans), len(Span._fields)), int)
+        found[rows] = _spans(logs[rows], allowed[rows], precision[rows], bins, level)
+        for row in np.flatnonzero(rows):
+            spans[row].append(Span._make(found[row].tolist()))
+        return found
+
+    main = add_spans(usable.any(axis=1), np.where(is_fall, falls, rises), usable)
+    held = np.maximum(is_seen @ bins.windows.T, 1)
+    sums = (evidence.z * is_seen) @ bins.windows.T / np.sqrt(held * (1 + (held - 1) * correlation[:, None]))
+    turns, opposite = usable & (np.where(is_fall, sums, -sums) > _TURN) & may_fall, np.where(is_fall, rises, falls)
+    for side in (last < main[:, :1], first > main[:, 1:2]):
+        add_spans((turns & side).any(axis=1), np.where(side, opposite, -np.inf), side & usable)
+    return [[_clear_of(span, found) for span in found] for found in spans]
+
+
+def _clear_of(span: Span, spans: list[Span]) -> Span:
+    """No outer window reaches into a stretch of the other direction."""
+    return span._replace(
+        earliest=max([span.earliest, *(other.last + 1 for other in spans if other.last < span.first)]),
+        latest=min([span.latest, *(other.first - 1 for other in spans if other.first > span.last)]),
     )
-    logs = dict(zip((1, -1), _log_posteriors(evidence, bins), strict=True))
-    if not may_fall:
-        return [_span(logs[1], usable, precision, bins, level)]
-    sign = max(logs, key=lambda side: np.logaddexp.reduce(logs[side][usable]))
-    spans = [main := _span(logs[sign], usable, precision, bins, level)]
-    held = np.maximum(bins.windows @ is_seen, 1)
-    against = -sign * (bins.windows @ (evidence.z * is_seen)) / np.sqrt(held * (1 + (held - 1) * evidence.correlation))
-    for side in (last < main.first, first > main.last):
-        if (against[side & usable] > _TURN).any():
-            spans.append(_span(np.where(side, logs[-sign], -np.inf), side & usable, precision, bins, level))
-    # No outer window reaches into a stretch of the other direction.
-    return [
-        span._replace(
-            earliest=max([span.earliest, *(other.last + 1 for other in spans if other.last < span.first)]),
-            latest=min([span.latest, *(other.first - 1 for other in spans if other.first > span.last)]),
-        )
-        for span in spans
-    ]
 
 
 def _log_posteriors(evidence: Evidence, bins: Bins) -> Array:
-    """2 x windows: of a rise and of a fall in each window, against no effect, over all strengths."""
-    is_seen, shared = evidence.precision > 0, evidence.correlation
-    # Directions x strengths x bins.
+    """2 x F x W: of a rise and of a fall in each window, against no effect, over all strengths."""
+    # Directions x F x strengths x B.
+    is_seen, shared = evidence.precision[:, None] > 0, evidence.correlation[:, None, None]
     # Past _TURN on the other side, a z-score is an effect of its own, and no sign of the units' usual levels.
-    z = np.maximum(np.array([evidence.z, -evidence.z]), -_TURN)[:, None]
-    means = _STRENGTHS * np.sqrt(evidence.precision)
+    z = np.maximum(np.array([evidence.z, -evidence.z]), -_TURN)[:, :, None]
+    means = _STRENGTHS * np.sqrt(evidence.precision[:, None])
 
-    def terms(residuals: Array, variances: Array) -> Array:
+    def terms(residuals: Array, variances: Array) -> list[Array]:
         """What each bin adds to the arguments of `log_likelihood`."""
-        each = np.empty((4, len(z), *variances.shape))
-        each[0], each[1], each[3] = 1 / variances, residuals / variances, np.log(variances)
-        each[2] = each[1] * residuals
-        return np.asarray(each * is_seen)
+        each = 1 / variances, residuals / variances, residuals**2 / variances + np.log(variances)
+        return [term * is_seen for term in each]
 
-    def log_likelihood(precision: Array, weighted: Array, squares: Array, log_det: Array) -> Array:
+    def log_likelihood(precision: Array, weighted: Array, deviance: Array) -> Array:
         """Under a diagonal covariance plus `shared` everywhere, by Sherman and Morrison's formula."""
         spread = 1 + shared * precision
-        return np.asarray(-(squares - shared * weighted**2 / spread + log_det + np.log(spread)) / 2)
+        return np.asarray((shared / spread * weighted**2 - deviance - np.log(spread)) / 2)
 
     inside = terms(z - means, 1 - shared + (_UNEVENNESS * means) ** 2)
     outside = terms(z, 1 - shared + (_REMAINDER * means) ** 2)
-    null = terms(z, np.full((1, bins.count), 1 - shared)).sum(axis=-1, keepdims=True)
-    by_window = outside.sum(axis=-1, keepdims=True) + (inside - outside) @ bins.windows.T
+    by_window = (
+        without.sum(axis=-1, keepdims=True) + (within - without) @ bins.windows.T
+        for within, without in zip(inside, outside, strict=True)
+    )
+    null = (term.sum(axis=-1, keepdims=True) for term in terms(z, 1 - shared))
     first, last = bins.ends
     prior = np.log(_END_ODDS) * np.add(first == first.min(), last == last.max(), dtype=float)
     ratios = log_likelihood(*by_window) - log_likelihood(*null)
-    peaks = ratios.max(axis=1)
-    return np.asarray(np.log(np.exp(ratios - peaks[:, None]).sum(axis=1)) + peaks + prior)
+    peaks = ratios.max(axis=2)
+    return np.asarray(np.log(np.exp(ratios - peaks[:, :, None]).sum(axis=2)) + peaks + prior)
 
 
-def _span(log_posterior: Array, usable: Array, precision: Array, bins: Bins, level: float) -> Span:
-    """Of the `usable` windows, that from the first to the last bin likely enough to be inside, or else the likeliest.
+def _spans(log_posterior: Array, usable: Array, precision: Array, bins: Bins, level: float) -> Array:
+    """F x a span's fields, from F x W.
 
-    The outer window draws on all of them: a bin that says nothing does not rule an effect out.
+    Of the `usable` windows, a span is that from the first to the last bin likely enough to be inside, or else the
+    likeliest. The outer window draws on all of them: a bin that says nothing does not rule an effect out.
     """
-    first, last = bins.ends
-    posterior, tail = _normalized(log_posterior), (1 - level) / 2
-    earliest = np.searchsorted(np.bincount(first, posterior).cumsum(), tail)
-    latest = np.searchsorted(np.bincount(last, posterior).cumsum(), 1 - tail)
-    posterior = _normalized(np.where(usable, log_posterior, -np.inf))
-    doubts = 1 - posterior @ bins.windows
+    (first, last), each = bins.ends, np.arange(bins.count)
+    posterior, tail = special.softmax(log_posterior, axis=1), (1 - level) / 2
+    earliest = np.count_nonzero(posterior @ (first[:, None] <= each) < tail, axis=1)
+    latest = np.count_nonzero(posterior @ (last[:, None] <= each) < 1 - tail, axis=1)
+    posterior = special.softmax(np.where(usable, log_posterior, -np.inf), axis=1)
     # A bin with less than the mean precision owes its inclusion to its neighbours, and so needs more to be an end.
-    inside = np.flatnonzero(doubts <= (1 - _INCLUSION) * np.minimum(precision, 1))
-    matches = usable & (first == inside.min(initial=bins.count)) & (last == inside.max(initial=-1))
-    best = matches.argmax() if matches.any() else posterior.argmax()
-    return Span(int(first[best]), int(last[best]), int(min(earliest, first[best])), int(max(latest, last[best])))
-
-
-def _normalized(logs: Array) -> Array:
-    """scipy's softmax takes several times as long on so few numbers, and this runs for every finding."""
-    weights = np.exp(logs - logs.max())
-    return np.asarray(weights / weights.sum())
+    inside = 1 - posterior @ bins.windows <= (1 - _INCLUSION) * np.minimum(precision, 1)
+    start, end = np.where(inside, each, bins.count).min(axis=1), np.where(inside, each, -1).max(axis=1)
+    matches = usable & (first == start[:, None]) & (last == end[:, None])
+    best = np.where(matches.any(axis=1), matches.argmax(axis=1), posterior.argmax(axis=1))
+    return np.column_stack([first[best], last[best], np.minimum(earliest, first[best]), np.maximum(latest, last[best])])

@@ -3,6 +3,7 @@
 Commands import the numerical libraries only when they run, which keeps `--help` fast.
 """
 
+import atexit
 import contextlib
 import ctypes
 import gc
@@ -86,6 +87,15 @@ def _keep_freed_memory() -> None:
             ctypes.CDLL(None).mallopt(parameter, megabytes << 20)
 
 
+def _leave(status: int) -> NoReturn:
+    """Run the exit handlers, but do not take the libraries apart object by object, which is slow."""
+    atexit._run_exitfuncs()
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        with contextlib.suppress(OSError, ValueError):
+            stream.flush()
+    os._exit(status)
+
+
 def run() -> NoReturn:
     # Set before BLAS loads, so that it starts no threads of its own; workflow engines export larger values.
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
@@ -93,7 +103,5 @@ def run() -> NoReturn:
     signal.signal(signal.SIGINT, _stop)
     signal.signal(signal.SIGTERM, _stop)
     # Imports and compiles make millions of lasting objects, which the collector would scan over and over.
-    gc.set_threshold(200_000, 50, 100)
-    status = main(sys.argv[1:])
-    gc.freeze()
-    sys.exit(status)
+    gc.set_threshold(1_000_000, 50, 100)
+    _leave(main(sys.argv[1:]))

@@ -124,6 +124,9 @@ def _cached(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     finally:
         config.CACHE_DIR = users_folder
     with contextlib.suppress(Exception):
+        # `compile` would load it too, but first imports all that numba needs to compile, which takes twice as long.
+        compiled.add_overload(compiled._cache._load_overload(signature, compiled.targetctx))
+    with contextlib.suppress(Exception):
         compiled.compile(signature)
     if not compiled.signatures:
         with contextlib.suppress(Exception):

@@ -1,4 +1,4 @@
-"""The steps that a block of features goes through: sparse curves, bands and tests."""
+"""The steps that a block of features goes through: bands and tests, and sparse curves."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,19 +17,18 @@ _NO_FIT_TO_COUNTS = "no sound fit to the counts was found, as when one count dwa
 
 
 class Block(NamedTuple):
-    """Some features that can be fitted: their counts, what the curves were fitted to (both F x n), and those curves."""
+    """Some features that can be fitted: their counts, and what the curves are fitted to (both F x n)."""
 
     features: Array
     counts: Array
     fitted: Array
-    sparse: SparseCurves
 
 
-# Puts a block's bands and p-values into its estimates, and tells whose fits converged.
-Inference = Callable[[Block, Estimates], Array]
+# Fills in its part of a block's estimates, and tells whose fits converged.
+Step = Callable[[Block, Estimates], Array]
 
 
-def analyse_block(study: Study, model: CurveModel, inference: Inference, features: Array) -> Estimates:
+def analyse_block(study: Study, step: Step, features: Array) -> Estimates:
     counts = study.kept.counts[features]
     values = study.response.of(counts)
     status, reason = screen(study, counts, values)
@@ -37,31 +36,32 @@ def analyse_block(study: Study, model: CurveModel, inference: Inference, feature
     # A fit that diverges overflows on its way to being reported as not converged.
     with np.errstate(all="ignore"):
         if len(rows := np.flatnonzero(status == "ok")):
-            estimates.put(rows, _analyse_fittable(study, model, inference, features[rows], counts[rows], values[rows]))
+            estimates.put(rows, _analyse_fittable(study, step, features[rows], counts[rows], values[rows]))
         return replace(estimates, values=values.astype(np.float32))
 
 
-def _analyse_fittable(
-    study: Study, model: CurveModel, inference: Inference, features: Array, counts: Array, values: Array
-) -> Estimates:
+def _analyse_fittable(study: Study, step: Step, features: Array, counts: Array, values: Array) -> Estimates:
     fitted = counts / study.kept.read if study.response.fits_counts else values
-    sparse = model.fit_sparse_curves(fitted)
-    estimates = _of_sparse_curves(study, sparse)
-    converged = inference(Block(features, counts, fitted, sparse), estimates)
+    estimates = Estimates.blank(study, len(features))
+    converged = step(Block(features, counts, fitted), estimates)
     _blank_undetected(estimates, study, counts != 0)
     estimates.fail(~converged, "not_converged", _NO_FIT_TO_COUNTS if study.response.fits_counts else _NOT_CONVERGED)
     return estimates
 
 
-def _of_sparse_curves(study: Study, sparse: SparseCurves) -> Estimates:
-    reasons = [
+def add_sparse_curves(model: CurveModel, block: Block, estimates: Estimates) -> SparseCurves:
+    sparse = model.fit_sparse_curves(block.fitted)
+    estimates.reason[:] = [
         f"{failures} candidate fits did not converge, and were passed over" if failures else ""
         for failures in sparse.fits.choices.failures
     ]
-    estimates = Estimates.blank(study, len(reasons))
-    estimates.reason[:], estimates.summaries[:] = reasons, sparse.summaries
+    estimates.summaries[:] = sparse.summaries
     estimates.curves[:] = np.where(sparse.beyond_kernel, np.nan, sparse.estimates)
-    return estimates
+    return sparse
+
+
+def sparse_step(model: CurveModel) -> Step:
+    return lambda block, estimates: add_sparse_curves(model, block, estimates).converged
 
 
 def _blank_undetected(estimates: Estimates, study: Study, detected: Array) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lsvcmm_cli.analysis.block import Block
+from lsvcmm_cli.analysis.block import Block, add_sparse_curves
 from lsvcmm_cli.analysis.curves import CurveModel
 from lsvcmm_cli.analysis.estimates import Estimates
 from lsvcmm_cli.inference.bootstrap import quantile_band, sign_pvalue
@@ -20,15 +20,16 @@ class BootstrapInference:
         self._replicates = model.fitter.bootstrap(resamples, seed)
 
     def __call__(self, block: Block, estimates: Estimates) -> Array:
-        for row in np.flatnonzero(block.sparse.converged).tolist():
-            replicates = self._replicates(block.sparse.fits, block.fitted, row).T
+        sparse = add_sparse_curves(self._model, block, estimates)
+        for row in np.flatnonzero(sparse.converged).tolist():
+            replicates = self._replicates(sparse.fits, block.fitted, row).T
             if replicates.shape[1] < _LEAST_CONVERGED * self._resamples:
                 estimates.fail(row, "not_converged", "over a tenth of the bootstrap's refits did not converge")
                 continue
-            estimates.pvalues[row] = self._summarise(block.sparse.estimates[row], replicates, estimates.bands[row])
-            estimates.bands[row, :, block.sparse.beyond_kernel[row]] = np.nan
+            estimates.pvalues[row] = self._summarise(sparse.estimates[row], replicates, estimates.bands[row])
+            estimates.bands[row, :, sparse.beyond_kernel[row]] = np.nan
             estimates.resamples[row], estimates.routes[row] = replicates.shape[1], Route.BOOTSTRAP
-        return block.sparse.converged
+        return sparse.converged
 
     def _summarise(self, estimate: Array, replicates: Array, band: Array) -> list[float]:
         """Fill in one feature's band (a `Band`'s fields x points), and give its p-value for each tested effect."""

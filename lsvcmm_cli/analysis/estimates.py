@@ -121,6 +121,12 @@ class Estimates:
         for field in fields(self):
             getattr(self, field.name)[rows] = getattr(other, field.name)[its_rows]
 
+    def put_curves(self, rows: slice, other: Self, its_rows: slice) -> None:
+        """Take the other's sparse fits, for the rows that have not failed already."""
+        is_ok = self.status[rows] == "ok"
+        for name in ("status", "reason", "summaries", "curves"):
+            getattr(self, name)[rows][is_ok] = getattr(other, name)[its_rows][is_ok]
+
     def fail(self, rows: Array | int, status: str, reason: str) -> None:
         """Mark the rows' sparse fits as failed. Whatever does not rest on those stays."""
         self.status[rows], self.reason[rows] = status, reason

@@ -1,11 +1,12 @@
 """The ways to get bands and p-values: the default, and the released alternatives beside it."""
 
+import math
 from concurrent.futures import Executor
 from functools import partial
 
 import numpy as np
 
-from lsvcmm_cli.analysis.block import Block, Inference
+from lsvcmm_cli.analysis.block import Block, Step, sparse_step
 from lsvcmm_cli.analysis.bootstrapping import BootstrapInference
 from lsvcmm_cli.analysis.curves import CurveModel, SimultaneousBands
 from lsvcmm_cli.analysis.estimates import Estimates
@@ -38,7 +39,7 @@ _HIGHEST_FLOOR = 0.1
 class Procedure:
     """The default: calibrated bands, and the pooled test, which is judged against resamples of the units."""
 
-    # For the estimate of a run's cost.
+    # Whether `inference` scores them in tests, and needs no sparse fit; and how often it refits that instead.
     scores_features, refits = True, 0
 
     def __init__(self, plan: InferencePlan) -> None:
@@ -51,11 +52,11 @@ class Procedure:
         """Raise UsageError if the study is beyond this procedure."""
 
     def blocks(self, study: Study, features: Array) -> list[Array]:
-        """The features in blocks that are small enough to keep threads evenly busy."""
-        step = min(study.layout.features_at_once, self._largest_block(study))
-        return [features[start : start + step] for start in range(0, len(features), step)]
+        """The features in blocks of about one size, which keeps threads evenly busy."""
+        count = math.ceil(len(features) / self._largest_block(study))
+        return np.array_split(features, count) if count else []
 
-    def inference(self, study: Study, model: CurveModel, tests: list[EffectTest]) -> Inference:
+    def inference(self, study: Study, model: CurveModel, tests: list[EffectTest]) -> Step:
         bands = SimultaneousBands(study, model, self.plan)
 
         def infer(block: Block, estimates: Estimates) -> Array:
@@ -63,7 +64,7 @@ class Procedure:
             for at, test in enumerate(tests):
                 outcome = test(block.features, block.counts)
                 estimates.pvalues[:, at], estimates.resamples[:, at], estimates.routes[:, at] = outcome
-            return np.asarray(block.sparse.converged & has_bands)
+            return has_bands
 
         return infer
 
@@ -140,7 +141,7 @@ class Procedure:
         return permutation_limit(comparison, self.plan, self._tests_together(study, comparison.effect), found)
 
     def _largest_block(self, study: Study) -> int:
-        return 64 if len(study.kept) > 1000 else 32
+        return study.layout.features_at_once
 
 
 class Separate(Procedure):
@@ -175,14 +176,14 @@ class Bootstrapped(Procedure):
     def refuse_unfit(self, study: Study) -> None:
         refuse_too_many_resamples(study.layout, self.refits)
 
-    def inference(self, study: Study, model: CurveModel, tests: list[EffectTest]) -> Inference:
+    def inference(self, study: Study, model: CurveModel, tests: list[EffectTest]) -> Step:
         return BootstrapInference(study, model, self.refits, self.plan.level, self.plan.seed)
 
     def smallest_pvalue(self, study: Study, comparison: Comparison) -> float:
         return 2 / (self.refits + 1)
 
     def _largest_block(self, study: Study) -> int:
-        return 8
+        return min(study.layout.features_at_once, 8)
 
 
 class Untested(Procedure):
@@ -190,8 +191,8 @@ class Untested(Procedure):
 
     scores_features = False
 
-    def inference(self, study: Study, model: CurveModel, tests: list[EffectTest]) -> Inference:
-        return lambda block, estimates: block.sparse.converged
+    def inference(self, study: Study, model: CurveModel, tests: list[EffectTest]) -> Step:
+        return sparse_step(model)
 
 
 def procedure_of(plan: InferencePlan) -> Procedure:

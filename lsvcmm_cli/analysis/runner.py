@@ -1,20 +1,21 @@
-"""The analysis from end to end, on a pool of threads: find the reference, fit and test in blocks, then describe.
+"""The analysis from end to end, on a pool of threads: find the reference, test in blocks, then fit and describe.
 
 Blocks depend on the study alone, and a shard computes whole blocks. So every number comes from the same arithmetic
 whatever the threads or shards.
 """
 
+import operator
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsvcmm_cli.analysis.block import analyse_block
+from lsvcmm_cli.analysis.block import Step, analyse_block, sparse_step
 from lsvcmm_cli.analysis.curves import CurveModel
 from lsvcmm_cli.analysis.estimates import Description, Estimates
 from lsvcmm_cli.analysis.findings import Describer
@@ -29,6 +30,7 @@ from lsvcmm_cli.options.plan import (
 from lsvcmm_cli.study.study import Study
 
 Progress = Callable[[int, int], None]
+Job = Callable[[], Any]
 
 
 class Analysis(NamedTuple):
@@ -49,6 +51,10 @@ def analyse(
 ) -> Analysis:
     (index, shards), count = plan.shard or (1, 1), len(study.kept)
     features = range((index - 1) * count // shards, index * count // shards)
+
+    def advance(start: float, end: float, share: float) -> None:
+        progress(int((start + share * (end - start)) * len(features)), len(features))
+
     progress(0, len(features))
     with worker_pool(plan.threads) as pool:
         stable = find_stable_taxa(study, comparisons, pool)
@@ -58,21 +64,22 @@ def analyse(
         normalizations = normalizations_of(study, comparisons, stable, plan.inference)
         model = CurveModel(study, plan.curves)
         inference = procedure.inference(study, model, procedure.tests(study, comparisons, normalizations, pool))
-        blocks = procedure.blocks(study, np.arange(count))
-        estimates = _analyse_blocks(
-            study, partial(analyse_block, study, model, inference), blocks, features, pool, progress
-        )
-        del inference  # Its tests hold their panels' scores.
+        parts = _parts_in(features, procedure.blocks(study, np.arange(count)))
+        estimates, halfway = Estimates.blank(study, len(features)), 0.5 if procedure.scores_features else 1.0
+        jobs = [partial(_fill, study, inference, estimates.put, part) for part in parts]
+        _run(jobs, pool, partial(advance, 0, halfway))
+        del inference, jobs  # Its tests hold their panels' scores.
+        rows = np.array(features, int)
         describer = Describer(
-            study,
-            comparisons,
-            normalizations,
-            np.array(features, int),
-            estimates,
-            plan.inference,
-            is_shard=bool(plan.shard),
+            study, comparisons, normalizations, rows, estimates, plan.inference, is_shard=bool(plan.shard)
         )
-        descriptions = _describe(describer, pool)
+        # Findings are mostly Python, which one thread runs at a time. The sparse fits are compiled, and run beside it.
+        later = parts if procedure.scores_features else []
+        jobs = [partial(_fill, study, sparse_step(model), estimates.put_curves, part) for part in later]
+        described = _run(
+            _mingled(jobs, [partial(describer, job) for job in describer.jobs()]), pool, partial(advance, halfway, 1)
+        )
+    descriptions = sorted((each for some in described for each in some or ()), key=lambda each: (each.row, each.test))
     return Analysis(study, features, estimates, descriptions, stable, comparisons, normalizations, procedure)
 
 
@@ -92,28 +99,38 @@ def normalizations_of(
     ]
 
 
-def _analyse_blocks(
-    study: Study,
-    analyse_one: Callable[[np.ndarray], Estimates],
-    blocks: list[np.ndarray],
-    features: range,
-    pool: Executor,
-    progress: Progress,
-) -> Estimates:
-    """Analyse the blocks that hold any of those features, and keep those features' rows."""
-    estimates = Estimates.blank(study, len(features))
-    blocks = [block for block in blocks if max(block[0], features.start) < min(block[-1] + 1, features.stop)]
-    for block, result in zip(blocks, pool.map(analyse_one, blocks), strict=True):
-        first, end = max(int(block[0]), features.start), min(int(block[-1]) + 1, features.stop)
-        rows = slice(first - features.start, end - features.start)
-        estimates.put(rows, result, slice(first - block[0], end - block[0]))
-        progress(rows.stop, len(features))
-    return estimates
+class _Part(NamedTuple):
+    """A block of features. The run's `rows` are `its_rows`, and the rest belong to other shards."""
+
+    block: np.ndarray
+    rows: slice
+    its_rows: slice
 
 
-def _describe(describer: Describer, pool: Executor) -> list[Description]:
-    descriptions = [description for some in pool.map(describer, list(describer.jobs())) for description in some]
-    return sorted(descriptions, key=lambda description: (description.row, description.test))
+def _parts_in(features: range, blocks: list[np.ndarray]) -> list[_Part]:
+    parts = []
+    for block in blocks:
+        if (first := max(int(block[0]), features.start)) < (end := min(int(block[-1]) + 1, features.stop)):
+            parts.append(_Part(block, *(slice(first - start, end - start) for start in (features.start, block[0]))))
+    return parts
+
+
+def _fill(study: Study, step: Step, put: Callable[[slice, Estimates, slice], None], part: _Part) -> None:
+    put(part.rows, analyse_block(study, step, part.block), part.its_rows)
+
+
+def _mingled(*kinds: Sequence[Job]) -> list[Job]:
+    """With each kind of job spread evenly among the others."""
+    placed = [(index / len(jobs), job) for jobs in kinds for index, job in enumerate(jobs)]
+    return [job for _, job in sorted(placed, key=operator.itemgetter(0))]
+
+
+def _run(jobs: Sequence[Job], pool: Executor, tell_share_done: Callable[[float], None]) -> list[Any]:
+    results = []
+    for result in pool.map(operator.call, jobs):
+        results.append(result)
+        tell_share_done(len(results) / len(jobs))
+    return results
 
 
 def usable_threads(asked: int) -> int:

@@ -116,6 +116,8 @@ class Describer:
                 if job.pair is not None:
                     effect = pair_effect(normalization.study.design, effect, np.array(job.pair))
                     normalization = normalization.of_effect(effect)
+                # Jobs come in order, and each sizer holds megabytes.
+                self._sizers = dict(list(self._sizers.items())[-1:])
                 self._sizers[key] = Sizer(
                     normalization.study, effect, normalization, comparison.within, self._plan.level
                 )

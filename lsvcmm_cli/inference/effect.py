@@ -1,6 +1,7 @@
 """What is estimated and tested: a term, a contrast, or a factor as a whole; and the times at which data inform it."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -106,8 +107,14 @@ class Effect:
         scale = np.linalg.norm(layout.varying, axis=0)
         contrast = self.contrast / scale
         contrast /= np.linalg.norm(contrast)
-        spans = (orthonormal_basis((layout.varying[rows] / scale).T) for rows in near.T)
-        informed = np.array([np.linalg.norm(contrast - contrast @ span @ span.T) < 1e-6 for span in spans])
+
+        @cache
+        def is_informed(samples: bytes) -> bool:
+            span = orthonormal_basis((layout.varying[np.frombuffer(samples, bool)] / scale).T)
+            return bool(np.linalg.norm(contrast - contrast @ span @ span.T) < 1e-6)
+
+        # A wide kernel reaches the same samples from every time.
+        informed = np.array([is_informed(samples.tobytes()) for samples in near.T])
         return np.asarray(informed & informed[self.baseline_weights(layout) > 0].all())
 
     def baseline_weights(self, layout: Layout) -> Array:

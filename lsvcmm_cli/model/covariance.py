@@ -146,7 +146,7 @@ def estimate_covariance(layout: Layout, model: CovarianceModel, residuals: Array
         return CompoundSymmetry(layout, best_ratio(_exchangeable_deviances(layout, residuals), 33, 3), np.ones(count))
 
     def profile(rates: Array) -> Array:
-        rows = [_ar1_deviances(layout, residuals, np.exp(-rate)) for rate in rates.T]
+        rows = [_ar1_deviances(layout, residuals, np.exp(-rate) * np.ones(count)) for rate in rates.T]
         return np.hstack([deviances(best_ratio(deviances, 7, 3)[:, None]) for deviances in rows])
 
     rho = np.exp(-_minimise(profile, count, _FASTEST_DECAY, 7, 3)) if model.rho is None else np.full(count, model.rho)
@@ -170,14 +170,14 @@ def _gaps(layout: Layout) -> Array:
 
 def _exchangeable_deviances(layout: Layout, residuals: Array) -> Callable[[Array], Array]:
     """Under compound symmetry the residuals matter through one sum per distinct number of visits."""
-    visits, subjects = np.unique(layout.visits, return_counts=True)
-    between = (_subject_sums(layout, residuals) ** 2 @ (layout.visits[:, None] == visits))[:, None, :]
+    visits, members = layout.attendance
+    between, subjects = (_subject_sums(layout, residuals) ** 2 @ members)[:, None, :], members.sum(axis=0)
     total = np.vecdot(residuals, residuals)[:, None]
 
     def deviances(ratios: Array) -> Array:
-        spread = 1 + ratios[:, :, None] * visits
-        squares = np.maximum(total - ratios * np.vecdot(between, 1 / spread), 1e-300)
-        return layout.samples * np.log(squares) + np.log(spread) @ subjects
+        spread = 1 + ratios[:, None, :] * visits[:, None]
+        squares = np.maximum(total - ratios * (between @ (1 / spread))[:, 0], 1e-300)
+        return np.asarray(layout.samples * np.log(squares) + subjects @ np.log(spread))
 
     return deviances
 
@@ -186,8 +186,8 @@ def _ar1_deviances(layout: Layout, residuals: Array, rho: Array) -> Callable[[Ar
     carry = ar1.carries(_gaps(layout), rho)
 
     def deviances(ratios: Array) -> Array:
-        out = np.empty(ratios.shape)
-        ar1.deviances(np.ascontiguousarray(residuals), carry, np.ascontiguousarray(ratios), out)
+        out = np.empty((len(residuals), ratios.shape[1]))
+        ar1.deviances(np.ascontiguousarray(residuals), carry, np.broadcast_to(ratios, out.shape).copy(), out)
         return out
 
     return deviances
@@ -196,10 +196,11 @@ def _ar1_deviances(layout: Layout, residuals: Array, rho: Array) -> Callable[[Ar
 def _minimise(objective: Callable[[Array], Array], count: int, largest: float, points: int, rounds: int) -> Array:
     """Each feature's minimiser in [0, largest], from ever finer grids and a last parabola.
 
-    The objective takes and gives features x points. Grids are even in log(1 + 20x), which holds the boundary 0.
+    The objective gives features x points, from as many or from one row that all share. Grids are even in
+    log(1 + 20x), which holds the boundary 0.
     """
     rows = np.arange(count)
-    low, width = np.zeros(count), np.log1p(20 * largest)
+    low, width = np.zeros(1), np.log1p(20 * largest)
     for _ in range(rounds):
         spacing = width / (points - 1)
         values = objective(np.expm1(low[:, None] + spacing * np.arange(points)) / 20)

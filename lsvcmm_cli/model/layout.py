@@ -58,7 +58,7 @@ class Layout:
     def coefficients(self) -> int:
         return self.curve_entries + int(self.constant.shape[1])
 
-    @property
+    @cached_property
     def features_at_once(self) -> int:
         """Enough to spend the time in compiled code, and few enough to bound memory."""
         entries = max(self.coefficients * max(self.coefficients, self.subjects), 12 * self.samples)
@@ -68,6 +68,12 @@ class Layout:
     def visits(self) -> Array:
         """Each subject's number of samples."""
         return np.bincount(self.subject)
+
+    @cached_property
+    def attendance(self) -> tuple[Array, Array]:
+        """The distinct numbers of visits, and for each of them, 1 for the subjects that have it (N x those)."""
+        distinct = np.unique(self.visits)
+        return distinct, np.asarray(self.visits[:, None] == distinct, float)
 
     @cached_property
     def starts(self) -> Array:

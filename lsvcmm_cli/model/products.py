@@ -20,7 +20,7 @@ class PrecisionProduct:
 
     def __init__(self, layout: Layout, share: Share) -> None:
         self._layout, self._share = layout, share
-        self._visits = np.unique(layout.visits)
+        self._visits = layout.attendance[0]
         self.independent = share(slice(None), layout.design, np.ones(layout.samples))
 
     def __call__(self, covariance: Covariance) -> Array:

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from lsvcmm_cli.inference.effect import Effect, orthonormal_basis, split_columns
 from lsvcmm_cli.inference.magnitude.rows import Rows
+from lsvcmm_cli.inference.unit_sums import unit_sums
 from lsvcmm_cli.model.layout import Array, Layout
 
 # A unit that is alone in its group leaves no residual to scale up.
@@ -63,8 +64,8 @@ class Contrasts:
         self.sample_information = self.information / np.maximum(in_bin.sum(axis=0), 1)
         self._null, self._roots = null, roots
 
-        units = _Grouping(rows.unit).members
-        by_unit = sparse.vstack([units * column for column in whitened.T], format="csr")
+        units, of_row = np.unique(rows.unit, return_inverse=True)
+        by_unit = unit_sums(whitened.T, of_row, len(units))
         squares = np.asarray((by_unit**2).sum(axis=1))
         fitted = np.sum((by_unit @ np.hstack([null, orthonormal_basis(tested)])) ** 2, axis=1)
         fitted += (by_unit @ (absorbed.members * roots.T).T) ** 2 @ (1 / (absorbed.members @ self._weights))

@@ -14,7 +14,7 @@ import numpy as np
 from lsvcmm_cli.inference.significance.channels import Channel, some_features
 from lsvcmm_cli.inference.significance.comparison import Comparison, Outcome, Route, Test
 from lsvcmm_cli.inference.significance.resampling import TIE, overlaps
-from lsvcmm_cli.inference.significance.scores import Scores
+from lsvcmm_cli.inference.significance.scores import Scores, over_units
 from lsvcmm_cli.model.layout import Array
 
 # The power of the windows' likelihood ratios. Below 1, a difference that lasts beats a clean split at one visit, which
@@ -57,7 +57,7 @@ class ModeratedTest:
         """F x B. A window's likelihood ratio is (1 + explained/(residual + prior))^(all the degrees of freedom/2)."""
         explained, residual = self._squares(scores, resamples)
         # The observed data's variance has the same floors as in the exact test.
-        residual[:, :, 0] += (scores.observed_squares - scores.squares).sum(axis=2)
+        residual[:, :, 0] += over_units(scores.observed_squares - scores.squares)[:, :, 0]
         residual += self._prior_squares(scores).astype(np.float32)
         logs = np.log1p(np.divide(explained, residual, out=explained), out=explained)
         logs *= np.float32(_TEMPERING * (self._df + self.prior_df + resamples.shape[1]) / 2)
@@ -85,7 +85,7 @@ class ModeratedTest:
         sums = scores.parts.reshape(-1, units) @ resamples.reshape(units, -1)
         shape = count, len(self._windows), inside * resamples.shape[1], resamples.shape[2]
         explained = np.square(self._windows @ sums.reshape(count, bins, -1)).reshape(shape).sum(axis=2)
-        return explained, np.maximum(scores.squares.sum(axis=2, keepdims=True) - explained, 0)
+        return explained, np.maximum(over_units(scores.squares) - explained, 0)
 
     def _prior_squares(self, scores: Scores) -> Array:
         return np.asarray(self.prior_df * (self._prior_ratios * scores.modelled)[:, :, None] + 1e-12)

@@ -13,7 +13,7 @@ from lsvcmm_cli.inference.significance.channels import AllSamples, Channel, Pres
 from lsvcmm_cli.inference.significance.comparison import Comparison
 from lsvcmm_cli.inference.significance.pooled_kernels import set_likelihood_ratios, set_shares, window_ends
 from lsvcmm_cli.inference.significance.schemes import Scheme
-from lsvcmm_cli.inference.significance.scores import Scores
+from lsvcmm_cli.inference.significance.scores import Scores, over_units
 from lsvcmm_cli.inference.windows import Bins
 from lsvcmm_cli.model.layout import Array
 
@@ -91,7 +91,8 @@ class WindowWeights:
     """`panel` lists the P features whose channels are given. The K windows are the channels', up to the last in use."""
 
     def __init__(self, comparison: Comparison, panel: Array, of_panel: Iterable[Sequence[Channel]]) -> None:
-        scheme, self._panel, chunks = comparison.scheme, panel, iter(of_panel)
+        scheme, chunks = comparison.scheme, iter(of_panel)
+        self._places = {feature: place for place, feature in enumerate(panel.tolist())}
         self._tested, first = scheme.resampling.observed.tested, next(chunks)
         prior, even = _shares_beforehand(comparison.bins, list(map(type, first)))
         # That differences last was measured on tables of taxa, and not on a lone series such as a diversity.
@@ -103,7 +104,7 @@ class WindowWeights:
             return
         # Each chunk is U x C x bins x k x features, with its windows x features.
         scored = (
-            (scores.parts.transpose(4, 1, 2, 3, 0), scores.observed_squares[:, :used].sum(axis=2).T)
+            (scores.parts.transpose(4, 1, 2, 3, 0), over_units(scores.observed_squares[:, :used])[:, :, 0].T)
             for scores in map(comparison.scores, itertools.chain([first], chunks))
         )
         parts, variances = (np.concatenate(field, axis=-1) for field in zip(*scored, strict=True))
@@ -121,18 +122,18 @@ class WindowWeights:
         """F x K: the share of the panel's other features that have an effect in each."""
         tested = self._tested_apart_from(scores)
         count, outside, units = tested.shape
-        panel, bins = len(self._panel), self._windows.shape[1]
+        panel, bins = len(self._places), self._windows.shape[1]
         sums = (tested.reshape(-1, units) @ self._parts).reshape(count, outside, bins, -1, panel)
         columns = outside * sums.shape[3]
         factor, rate = likelihood_ratio(columns)
         shares, ratios = np.empty((count, len(self._windows)), np.float32), np.empty_like(self._variances)
         scratch = np.empty((columns + 1, panel), np.float32)
         rates = rate / (np.square(tested).sum(axis=(1, 2)) + np.float32(1e-9))
-        for row, feature in enumerate(features):
+        notional = _PRIOR_FEATURES * self._prior
+        for row, feature in enumerate(features.tolist()):
             by_bin = np.ascontiguousarray(sums[row].swapaxes(0, 1)).reshape(bins, columns, panel)
             set_likelihood_ratios(by_bin, self._variances, self._ends, np.array([factor, rates[row]]), scratch, ratios)
-            place = np.flatnonzero(self._panel == feature).max(initial=-1)
-            set_shares(ratios, place, _PRIOR_FEATURES * self._prior, scratch[0], shares[row])
+            set_shares(ratios, self._places.get(feature, -1), notional, scratch[0], shares[row])
         return shares
 
     def _tested_apart_from(self, scores: Scores) -> Array:
@@ -143,16 +144,23 @@ class WindowWeights:
         """
         count, _, _, inside, units = scores.parts.shape
         # Every window counts alike, since the panel may favour any of them.
-        precisions = 1 / (scores.squares[:, : len(self._prior)].sum(axis=2, dtype=float) + 1e-6)
+        precisions = 1 / (over_units(scores.squares[:, : len(self._prior)])[:, :, 0] + np.float64(1e-6))
         mixing = (self._windows.T * precisions[:, None]) @ self._windows
         mixing += 1e-9 * mixing.max(axis=(1, 2), keepdims=True) * np.eye(mixing.shape[1])
         rows = (np.linalg.cholesky(mixing).mT @ scores.parts.reshape(count, -1, inside * units)).reshape(
             count, -1, units
         )
-        variances, vectors = np.linalg.eigh(rows @ rows.mT)
-        directions = rows.mT @ vectors / np.sqrt(np.maximum(variances, 1e-9))[:, None]
+        variances, directions = _principal_directions(rows)
         variances, directions = variances[:, ::-1], directions[:, :, ::-1]
         leading = variances.cumsum(axis=1) - variances < _EXPLAINED * variances.sum(axis=1, keepdims=True) - 1e-6
         leading[:, max(units // _UNITS_PER_DIRECTION, 1) :] = False
         tested = self._tested.T - (self._tested.T @ directions * leading[:, None]) @ directions.mT
         return np.asarray(tested, np.float32)
+
+
+def _principal_directions(rows: Array) -> tuple[Array, Array]:
+    """Of F x rows x U: the variances in rising order, and their directions as columns. From the smaller Gram matrix."""
+    if rows.shape[2] <= rows.shape[1]:
+        return np.linalg.eigh(rows.mT @ rows)
+    variances, vectors = np.linalg.eigh(rows @ rows.mT)
+    return variances, rows.mT @ vectors / np.sqrt(np.maximum(variances, 1e-9))[:, None]

@@ -11,10 +11,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from lsvcmm_cli.inference.significance.null_fits import NullFit
 from lsvcmm_cli.inference.significance.schemes import Scheme
+from lsvcmm_cli.inference.unit_sums import unit_sums
 from lsvcmm_cli.model.layout import Array
 
 # A rare exposure whose samples all lack a rare taxon gives scores of one sign by chance alone. This share of the
@@ -44,6 +44,8 @@ class Scores(NamedTuple):
 
     @classmethod
     def joined(cls, chunks: list["Scores"]) -> "Scores":
+        if len(chunks) == 1:
+            return chunks[0]
         return cls._make(None if field[0] is None else np.concatenate(field) for field in zip(*chunks, strict=True))
 
     def of(self, features: Array | slice) -> "Scores":
@@ -54,8 +56,14 @@ class Scores(NamedTuple):
 
         A unit's own s² holds the effect too, and would hide one that a few units carry.
         """
-        floored = None if self.floored is None else self.floored.mean(axis=2, keepdims=True) * total
-        return self._replace(squares=self.squares.mean(axis=2, keepdims=True) * total, floored=floored)
+        share = total / self.squares.shape[2]
+        floored = None if self.floored is None else over_units(self.floored) * share
+        return self._replace(squares=over_units(self.squares) * share, floored=floored)
+
+
+def over_units(squares: Array) -> Array:
+    """Sums over the last axis, which stays. numpy's own sum is several times slower along so short an axis."""
+    return np.asarray(squares @ np.ones((squares.shape[-1], 1), squares.dtype))
 
 
 class Scorer:
@@ -67,12 +75,7 @@ class Scorer:
         self._visits = windows @ parts.sum(axis=1) / subjects
         # J x k x n: the columns whose scores are taken.
         self._columns = parts[:, None, :] * scheme.inside
-        used = np.flatnonzero(scheme.of_sample >= 0)
-        shape = scheme.units, len(scheme.of_sample)
-        self._members = sparse.csr_array((np.ones(len(used)), (scheme.of_sample[used], used)), shape)
-        self._summer = sparse.vstack(
-            [self._members * column for part in self._columns for column in part], format="csr"
-        )
+        self._summer = unit_sums(self._columns.reshape(-1, parts.shape[1]), scheme.of_sample, scheme.units)
 
     def __call__(self, fits: list[NullFit], *, modelled: bool = False) -> Scores:
         """There is a fit for each channel."""
@@ -86,7 +89,7 @@ class Scorer:
                 squares[:, channel] += self._tolerances(fit)[:, :, None]
         squares = squares.reshape(len(parts), -1, squares.shape[3])
         if self.scheme.flips:
-            squares = squares.sum(axis=2, keepdims=True)
+            squares = over_units(squares)
         scores = Scores(
             parts,
             squares,
@@ -133,7 +136,7 @@ class Scorer:
             )
         if not is_thinned:
             return None
-        seen = scores.squares.mean(axis=2, keepdims=True) * self._squared_tested.sum()
+        seen = over_units(scores.squares) * self._squared_tested.mean()
         return np.asarray(scores.squares * np.maximum(least / (seen + np.float32(1e-12)), 1))
 
     def _thinning_variances(self, fit: NullFit) -> Array:
@@ -167,7 +170,8 @@ class Scorer:
     @cached_property
     def _squared_columns(self) -> Array:
         """J x n: the square of each sample's weight in each part's observed sum."""
-        return np.asarray(np.square(self._columns).sum(axis=1) * (self._squared_tested @ self._members))
+        unit = self.scheme.of_sample
+        return np.asarray(np.square(self._columns).sum(axis=1) * np.where(unit >= 0, self._squared_tested[unit], 0))
 
     def _centring(self, covariance: Array) -> Array:
         """Turns the parts' scores into contrasts with the unit's level over all of time, which a change ignores."""

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from lsvcmm_cli.analysis.cost import Cost, estimate_cost
 from lsvcmm_cli.analysis.normalization import Normalization
 from lsvcmm_cli.analysis.procedures import Procedure, procedure_of
-from lsvcmm_cli.analysis.runner import Progress, analyse, usable_threads
+from lsvcmm_cli.analysis.runner import Progress, analyse
 from lsvcmm_cli.analysis.small_studies import resolution_warnings
 from lsvcmm_cli.analysis.testing import plan_comparisons, within_notes
 from lsvcmm_cli.community.analysis import analyse_community
@@ -29,6 +29,7 @@ from lsvcmm_cli.results.conclusion import conclude
 from lsvcmm_cli.results.results import Results
 from lsvcmm_cli.study.prepare import prepare_study
 from lsvcmm_cli.study.study import Study
+from lsvcmm_cli.threads import usable_threads
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,10 @@ Blocks depend on the study alone, and a shard computes whole blocks. So every nu
 whatever the threads or shards.
 """
 
-import operator
-import os
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,9 +24,9 @@ from lsvcmm_cli.options.plan import (
     Plan,
 )
 from lsvcmm_cli.study.study import Study
+from lsvcmm_cli.threads import mingled, run_jobs, worker_pool
 
 Progress = Callable[[int, int], None]
-Job = Callable[[], Any]
 
 
 class Analysis(NamedTuple):
@@ -67,7 +63,7 @@ def analyse(
         parts = _parts_in(features, procedure.blocks(study, np.arange(count)))
         estimates, halfway = Estimates.blank(study, len(features)), 0.5 if procedure.scores_features else 1.0
         jobs = [partial(_fill, study, inference, estimates.put, part) for part in parts]
-        _run(jobs, pool, partial(advance, 0, halfway))
+        run_jobs(jobs, pool, partial(advance, 0, halfway))
         del inference, jobs  # Its tests hold their panels' scores.
         rows = np.array(features, int)
         describer = Describer(
@@ -76,8 +72,8 @@ def analyse(
         # Findings are mostly Python, which one thread runs at a time. The sparse fits are compiled, and run beside it.
         later = parts if procedure.scores_features else []
         jobs = [partial(_fill, study, sparse_step(model), estimates.put_curves, part) for part in later]
-        described = _run(
-            _mingled(jobs, [partial(describer, job) for job in describer.jobs()]), pool, partial(advance, halfway, 1)
+        described = run_jobs(
+            mingled(jobs, [partial(describer, job) for job in describer.jobs()]), pool, partial(advance, halfway, 1)
         )
     descriptions = sorted((each for some in described for each in some or ()), key=lambda each: (each.row, each.test))
     return Analysis(study, features, estimates, descriptions, stable, comparisons, normalizations, procedure)
@@ -117,32 +113,3 @@ def _parts_in(features: range, blocks: list[np.ndarray]) -> list[_Part]:
 
 def _fill(study: Study, step: Step, put: Callable[[slice, Estimates, slice], None], part: _Part) -> None:
     put(part.rows, analyse_block(study, step, part.block), part.its_rows)
-
-
-def _mingled(*kinds: Sequence[Job]) -> list[Job]:
-    """With each kind of job spread evenly among the others."""
-    placed = [(index / len(jobs), job) for jobs in kinds for index, job in enumerate(jobs)]
-    return [job for _, job in sorted(placed, key=operator.itemgetter(0))]
-
-
-def _run(jobs: Sequence[Job], pool: Executor, tell_share_done: Callable[[float], None]) -> list[Any]:
-    results = []
-    for result in pool.map(operator.call, jobs):
-        results.append(result)
-        tell_share_done(len(results) / len(jobs))
-    return results
-
-
-def usable_threads(asked: int) -> int:
-    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(asked or available, available)
-
-
-@contextmanager
-def worker_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
-    """Workers that an interrupt does not wait for."""
-    pool = ThreadPoolExecutor(usable_threads(threads))
-    try:
-        yield pool
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)

@@ -161,8 +161,8 @@ class Sizer:
             profile.of(rows), counts[rows], windows, None if band_sides is None else band_sides[rows]
         )
         for row, span, *values in zip(rows.tolist(), every, *columns.values(), strict=True):
-            times = dict(zip(_TIMES, over_time.times(span, tuple(spans[row])), strict=True))
-            finding = Finding(over_time.meaning, **times, **dict(zip(columns, values, strict=True)))
+            values += over_time.times(span, tuple(spans[row]))
+            finding = Finding(over_time.meaning, **dict(zip([*columns, *_TIMES], values, strict=True)))
             # A turn stands only if its size bears it out.
             if span is spans[row][0] or finding.is_sure:
                 yield row, finding._replace(pattern=self._pattern(span))
@@ -198,7 +198,7 @@ class Sizer:
         columns["caveat"] = np.array([";".join(compress(caveats, row)) for row in zip(*caveats.values(), strict=True)])
         columns["direction"] = np.where(sign > 0, "up", "down")
         if band_sides is not None:
-            columns["confirmed"] = (with_band > 0).any(axis=1)
+            columns["confirmed"] = np.asarray((with_band > 0).any(axis=1))
         if "present_lower" in columns:
             is_found_more = np.where(sign > 0, columns["present_lower"] > 0, columns["present_upper"] < 0)
             is_of_presence = is_found_more & ((present_from / present_to) ** sign < _OFTEN_ABSENT)

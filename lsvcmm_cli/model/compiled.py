@@ -72,6 +72,13 @@ class _Kernel:
         functools.update_wrapper(self, function)
         self._function = function
         self._compiled: Any = None
+        # Called before the first call, to let another process finish compiling it.
+        self.wait: Callable[[], object] = lambda: None
+
+    @property
+    def needs_compile(self) -> bool:
+        """Whether there is a cache, and it lacks this kernel."""
+        return (folder := cache_folder()) is not None and not any(folder.glob(f"*/*.{self._function.__name__}-*.nbc"))
 
     @property
     def signatures(self) -> list[Any]:
@@ -79,6 +86,7 @@ class _Kernel:
 
     def __call__(self, *arguments: Any) -> Any:
         if self._compiled is None:
+            self.wait()
             with _FIRST_CALL:
                 self._compiled = self._compiled or _compile(self._function, arguments)
         return self._compiled(*arguments)

@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 
 from lsvcmm_cli.analysis.procedures import procedure_of
-from lsvcmm_cli.analysis.runner import normalizations_of, worker_pool
+from lsvcmm_cli.analysis.runner import normalizations_of
 from lsvcmm_cli.analysis.screening import fittable
 from lsvcmm_cli.analysis.stable_taxa import find_stable_taxa
 from lsvcmm_cli.analysis.testing import plan_comparisons
 from lsvcmm_cli.inference.significance.multiplicity import benjamini_hochberg
 from lsvcmm_cli.options.plan import Plan
 from lsvcmm_cli.study.study import Study
+from lsvcmm_cli.threads import worker_pool
 
 
 def qvalues(study: Study, plan: Plan) -> pd.Series:

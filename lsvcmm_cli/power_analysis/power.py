@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 from threadpoolctl import threadpool_limits
 
-from lsvcmm_cli.analysis.runner import Progress, worker_pool
+from lsvcmm_cli.analysis.runner import Progress
 from lsvcmm_cli.errors import DataError, counted
 from lsvcmm_cli.log import Log
 from lsvcmm_cli.options.keywords import FilePath, PowerOptions, Sheet, Table, showing_keywords
@@ -24,6 +24,7 @@ from lsvcmm_cli.power_analysis.studies import choose_changed, draw_study, plante
 from lsvcmm_cli.readers import read_inputs, split_in_memory
 from lsvcmm_cli.results.tsv import rounded
 from lsvcmm_cli.study.prepare import prepare_study
+from lsvcmm_cli.threads import worker_pool
 from lsvcmm_cli.version import __version__
 
 # What grant reviewers usually ask for.

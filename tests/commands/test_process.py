@@ -85,6 +85,13 @@ def test_processes_share_a_cold_cache_and_survive_a_damaged_one(files, tmp_path)
     assert all(contents(tmp_path / f"out{index}") == contents(tmp_path / "out0") for index in range(7))
 
 
+def test_the_solver_that_was_compiled_ahead_is_the_one_that_a_fit_needs(files, tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_DEBUG_CACHE": "1"}
+    subprocess.run([sys.executable, "-m", "lsvcmm_cli.model.ahead"], env=environment, check=True, capture_output=True)
+    lines = run("fit", *files, "--threads", "1", "-o", tmp_path / "out", env=environment).stdout.splitlines()
+    assert [line.split()[2] for line in lines if "walk_paths" in line and ".nbc" in line] == ["loaded"]
+
+
 def test_each_kernel_is_compiled_for_one_set_of_types(files, tmp_path):
     """A second would double the first run's wait, and race with the first in a shared cache."""
     runs = [

@@ -1,9 +1,12 @@
 import shutil
+import sys
 
 import numpy as np
 import pytest
+from support import contents
 
 from lsvcmm_cli.model import compiled
+from lsvcmm_cli.model.path import walk_paths
 
 
 def double(values):
@@ -29,6 +32,23 @@ def test_a_damaged_cache_costs_only_a_compile(suffix, is_repairable, tmp_path, m
         file.mkdir()
     assert doubled() == [2] * 3
     assert file.is_dir() or file.stat().st_size > 40
+
+
+def test_a_kernel_needs_a_compile_until_it_is_in_the_cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(compiled, "cache_folder", lambda: tmp_path)
+    assert compiled.kernel(double).needs_compile
+    doubled()
+    assert not compiled.kernel(double).needs_compile
+
+
+@pytest.mark.parametrize("program", ["/no/such/python", "false"])
+def test_a_fit_outlives_a_helper_that_fails(program, lsvcmm, files, tmp_path, monkeypatch):
+    lsvcmm("fit", *files, "-o", "usual")
+    monkeypatch.setattr(compiled._Kernel, "needs_compile", True)
+    monkeypatch.setattr(walk_paths, "_compiled", None)
+    monkeypatch.setattr(sys, "executable", program)
+    lsvcmm("fit", *files, "--threads", "2", "-o", "out")
+    assert contents(tmp_path / "out") == contents(tmp_path / "usual")
 
 
 def test_a_change_in_a_subfolder_gets_a_new_cache(tmp_path, monkeypatch):

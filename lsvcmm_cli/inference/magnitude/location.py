@@ -61,23 +61,25 @@ def locate(evidence: Evidence, bins: Bins, level: float, *, may_fall: bool = Tru
     precision /= np.maximum(precision.sum(axis=1) / np.maximum(is_seen.sum(axis=1), 1), 1e-300)[:, None]
     correlation = evidence.correlation.clip(0, _LARGEST_CORRELATION)
     rises, falls = _log_posteriors(Evidence(evidence.z, precision, correlation), bins)
-    rising, falling = (np.logaddexp.reduce(np.where(usable, logs, -np.inf), axis=1) for logs in (rises, falls))
+    rising, falling = np.logaddexp.reduce(np.where(usable, [rises, falls], -np.inf), axis=2)
     is_fall = (falling > rising)[:, None] & may_fall
+    likelier, opposite = np.where(is_fall, [falls, rises], [rises, falls])
     spans: list[list[Span]] = [[] for _ in usable]
 
-    def add_spans(rows: Array, logs: Array, allowed: Array) -> Array:
-        found = np.zeros((len(spans), len(Span._fields)), int)
+    def add_spans(candidates: Array, logs: Array, allowed: Array) -> Array:
+        """For the features that have any candidate among the windows."""
+        rows, found = np.flatnonzero(candidates.any(axis=1)), np.zeros((len(spans), len(Span._fields)), int)
         found[rows] = _spans(logs[rows], allowed[rows], precision[rows], bins, level)
-        for row in np.flatnonzero(rows):
+        for row in rows:
             spans[row].append(Span._make(found[row].tolist()))
         return found
 
-    main = add_spans(usable.any(axis=1), np.where(is_fall, falls, rises), usable)
+    main = add_spans(usable, likelier, usable)
     held = np.maximum(is_seen @ bins.windows.T, 1)
     sums = (evidence.z * is_seen) @ bins.windows.T / np.sqrt(held * (1 + (held - 1) * correlation[:, None]))
-    turns, opposite = usable & (np.where(is_fall, sums, -sums) > _TURN) & may_fall, np.where(is_fall, rises, falls)
+    turns = usable & (np.where(is_fall, sums, -sums) > _TURN) & may_fall
     for side in (last < main[:, :1], first > main[:, 1:2]):
-        add_spans((turns & side).any(axis=1), np.where(side, opposite, -np.inf), side & usable)
+        add_spans(turns & side, np.where(side, opposite, -np.inf), side & usable)
     return [[_clear_of(span, found) for span in found] for found in spans]
 
 

@@ -49,8 +49,10 @@ def _absent_taxa(study: Study) -> Iterator[WarningRecord]:
 def _dominant_taxa(study: Study) -> Iterator[WarningRecord]:
     if study.reference != STABLE or study.kept.depths is None:
         return
-    largest = np.max([chunk.max(axis=0).toarray().ravel() for chunk in study.kept.counts.chunks()], axis=0)
-    if (share := np.mean(largest > _DOMINANT_SHARE * study.kept.depths)) >= _DOMINATED_SAMPLES:
+    limits, is_dominated = _DOMINANT_SHARE * study.kept.depths, np.zeros(len(study.kept.depths), bool)
+    for chunk in study.kept.counts.chunks():
+        is_dominated[chunk.indices[chunk.data > limits[chunk.indices]]] = True
+    if (share := is_dominated.mean()) >= _DOMINATED_SAMPLES:
         yield WarningRecord(
             "dominant-taxon",
             f"In {share:.0%} of the samples, one taxon holds over {_DOMINANT_SHARE:.0%} of the reads. The stable taxa "

@@ -41,6 +41,7 @@ class Procedure:
 
     # Whether `inference` scores them in tests, and needs no sparse fit; and how often it refits that instead.
     scores_features, refits = True, 0
+    largest_block = 64
 
     def __init__(self, plan: InferencePlan) -> None:
         self.plan = plan
@@ -53,7 +54,7 @@ class Procedure:
 
     def blocks(self, study: Study, features: Array) -> list[Array]:
         """The features in blocks of about one size, which keeps threads evenly busy."""
-        count = math.ceil(len(features) / self._largest_block(study))
+        count = math.ceil(len(features) / min(study.layout.features_at_once, self.largest_block))
         return np.array_split(features, count) if count else []
 
     def inference(self, study: Study, model: CurveModel, tests: list[EffectTest]) -> Step:
@@ -140,9 +141,6 @@ class Procedure:
         found = sum(strong.get(effect, 0) for effect in self._family(study, comparison.effect))
         return permutation_limit(comparison, self.plan, self._tests_together(study, comparison.effect), found)
 
-    def _largest_block(self, study: Study) -> int:
-        return study.layout.features_at_once
-
 
 class Separate(Procedure):
     """`--test separate`. It keeps its released p-values, so its resamples know of no families."""
@@ -167,7 +165,7 @@ class Moderated(Procedure):
 class Bootstrapped(Procedure):
     """`--inference bootstrap`: the paper's own bands and p-values, from refits of the sparse model."""
 
-    scores_features = False
+    scores_features, largest_block = False, 8
 
     def __init__(self, plan: InferencePlan) -> None:
         super().__init__(plan)
@@ -181,9 +179,6 @@ class Bootstrapped(Procedure):
 
     def smallest_pvalue(self, study: Study, comparison: Comparison) -> float:
         return 2 / (self.refits + 1)
-
-    def _largest_block(self, study: Study) -> int:
-        return min(study.layout.features_at_once, 8)
 
 
 class Untested(Procedure):

@@ -62,7 +62,7 @@ class Layout:
     def features_at_once(self) -> int:
         """Enough to spend the time in compiled code, and few enough to bound memory."""
         entries = max(self.coefficients * max(self.coefficients, self.subjects), 12 * self.samples)
-        return int(np.clip(2_000_000 // entries, 1, 64))
+        return int(np.clip(2_000_000 // entries, 1, 128))
 
     @cached_property
     def visits(self) -> Array:

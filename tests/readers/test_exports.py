@@ -147,6 +147,8 @@ def test_sourmash_lacks_the_rank_or_repeats_a_row(tmp_path):
         read(tmp_path, table, rank="genus")
     with pytest.raises(DataError, match="more than one row"):
         read(tmp_path, table + table.splitlines()[-1] + "\n")
+    with pytest.raises(DataError, match="both 'Phylum' and 'phylum'"):
+        read(tmp_path, table.replace(",phylum,", ",Phylum,", 1))
     with pytest.raises(DataError, match="has a lineage"):
         read(tmp_path, "query_name,rank,fraction,lineage\ns1,phylum,1,\ns2,phylum,1,\ns3,phylum,1,\n")
 

@@ -36,6 +36,8 @@ def read(columns: Columns, request: Request) -> Profile:
         return Profile(table, profile.format, flaws=profile.flaws, nesting=False, whole=1)
 
     ranks = tuple(dict.fromkeys(columns.texts(keys.index("rank"))))
+    if odd := [name for name in ranks if name != name.casefold() and name.casefold() in ranks]:
+        raise DataError(f"{columns.source} has both {odd[0]!r} and {odd[0].casefold()!r} for a rank. Spell them alike.")
     rank = _wanted_rank(ranks, request.reading.filters.rank, columns.source)
     value = keys.index("fweightedatrank" if "fweightedatrank" in keys else "fraction")
     # Every rank has its own 'unclassified', so the rank is part of the ID until one is chosen.

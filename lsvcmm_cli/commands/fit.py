@@ -7,7 +7,6 @@ import click
 from lsvcmm_cli.commands.messages import Messages
 from lsvcmm_cli.commands.options import GroupedHelp, analysis_arguments, analysis_settings
 from lsvcmm_cli.results.staging import require_writable
-from lsvcmm_cli.threads import usable_threads
 
 
 @click.command(cls=GroupedHelp)
@@ -24,6 +23,7 @@ def fit(table: str, metadata: str | None, config: str | None, **flags: Any) -> N
     settings = analysis_settings(config, flags)
     require_writable(Path(settings.outdir))
     from lsvcmm_cli.model.ahead import compiling_solver
+    from lsvcmm_cli.threads import usable_threads
 
     # Before the other imports, which it runs beside.
     with compiling_solver() if usable_threads(settings.threads) > 1 else nullcontext():

@@ -146,7 +146,7 @@ def estimate_covariance(layout: Layout, model: CovarianceModel, residuals: Array
         return CompoundSymmetry(layout, best_ratio(_exchangeable_deviances(layout, residuals), 33, 3), np.ones(count))
 
     def profile(rates: Array) -> Array:
-        rows = [_ar1_deviances(layout, residuals, np.exp(-rate) * np.ones(count)) for rate in rates.T]
+        rows = [_ar1_deviances(layout, residuals, np.exp(-rate)) for rate in rates.T]
         return np.hstack([deviances(best_ratio(deviances, 7, 3)[:, None]) for deviances in rows])
 
     rho = np.exp(-_minimise(profile, count, _FASTEST_DECAY, 7, 3)) if model.rho is None else np.full(count, model.rho)
@@ -186,8 +186,8 @@ def _ar1_deviances(layout: Layout, residuals: Array, rho: Array) -> Callable[[Ar
     carry = ar1.carries(_gaps(layout), rho)
 
     def deviances(ratios: Array) -> Array:
-        out = np.empty((len(residuals), ratios.shape[1]))
-        ar1.deviances(np.ascontiguousarray(residuals), carry, np.broadcast_to(ratios, out.shape).copy(), out)
+        out = np.empty(ratios.shape)
+        ar1.deviances(np.ascontiguousarray(residuals), carry, np.ascontiguousarray(ratios), out)
         return out
 
     return deviances
@@ -196,11 +196,10 @@ def _ar1_deviances(layout: Layout, residuals: Array, rho: Array) -> Callable[[Ar
 def _minimise(objective: Callable[[Array], Array], count: int, largest: float, points: int, rounds: int) -> Array:
     """Each feature's minimiser in [0, largest], from ever finer grids and a last parabola.
 
-    The objective gives features x points, from as many or from one row that all share. Grids are even in
-    log(1 + 20x), which holds the boundary 0.
+    The objective takes and gives features x points. Grids are even in log(1 + 20x), which holds the boundary 0.
     """
     rows = np.arange(count)
-    low, width = np.zeros(1), np.log1p(20 * largest)
+    low, width = np.zeros(count), np.log1p(20 * largest)
     for _ in range(rounds):
         spacing = width / (points - 1)
         values = objective(np.expm1(low[:, None] + spacing * np.arange(points)) / 20)

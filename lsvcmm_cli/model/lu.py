@@ -97,24 +97,26 @@ def solve_vectors(matrices: Array, vectors: Array) -> Array:
 
 @kernel
 def _solve_vectors(matrices: Array, factors: Factors, vectors: Array) -> None:
+    """In reverse order, so that the intercept is eliminated last and fills in no zeros."""
     order = factors.order[0] = vectors.shape[1]
     for f in range(len(matrices)):
-        _load(matrices[f], factors)
+        _load_reversed(matrices[f], factors)
         is_factored = factor_quickly(factors)
         if not is_factored:
-            _load(matrices[f], factors)
+            _load_reversed(matrices[f], factors)
             is_factored = factor_with_pivots(factors)
         for k in range(order):
-            factors.vector[k] = vectors[f, k]
+            factors.vector[k] = vectors[f, order - 1 - k]
         solve_factored(factors)
         for k in range(order):
-            vectors[f, k] = factors.vector[k] if is_factored else np.nan
+            vectors[f, order - 1 - k] = factors.vector[k] if is_factored else np.nan
 
 
 @subroutine
-def _load(matrix: Array, factors: Factors) -> None:
+def _load_reversed(matrix: Array, factors: Factors) -> None:
+    last = len(matrix) - 1
     for row in range(len(matrix)):
         entries = factors.entries[row * len(matrix) :]
         for column in range(len(matrix)):
-            entries[column] = matrix[row, column]
-        factors.vector[row] = matrix[row, row]
+            entries[column] = matrix[last - row, np.uint64(last - column)]
+        factors.vector[row] = entries[row]

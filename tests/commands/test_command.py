@@ -211,3 +211,18 @@ def test_help_opens_with_a_dozen_options_and_lists_each_once(command, capsys):
     assert flags[0][:3] == ["formula", "subject", "time"]
     assert len(flags[0]) == 12
     assert sorted(flags[0] + flags[1]) == sorted([*(flag_of(own)[2:] for own in fields(Settings)), "config", "help"])
+
+
+def test_a_module_that_the_command_postpones_still_works_when_it_is_used():
+    code = """
+import sys
+from lsvcmm_cli.commands import process
+process.set_up()
+import lsvcmm_cli.pipeline, numpy
+assert "numpy.f2py.crackfortran" not in sys.modules and "asyncio.events" not in sys.modules
+from numpy.testing import assert_equal
+import asyncio
+assert_equal(asyncio.run(asyncio.sleep(0, "done")), "done")
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")

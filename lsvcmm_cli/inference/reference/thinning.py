@@ -13,10 +13,11 @@ COMMON_QUANTILE = 0.1
 _LARGEST_EXACT_MEAN = 15
 _NEGLIGIBLE = 1e-10
 _LOG_OF = np.log(np.maximum(np.arange(128), 1.0))
-# Most counts are small, so each sample's answers for those are remembered, in at most 8 MB.
+# Most counts are small, so each sample's answers for those are remembered, in at most 8 MB. So is that for zero, since
+# a branch on it is mispredicted too often.
 _SMALL_COUNTS, _MOST_REMEMBERED = 32, 250_000
 # That many samples' remembered answers stay in the processor's cache.
-_SAMPLES_AT_ONCE = 32
+_SAMPLES_AT_ONCE = 256
 # For no further thinning, in the type that the kernel is compiled for.
 _NONE = np.empty((0, 0))
 
@@ -62,7 +63,7 @@ class Thinning:
         return Thinned(*parts.reshape(len(parts), counts.shape[1], -1))
 
     def _parts(self, counts: Array, further: Array | None, parts: int, strides: tuple[int, int]) -> Array:
-        out = np.zeros((parts, counts.size, self._retention.shape[1]))
+        out = np.empty((parts, counts.size, self._retention.shape[1]))
         counts, further = (
             np.ascontiguousarray(part, float) for part in (counts, _NONE if further is None else further)
         )
@@ -86,8 +87,6 @@ def _thin(
         for feature in range(features):
             for sample in range(first, min(first + _SAMPLES_AT_ONCE, samples)):
                 count, cell = counts[feature, sample], feature * strides[0] + sample * strides[1]
-                if count == 0:
-                    continue
                 whole, share = int(count), further[feature, sample] if len(further) else 1.0
                 is_small = whole == count and 0 <= whole < known.shape[1] and share == 1
                 for trial in range(retention.shape[1]):
@@ -107,6 +106,8 @@ def _thin(
 
 @subroutine
 def _moments(count: float, retention: float, pseudocount: float) -> tuple[float, float, float, float]:
+    if count == 0:
+        return 0.0, 0.0, 0.0, 0.0
     if retention > 1 - 1e-6:
         return np.log1p(count / pseudocount), 0.0, 1.0, np.log(count)
     mean = count * retention

@@ -7,7 +7,6 @@ from itertools import chain, combinations, compress
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from lsvcmm_cli.errors import DataError, counted, listing
 from lsvcmm_cli.inputs import FeatureTable, Metadata, Taxonomy
@@ -110,6 +109,8 @@ def _scale(runs: Sequence[FeatureTable]) -> str:
 
 def _assays(runs: Sequence[FeatureTable], listed: np.ndarray, features: pd.Index) -> np.ndarray:
     """A number for each table, shared by those that have most of their abundance in the same features."""
+    from scipy.sparse.csgraph import connected_components  # slow to import, and seldom needed
+
     totals = np.zeros(listed.shape)
     for own, run in zip(totals, runs, strict=True):
         own[features.get_indexer(run.features)] = abs(run.values).sum(axis=1)

@@ -226,3 +226,14 @@ assert_equal(asyncio.run(asyncio.sleep(0, "done")), "done")
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_a_plain_fit_needs_no_formulaic_and_loads_no_blas_after_the_threads_are_limited():
+    code = """
+import sys, lsvcmm_cli.pipeline, threadpoolctl
+libraries = len(threadpoolctl.threadpool_info())
+lsvcmm_cli.fit("example_data/otu.biom", "example_data/meta.tsv", "~ genotype + sex")
+print("formulaic" in sys.modules, len(threadpoolctl.threadpool_info()) - libraries)
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, cwd=ROOT)
+    assert done.stdout.split() == ["False", "0"]

@@ -1,34 +1,22 @@
 """Code the terms as columns, and refuse a design that the data cannot identify."""
 
 import math
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import formulaic
 import numpy as np
-import pandas as pd
 
 from lsvcmm_cli.errors import DataError, listing
 from lsvcmm_cli.inference.effect import orthonormal_basis
 from lsvcmm_cli.model.layout import Layout
+from lsvcmm_cli.study.design.coding import Column, columns_of
 from lsvcmm_cli.study.design.variables import Variable
 from lsvcmm_cli.study.formula.terms import Symbol, Term
 
 INTERCEPT = "Intercept"
 MOST_COEFFICIENTS = 1500
 _FAR_FROM_ZERO = 5
-
-
-@dataclass(frozen=True)
-class Column:
-    """One column of the design. `levels` gives the level that it marks of each factor in its term."""
-
-    name: str
-    term: Term
-    levels: dict[Symbol, int]
-    values: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -110,29 +98,12 @@ class Design:
 
     @cached_property
     def _columns(self) -> list[Column]:
-        """formulaic codes placeholder names and level numbers, so no text of the user's can confuse it."""
-        terms, symbols, data = self.varying_terms + self.constant_terms, list(self.variables), {}
-        for index, variable in enumerate(self.variables.values()):
-            order = sorted(range(len(variable.levels)), key=lambda level: level != variable.reference)
-            data[f"v{index}"] = pd.Categorical(variable.values, order) if order else variable.values
-        spelt = {":".join(f"v{symbols.index(symbol)}" for symbol in term): term for term in terms}
-        matrix = formulaic.model_matrix(
-            " + ".join(["1", *spelt]), pd.DataFrame(data, range(len(self.subject))), context={}
+        # An adjusted term's are centred, so that the intercept's curve is of all the periods, and not of the first.
+        centred = self.adjusted.intersection(self.varying_terms)
+        columns = (
+            replace(column, values=column.values - column.values.mean()) if column.term in centred else column
+            for column in columns_of(self.varying_terms + self.constant_terms, self.variables)
         )
-        columns = []
-        for key, term in spelt.items():
-            for position in matrix.model_spec.term_indices[formulaic.Formula(f"0 + {key}")[0]]:
-                names, levels = [], {}
-                for index, treated, level in re.findall(r"v(\d+)(?:\[(T\.)?(\d+)\])?", matrix.columns[position]):
-                    symbol = symbols[int(index)]
-                    if level:
-                        levels[symbol] = int(level)
-                    names.append(symbol.name + (level and f"[{treated}{self.variables[symbol].levels[int(level)]}]"))
-                values = matrix.iloc[:, position].to_numpy(float)
-                if term in self.adjusted and term in self.varying_terms:
-                    # So that the intercept's curve is of all the periods, and not of the first.
-                    values = values - values.mean()
-                columns.append(Column(":".join(names), term, levels, values))
         return [column for column in columns if column.name not in self.omitted]
 
 

@@ -13,7 +13,8 @@ from lsvcmm_cli.meaning import Group, Meaning, Pair
 from lsvcmm_cli.options.plan import (
     DesignPlan,
 )
-from lsvcmm_cli.study.design.design import INTERCEPT, Column, Design
+from lsvcmm_cli.study.design.coding import Column
+from lsvcmm_cli.study.design.design import INTERCEPT, Design
 from lsvcmm_cli.study.design.variables import Variable
 from lsvcmm_cli.study.formula.terms import Symbol, Term, term_name
 from lsvcmm_cli.wording import is_bare

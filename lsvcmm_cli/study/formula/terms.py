@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lsvcmm_cli.errors import UsageError
-from lsvcmm_cli.study.formula.expansion import ExpansionError, expand
 
 FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "log": np.log,
@@ -18,6 +17,7 @@ FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "scale": lambda values: (values - values.mean()) / values.std(ddof=1),
 }
 FACTOR_FUNCTIONS = ("C", "factor")
+_LONGEST_SUM = 100
 _HELP = (
     "A formula joins column names with + : * / and brackets, as in '~ genotype * diet + sex'. Put odd names in "
     f"backticks. The only functions are {', '.join([*FACTOR_FUNCTIONS, *FUNCTIONS])}, each of one column."
@@ -63,7 +63,8 @@ def parse_formula(text: str, columns: Iterable[str], option: str) -> Formula:
         return UsageError(f"Cannot use {option} {text!r}: {cause}. {_HELP}")
 
     # A column such as `body-site` is one name, with or without backticks.
-    odd = [name for name in columns if re.search(r"[^\W\d]", name) and not re.search(r"[+*:~|`]", name)]
+    written = (name for name in columns if name in text)
+    odd = [name for name in written if re.search(r"[^\W\d]", name) and not re.search(r"[+*:~|`]", name)]
     known = "".join(f"{re.escape(name)}|" for name in sorted(odd, key=len, reverse=True))
     name = rf"`[^`]+`|(?<![\w.])(?:{known}[^\W\d][\w.]*)(?![\w.])"
     functions = "|".join([*FUNCTIONS, *FACTOR_FUNCTIONS])
@@ -89,10 +90,7 @@ def parse_formula(text: str, columns: Iterable[str], option: str) -> Formula:
         raise refuse("the only random effects are (1|subject) and (1|cluster/subject)")
     if re.search(r"v\d+\s*\(|[^v\d\s+\-*:/^()]", plain) or not plain.strip():
         raise refuse("it holds something other than column names and operators")
-    try:
-        parsed = expand(plain)
-    except ExpansionError as error:
-        raise refuse(str(error)) from None
+    parsed = _expanded(plain, refuse)
     if ["1"] not in parsed:
         raise refuse("the intercept cannot be removed, as every effect is a difference from it")
     parsed.remove(["1"])
@@ -100,6 +98,19 @@ def parse_formula(text: str, columns: Iterable[str], option: str) -> Formula:
         raise refuse("a number cannot be a term")
     terms = [tuple(symbols[int(factor[1:])] for factor in term) for term in parsed]
     return Formula(terms, groupings, [symbol.column for symbol in symbols])
+
+
+def _expanded(plain: str, refuse: Callable[[str], UsageError]) -> list[list[str]]:
+    """As `expand`. A short sum, as most formulas are, is not worth the import of formulaic."""
+    parts = [part.strip() for part in f"1 + {plain}".split("+")]
+    if len(parts) <= _LONGEST_SUM and all(re.fullmatch(r"1|v\d+", part) for part in parts):
+        return [[part] for part in dict.fromkeys(parts)]
+    from lsvcmm_cli.study.formula.expansion import ExpansionError, expand
+
+    try:
+        return expand(plain)
+    except ExpansionError as error:
+        raise refuse(str(error)) from None
 
 
 def term_name(term: Term) -> str:

@@ -26,6 +26,14 @@ def test_terms_and_their_order_are_formulaics():
         assert expand(text) == [[factor.expr for factor in term.factors] for term in formulaic.Formula(text)], text
 
 
+def test_a_plain_sum_has_the_terms_that_it_has_in_brackets():
+    """Only the latter goes through formulaic."""
+    rng = np.random.default_rng(0)
+    for count in rng.integers(1, 7, 100):
+        text = str(rng.choice(["+", " + "])).join(rng.choice([*COLUMNS[:4], "1", "log(c0)", "(1|c9)"], count))
+        assert parse_formula(text, COLUMNS, "--formula") == parse_formula(f"({text})", COLUMNS, "--formula"), text
+
+
 @pytest.mark.parametrize(
     "formula",
     [

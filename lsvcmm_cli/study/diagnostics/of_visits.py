@@ -102,14 +102,15 @@ def parents_among_children(context: DiagnosticContext) -> Iterator[WarningRecord
     for column, codes in context.spare_columns.items():
         if not 0 < codes.max() < 4:
             continue
-        known = pd.Series(codes[codes >= 0]).groupby(subject[codes >= 0]).nunique()
         values = context.cells[column][codes >= 0].value_counts().index
         words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", " ".join([column, *values]))
         names_both = all(any(kind.fullmatch(word.removesuffix("s")) for word in words) for kind in (_PARENT, _CHILD))
         # 'mother_fed_infant' describes a child. The name tells who was sampled only if the values are its initials.
         initials = {word[0].casefold() for word in words if _PARENT.fullmatch(word) or _CHILD.fullmatch(word)}
         tells_who = sum(value[0].casefold() in initials for value in values) > 1
-        if names_both and tells_who and (mixed := int((known > 1).sum())):
+        if not (names_both and tells_who):
+            continue
+        if mixed := int((pd.Series(codes[codes >= 0]).groupby(subject[codes >= 0]).nunique() > 1).sum()):
             yield WarningRecord(
                 "parents-and-children",
                 f"Column {column!r} seems to tell parents from children ({listing(values)}), and "

@@ -14,8 +14,8 @@ from types import FrameType, ModuleType
 from typing import NoReturn
 
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-# M_TRIM_THRESHOLD and M_MMAP_THRESHOLD.
-_MALLOC_LIMITS = {-1: 64, -3: 16}
+# M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD. The pad stops a thread's second heap from being unmapped.
+_MALLOC_LIMITS = {-1: 64, -2: 64, -3: 16}
 # The libraries import these, and a fit never uses them. They take a tenth of the time that all imports do.
 _UNUSED_MODULES = frozenset({"asyncio", "numpy.f2py", "numpy.testing", "pydoc", "yaml"})
 

@@ -28,6 +28,8 @@ def set_up() -> None:
     signal.signal(signal.SIGTERM, _stop)
     # Imports and compiles make millions of lasting objects, which the collector would scan over and over.
     gc.set_threshold(1_000_000, 50, 100)
+    # A thread that comes back from compiled code would otherwise wait up to 5 ms for one that runs Python.
+    sys.setswitchinterval(0.0002)
     sys.meta_path.insert(0, _LazyFinder())
 
 

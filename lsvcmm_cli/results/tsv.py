@@ -1,8 +1,9 @@
 """The text form of a table. Numbers are rounded before any use, so a table read back equals the one written."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,17 +60,21 @@ def to_text(table: pd.DataFrame) -> Iterator[str]:
 
 def typed(table: pd.DataFrame, *, dates: bool) -> pd.DataFrame:
     """Each column in the one type and precision that it has in every table, written or read. Empty text is missing."""
-    columns = {}
+    columns: dict[Hashable, Any] = {}
+    rows = pd.RangeIndex(len(table))
     for name, column in table.items():
         if name in TEXT_COLUMNS or (dates and name in TIME_COLUMNS):
-            text = column.astype(object)
-            columns[name] = text if name in NAME_COLUMNS else text.where(text.notna() & (text != ""), None)
+            text = column.to_numpy(object, copy=True)
+            if name not in NAME_COLUMNS:
+                text[pd.isna(text)] = None
+                text[text == ""] = None
+            columns[name] = pd.Series(text, rows, object, copy=False)
         elif name in COUNT_COLUMNS or name in FLAG_COLUMNS:
-            columns[name] = column.astype("Int64" if name in COUNT_COLUMNS else "boolean")
+            columns[name] = column.astype("Int64" if name in COUNT_COLUMNS else "boolean").array
         else:
             numbers = column.to_numpy(float)
-            columns[name] = pd.Series(numbers if name in _UNROUNDED else rounded(numbers), column.index)
-    return pd.DataFrame(columns).reset_index(drop=True)
+            columns[name] = numbers if name in _UNROUNDED else rounded(numbers)
+    return pd.DataFrame(columns, rows)
 
 
 def empty_table(columns: tuple[str, ...], *, dates: bool = False) -> pd.DataFrame:

@@ -79,6 +79,7 @@ ROWS = {
     ("Expected thinning, 32,000 counts", "`scipy.stats.binom`"): thinning,
     ("Bray-Curtis, 1,000 samples that hold 5% of 5,000 taxa", "scikit-bio's `beta_diversity`"): bray_curtis,
     ("Starting up, with kernels that link at their first call", "Importing numba, for `@njit`"): importing("numba"),
+    ("Starting up, with a plain sum of columns coded by hand", "Importing formulaic"): importing("formulaic"),
     ("Starting up, with Benjamini-Hochberg in five lines", "Importing `scipy.stats`"): importing("scipy.stats"),
 }
 
